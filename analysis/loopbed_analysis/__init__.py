@@ -1,0 +1,1 @@
+"""Predictions, estimates and verdicts."""

@@ -1,0 +1,162 @@
+"""Measured against predicted: the three-way verdict, and the rule for when to stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from loopbed_analysis.estimate import UNKNOWN, Estimate, estimate
+from loopbed_analysis.prediction import Prediction
+from loopbed_analysis.result import MeasureResult, PointResult, Stopped, Verdict, worst
+from loopbed_core.spec import Measure
+from loopbed_core.tally import Ratio, Tally
+from loopbed_core.units import format_number
+
+#: A ratio from fewer units is biased by too much to be averaged with other nodes' ratios.
+_LEAST_PER_GROUP = 1000
+
+
+def verdict_of(found: Estimate, predicted: float, tolerance: float) -> Verdict:
+    if found == UNKNOWN or math.isnan(predicted):
+        return "inconclusive"
+    if predicted in (0, math.inf):
+        return "differs" if found.value else "agrees"
+    least, most = predicted * (1 - tolerance), predicted * (1 + tolerance)
+    if least <= found.low and found.high <= most:
+        return "agrees"
+    return "differs" if found.high < least or found.low > most else "inconclusive"
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _entry(
+    measure: Measure, predicted: float, found: Estimate, verdict: Verdict | None
+) -> MeasureResult:
+    value, low, high = found.value, _finite(found.low), _finite(found.high)
+    if found == UNKNOWN:
+        low = None
+    elif measure.complement:
+        value = None if value is None else 1 - value
+        low, high = max(1 - found.high, 0.0), 1 - found.low
+    shown = 1 - predicted if measure.complement else predicted
+    return MeasureResult(measure.unit, _finite(shown), value, low, high, verdict)
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Judges the tallies of one point."""
+
+    measures: Sequence[Measure]
+    prediction: Prediction
+    precision: float = 0.02
+    tolerance: float = 0.05
+
+    def _findings(self, tally: Tally) -> list[tuple[Measure, Estimate, float, Verdict]]:
+        findings = []
+        for measure in self.measures:
+            if measure.role == "judged":
+                found = _estimate(measure, tally.groups, tally.correlated)
+                predicted = self.prediction.values[measure.tallied]
+                verdict = verdict_of(found, predicted, self.tolerance)
+                if self.prediction.approximate and (found.value is not None or verdict == "agrees"):
+                    verdict = "approximate"
+                findings.append((measure, found, predicted, verdict))
+        return findings
+
+    def wanted(self, tally: Tally) -> int:
+        """The stopping rule: how many more cycles the precision and a decided verdict need."""
+        findings = self._findings(tally)
+        decided = any(verdict == "differs" for *_, verdict in findings)
+        growth = 0.0
+        for _, found, predicted, verdict in findings:
+            if found.value is None:
+                growth = max(growth, 0 if decided or verdict != "inconclusive" else 4)
+                continue
+            if found.half_width > self.precision:
+                growth = max(growth, (found.half_width / self.precision) ** 2)
+            if verdict == "inconclusive" and not decided:
+                margin = abs(abs(found.value / predicted - 1) - self.tolerance)
+                growth = max(growth, 1.25, min((found.half_width / max(margin, 1e-9)) ** 2, 4))
+        if len(tally.groups) > 1 and not tally.correlated:
+            growth = max(growth, _LEAST_PER_GROUP * len(tally.groups) / tally.cycles)
+        return math.ceil(tally.cycles * (min(growth, 100) * 1.05 - 1)) if growth > 1 else 0
+
+    def widest(self, tally: Tally) -> float:
+        """The largest relative half-width among the measures that are waited for."""
+        findings = self._findings(tally)
+        widths = [found.half_width for _, found, value, _ in findings if 0 < value < math.inf]
+        return max(widths, default=0.0)
+
+    def _entries(
+        self,
+        values: Mapping[str, float],
+        groups: Sequence[Mapping[str, Ratio]],
+        correlated: bool,
+        verdicts: Mapping[str, Verdict],
+    ) -> dict[str, MeasureResult]:
+        return {
+            measure.name: _entry(
+                measure,
+                values[measure.tallied],
+                _estimate(measure, groups, correlated),
+                verdicts.get(measure.name),
+            )
+            for measure in self.measures
+            if measure.tallied in values
+        }
+
+    def predicted(self, params: dict[str, Any]) -> PointResult:
+        return self._point(params, Tally(), {})
+
+    def _point(
+        self, params: dict[str, Any], tally: Tally, verdicts: Mapping[str, Verdict]
+    ) -> PointResult:
+        prediction = self.prediction
+        measures = self._entries(prediction.values, tally.groups, tally.correlated, verdicts)
+        nodes = {
+            str(index + 1): self._entries(values, tally.groups[index : index + 1], False, {})
+            for index, values in enumerate(prediction.nodes)
+        }
+        return PointResult(params, measures, tally.cycles, nodes=nodes, notes=prediction.notes[:])
+
+    def judged(self, params: dict[str, Any], tally: Tally, stopped: Stopped | None) -> PointResult:
+        findings = self._findings(tally)
+        verdicts = {measure.name: verdict for measure, *_, verdict in findings}
+        point = self._point(params, tally, verdicts)
+        point.stopped = stopped
+        point.verdict = "differs" if tally.violations else worst(list(verdicts.values()))
+        if point.verdict == "inconclusive" and stopped:
+            point.notes.append(self._why_open(tally, stopped))
+        return point
+
+    def _why_open(self, tally: Tally, stopped: Stopped) -> str:
+        """Why the verdict is open, and what would help."""
+        remedy = {"cycles": "more --cycles", "interrupted": "letting it finish"}.get(
+            stopped, "a longer --budget, --on sim"
+        )
+        if not tally.cycles:
+            return f"no batch was finished; try {remedy}"
+        measure, found, predicted, _ = max(
+            (each for each in self._findings(tally) if each[3] == "inconclusive"),
+            key=lambda each: (each[1].half_width, not each[0].complement),
+        )
+        if found.value is None:
+            cause = f"no event behind {measure.name} was seen in {tally.cycles:,} cycles"
+            return f"{cause}; try {remedy}, and --sampling auto"
+        off, width = found.value / predicted - 1, format_number(100 * found.half_width, 2)
+        cause = (
+            f"{measure.name} is {off:+.1%} ± {width}% from the prediction, "
+            f"across the edge of the ±{100 * self.tolerance:g}% tolerance"
+        )
+        return f"{cause}; try {remedy}, or a wider --tolerance"
+
+
+def _estimate(
+    measure: Measure, groups: Sequence[Mapping[str, Ratio]], correlated: bool
+) -> Estimate:
+    name = measure.tallied
+    return estimate([group[name] for group in groups if name in group], correlated)

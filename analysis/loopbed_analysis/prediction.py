@@ -1,0 +1,26 @@
+"""What a model's formulas give for one point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from loopbed_core import models
+from loopbed_core.spec import Spec
+
+
+@dataclass
+class Prediction:
+    #: By the name under which each measure is tallied. NaN stands for unknown.
+    values: dict[str, float]
+    #: Settings that had to be solved for, and that the orchestrator needs in order to inject.
+    given: dict[str, float] = field(default_factory=dict)
+    #: Each node's own values, where nodes differ.
+    nodes: list[dict[str, float]] = field(default_factory=list)
+    #: Whether the formula is known to be inexact here.
+    approximate: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def predict_point(model: str, spec: Spec) -> Prediction:
+    prediction: Prediction = models.part("loopbed_analysis.models", model, "predict")(spec)
+    return prediction

@@ -1,0 +1,114 @@
+"""The result of a run or a prediction, as Python objects and as JSON. Times are in seconds."""
+
+from __future__ import annotations
+
+import json
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from loopbed_core.tally import Violation
+
+FORMAT = 1
+
+Verdict = Literal["differs", "inconclusive", "approximate", "agrees"]
+#: From worst to best.
+VERDICTS: tuple[Verdict, ...] = ("differs", "inconclusive", "approximate", "agrees")
+Status = Literal["predicted", "running", "finished", "interrupted", "failed"]
+Stopped = Literal["precision", "cycles", "budget", "interrupted", "violation"]
+
+
+class MeasureResult(Struct):
+    """None stands for unknown or infinite. `low` and `high` bound a 95% interval."""
+
+    unit: str
+    predicted: float | None = None
+    measured: float | None = None
+    low: float | None = None
+    high: float | None = None
+    #: None for a measure that is shown but not judged.
+    verdict: Verdict | None = None
+
+
+class PointResult(Struct):
+    #: The swept keys, as written.
+    params: dict[str, Any]
+    measures: dict[str, MeasureResult]
+    cycles: int = 0
+    stopped: Stopped | None = None
+    verdict: Verdict | None = None
+    #: Each node's own measures, by its number as text, where nodes differ.
+    nodes: dict[str, dict[str, MeasureResult]] = {}
+    #: What to do, why the point is inconclusive, and what else a reader should know.
+    notes: list[str] = []
+
+
+class Result(Struct, kw_only=True):
+    format: int = FORMAT
+    model: str
+    title: str = ""
+    seed: int | None = None
+    status: Status
+    verdict: Verdict | None = None
+    #: Why the run failed, if it did.
+    error: str | None = None
+    violations: list[Violation] = []
+    options: dict[str, Any] = {}
+    versions: dict[str, str] = {}
+    timing: dict[str, float | None] = {}
+    notes: list[str] = []
+    #: The run's folder, if it has one.
+    folder: str | None = None
+    points: list[PointResult]
+
+    @property
+    def exit_code(self) -> int:
+        """What the command line exits with."""
+        if self.status in ("interrupted", "failed"):
+            return 130 if self.status == "interrupted" else 4
+        return {"differs": 1, "inconclusive": 3}.get(self.verdict or "", 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        data: dict[str, Any] = msgspec.to_builtins(self)
+        _drop_empty(data, "error", "folder", "notes")
+        for point in data["points"]:
+            if self.status == "predicted":
+                _drop_empty(point, "cycles", "stopped", "verdict")
+                for measures in (point["measures"], *point["nodes"].values()):
+                    for measure in measures.values():
+                        _drop_empty(measure, "measured", "low", "high", "verdict")
+            _drop_empty(point, *_OPTIONAL)
+        return data
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
+
+    def records(self) -> list[dict[str, Any]]:
+        """A flat row for each measure of each point, as `pandas.DataFrame` takes them."""
+        rows = []
+        for index, point in enumerate(self.points):
+            head = {"point": index} | {key: _flat(value) for key, value in point.params.items()}
+            tail = {"cycles": point.cycles, "stopped": point.stopped}
+            for node, measures in {"": point.measures, **point.nodes}.items():
+                for name, measure in measures.items():
+                    which = {"node": int(node) if node else None, "measure": name}
+                    rows.append(head | which | msgspec.structs.asdict(measure) | tail)
+        return rows
+
+
+_OPTIONAL = ("nodes", "notes")
+
+
+def _drop_empty(data: dict[str, Any], *keys: str) -> None:
+    for key in keys:
+        if not data[key]:
+            del data[key]
+
+
+def _flat(value: Any) -> Any:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+
+
+def worst(verdicts: list[Verdict | None]) -> Verdict:
+    return next((verdict for verdict in VERDICTS if verdict in verdicts), "inconclusive")

@@ -1,0 +1,164 @@
+"""Results in words and fitting units, for the terminal and for pages."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from loopbed_analysis.result import MeasureResult, PointResult, Result
+from loopbed_core.tally import Violation
+from loopbed_core.units import UNITS, YEAR, fitting_unit, format_duration, format_number
+
+
+class Row(NamedTuple):
+    measure: str
+    predicted: str
+    measured: str
+    interval: str
+    off: str
+    verdict: str
+
+
+def label(params: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}: {written(value)}" for key, value in params.items())
+
+
+def written(value: Any) -> str:
+    if isinstance(value, dict | list):
+        return json.dumps(value, ensure_ascii=False).replace('"', "")
+    return str(value)
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal or XML would act on."""
+    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
+
+
+def display_unit(unit: str, typical: float) -> tuple[str, float]:
+    """A unit in which values near `typical` read well, and its size in the result's unit."""
+    if unit == "s":
+        name = fitting_unit(typical) if typical else "s"
+        return name, UNITS[name]
+    if unit == "1/s":
+        name = next((name for name in ("y", "h") if typical * UNITS[name] < 1000), "s")
+        return f"per {name}", 1 / UNITS[name]
+    return "", 1.0
+
+
+def _row(name: str, measure: MeasureResult, size: float, unit: str) -> Row:
+    def one(value: float | None, missing: str) -> str:
+        return missing if value is None else f"{format_number(value / size)} {unit}".strip()
+
+    low, high, interval, off = measure.low, measure.high, "", ""
+    if measure.measured is None and low is not None:
+        interval = f"over {one(low, '')}" if high is None else f"under {one(high, '')}"
+    elif low is not None and high is not None:
+        spelt = ([format_number(end / size, n) for end in (low, high)] for n in (4, 6, 8, 16))
+        interval = next((f"{a} to {b}" for a, b in spelt if a != b), "never varied")
+    if measure.measured is not None and measure.predicted:
+        off = f"{measure.measured / measure.predicted - 1:+.1%}".replace("-0.0%", "+0.0%")
+    measured = one(measure.measured, "" if low is None else "none seen")
+    return Row(name, one(measure.predicted, "infinite"), measured, interval, off, "")
+
+
+def _scaled_row(name: str, measure: MeasureResult) -> Row:
+    typical = measure.predicted or measure.measured or measure.low or 0
+    unit, size = display_unit(measure.unit, abs(typical))
+    return _row(name, measure, size, unit)
+
+
+def _availability_rows(name: str, down: MeasureResult) -> list[Row]:
+    """An availability from its complement, which keeps the digits that 1 − x would lose."""
+
+    def nines(value: float | None) -> str:
+        if not value:
+            return "" if value is None else "infinite"
+        return f"{max(0, -math.log10(value)):.2f}"
+
+    def percent(value: float | None) -> str:
+        if not value:
+            return "" if value is None else "100%"
+        if value < 1e-8:
+            return f"1 - {format_number(value, 2)}"
+        return f"{1 - value:.{max(2, math.ceil(-math.log10(value)))}%}"
+
+    interval = f"{nines(down.high)} to {nines(down.low)}" if down.measured else ""
+    if down.measured is None and down.high:
+        interval = f"over {nines(down.high)}"
+    return [
+        Row(name, percent(down.predicted), percent(down.measured), "", "", ""),
+        Row("  in nines", nines(down.predicted), nines(down.measured), interval, "", ""),
+    ]
+
+
+def _scaled(measure: MeasureResult, unit: str, change: Callable[[float], float]) -> MeasureResult:
+    values = measure.predicted, measure.measured, measure.low, measure.high
+    predicted, measured, low, high = (None if v is None else change(v) for v in values)
+    if low is not None and high is not None and low > high:
+        low, high = high, low
+    return MeasureResult(unit, predicted, measured, low, high)
+
+
+def rows(measures: Mapping[str, MeasureResult]) -> list[Row]:
+    """A table of the measures, with availability in nines and downtime per year."""
+    table = []
+    for name, measure in measures.items():
+        if name.endswith("availability") and name != "unavailability":
+            down = measures.get(f"un{name}") or _scaled(measure, "1", lambda value: 1 - value)
+            row, *more = _availability_rows(name, down)
+        else:
+            row, more = _scaled_row(name, measure), []
+        table += [row._replace(verdict=measure.verdict or ""), *more]
+        if name == "unavailability":
+            yearly = _scaled(measure, "s", lambda value: value * YEAR)
+            table.append(_scaled_row("downtime per year", yearly)._replace(off=""))
+    return table
+
+
+def describe_violation(violation: Violation) -> str:
+    when = None if violation.at is None else format_duration(violation.at, 7)
+    places = {"batch": violation.batch, "lane": violation.lane, "at": when}
+    where = ", ".join(f"{key} {value}" for key, value in places.items() if value is not None)
+    return f"{violation.message} ({where})" if where else violation.message
+
+
+def headline(result: Result) -> str:
+    """The verdict in a sentence."""
+    total = len(result.points)
+    counts = Counter(point.verdict for point in result.points)
+    tolerance = f"±{100 * result.options.get('tolerance', 0):g}%"
+    if result.status != "finished":
+        done = sum(point.stopped not in (None, "interrupted") for point in result.points)
+        what = {"failed": f"Failed: {result.error}.", "running": "Still running."}
+        partial = f"This result is partial: {done} of {total} points are finished."
+        return f"{what.get(result.status, 'Interrupted.')} {partial}"
+
+    def some(count: int) -> str:
+        return (
+            "" if total == 1 else f" at {'all' if count == total else f'{count} of'} {total} points"
+        )
+
+    if result.violations:
+        return f"Differs: {describe_violation(result.violations[0])}."
+    if result.verdict == "differs":
+        where = some(counts["differs"])
+        return f"Differs: a measure is more than {tolerance} from its prediction{where}."
+    if result.verdict == "inconclusive":
+        return f"Inconclusive: the run cannot tell either way{some(counts['inconclusive'])}."
+    if result.verdict == "approximate":
+        return f"Approximate: the formula is known to be inexact{some(counts['approximate'])}."
+    return f"Agrees: every measure is within {tolerance} of its prediction{some(total)}."
+
+
+def findings(point: PointResult) -> list[str]:
+    """A line of text for each thing that was judged, ending in its verdict."""
+    return [
+        f"{row.measure}: predicted {row.predicted}, measured {row.measured or 'nothing'} "
+        + (f"({row.interval})" if row.interval else "")
+        + f": {row.verdict}"
+        for row in rows(point.measures)
+        if row.verdict
+    ]

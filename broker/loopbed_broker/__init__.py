@@ -1,0 +1,1 @@
+"""Starts the embedded broker or Mosquitto."""

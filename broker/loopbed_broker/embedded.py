@@ -1,0 +1,40 @@
+"""The embedded broker: amqtt on a loopback port, open to one user. Run as a child process."""
+
+from __future__ import annotations
+
+import asyncio
+import hmac
+import logging
+import os
+import sys
+from typing import Any
+
+from amqtt.broker import Broker
+from amqtt.plugins.base import BaseAuthPlugin
+
+from loopbed_core.children import exit_with_parent
+from loopbed_core.mqtt import PASSWORD, USER
+
+
+class RunPassword(BaseAuthPlugin):  # type: ignore[misc]
+    """Compares with the environment: amqtt's own plugin would want the password on disk."""
+
+    async def authenticate(self, *, session: Any) -> bool:
+        given = f"{session.username}\0{session.password}"
+        wanted = f"{os.environ[USER]}\0{os.environ[PASSWORD]}"
+        return hmac.compare_digest(given.encode(), wanted.encode())
+
+
+async def serve(port: int) -> None:
+    config = {
+        "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
+        "plugins": {f"{__name__}.{RunPassword.__name__}": {}},
+    }
+    await Broker(config).start()
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    exit_with_parent()
+    logging.disable(logging.CRITICAL)
+    asyncio.run(serve(int(sys.argv[1])))

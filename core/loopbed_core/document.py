@@ -1,0 +1,148 @@
+"""YAML or JSON as plain data, with the line of every value.
+
+Only the parser's events are used, so no tag can build an object and none of YAML 1.1's guesses
+apply: `1e-3` is a number, while `1:30` and `no` are text.
+"""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from loopbed_core import limits
+from loopbed_core.errors import InputError, Invalid, Path
+
+_INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
+_FLOAT = re.compile(r"[+-]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
+_TEXT_KEYS = ("title", "file")
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+@dataclass
+class Document:
+    name: str
+    data: Any
+    #: Where each value came from: "line 7", or the option that set it.
+    places: dict[Path, str] = field(default_factory=dict)
+
+    def error(self, problem: Invalid) -> InputError:
+        """The problem with its file, line and key."""
+        known = (problem.path[:end] for end in range(len(problem.path), -1, -1))
+        place = next((self.places[path] for path in known if path in self.places), None)
+        key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem.path)[1:]
+        where = f"{self.name}, {place}" if place else self.name
+        return InputError(f"{where}: {key[:100]}: {problem}" if key else f"{where}: {problem}")
+
+
+def normal_key(key: str) -> str:
+    return re.sub(r"[\s-]+", "_", key.strip().lower())
+
+
+def _scalar(event: yaml.ScalarEvent, path: Path) -> Any:
+    text = event.value.encode(errors="replace").decode()
+    if event.style or event.tag or (path and path[-1] in _TEXT_KEYS):
+        return text
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    return None if text in ("", "~", "null") else text
+
+
+class _Builder:
+    def __init__(self, document: Document, events: Iterator[yaml.Event]) -> None:
+        self.document, self.events = document, events
+        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.values = self.aliases = self.deepest = 0
+
+    def place(self, event: yaml.Event, path: Path) -> None:
+        assert event.start_mark
+        self.document.places.setdefault(path, f"line {event.start_mark.line + 1}")
+
+    def grow(self, values: int, depth: int, path: Path) -> None:
+        self.values += values
+        self.deepest = max(self.deepest, depth)
+        if depth > limits.NESTING:
+            raise Invalid(f"is nested deeper than the limit of {limits.NESTING}", *path)
+        if self.values > limits.DOCUMENT_VALUES:
+            raise Invalid(f"passes the limit of {limits.DOCUMENT_VALUES} values", *path)
+
+    def alias(self, name: str | None, path: Path) -> Any:
+        self.aliases += 1
+        if self.aliases > limits.ALIASES:
+            raise Invalid(f"passes the limit of {limits.ALIASES} aliases", *path)
+        if name not in self.anchors:
+            raise Invalid(f"the alias *{name} has no finished anchor before it", *path)
+        value, size, depth = self.anchors[name]
+        self.grow(size, len(path) + depth, path)
+        return copy.deepcopy(value)
+
+    def build(self, event: Any, path: Path) -> Any:
+        self.place(event, path)
+        if isinstance(event, yaml.AliasEvent):
+            return self.alias(event.anchor, path)
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise Invalid("YAML tags are not allowed", *path)
+        before, outer, self.deepest = self.values, self.deepest, 0
+        self.grow(1, len(path), path)
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = _scalar(event, path)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
+                value.append(self.build(item, (*path, len(value))))
+        else:
+            value = self.mapping(path)
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.values - before, self.deepest - len(path)
+        self.deepest = max(self.deepest, outer)
+        return value
+
+    def mapping(self, path: Path) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise Invalid("a key must be a plain word", *path)
+            key = normal_key(event.value)
+            first = self.document.places.pop((*path, key), None)
+            self.place(event, (*path, key))
+            if key in own:
+                raise Invalid(f"repeated key; it is also on {first}", *path, key)
+            own[key] = self.build(next(self.events), (*path, key))
+        merged = own.pop("<<", {})
+        if not isinstance(merged, dict):
+            raise Invalid("only one mapping can be merged", *path, "<<")
+        return merged | own
+
+
+def parse_document(text: str, name: str) -> Document:
+    document = Document(name, None)
+    text = re.sub("[\xa0\u2007\u202f\u3000]", " ", text).replace("\u200b", "").expandtabs(4)
+    try:
+        events = yaml.parse(text, Loader=_LOADER)
+        for event in events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                start = next(events)
+                if document.data is None:
+                    document.data = _Builder(document, events).build(start, ())
+                elif getattr(start, "value", None) != "":
+                    line = start.start_mark.line + 1 if start.start_mark else "?"
+                    raise InputError(f"{name}, line {line}: a second document; keep one to a file")
+    except Invalid as problem:
+        raise document.error(problem) from None
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        where = f"{name}, line {mark.line + 1}" if mark else name
+        opened = error.context_mark
+        context = f" {error.context} from line {opened.line + 1}" if opened else ""
+        raise InputError(f"{where}: not valid YAML: {error.problem}{context}") from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        place = f", line {text.count(chr(10), 0, getattr(error, 'position', 0)) + 1}"
+        raise InputError(f"{name}{place}: not valid YAML: {str(error).splitlines()[0]}") from None
+    return document

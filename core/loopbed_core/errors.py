@@ -1,0 +1,50 @@
+"""The errors that reach users as one message and an exit code."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+Path = tuple[str | int, ...]
+
+
+class LoopbedError(Exception):
+    """Base of every error that loopbed raises on purpose."""
+
+    exit_code = 4
+
+
+class InputError(LoopbedError):
+    """A scenario, a file or an option is wrong."""
+
+    exit_code = 2
+
+
+class InfrastructureError(LoopbedError):
+    """The broker, a node, Docker or the disk failed."""
+
+    exit_code = 4
+
+
+class Invalid(ValueError):
+    """A bad value whose file and line are not yet known. `path` leads to it from its reader."""
+
+    def __init__(self, cause: str, *path: str | int) -> None:
+        super().__init__(cause)
+        self.path: Path = path
+
+    def under(self, *path: str | int) -> Invalid:
+        return Invalid(str(self), *path, *self.path)
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and without control characters, for a message."""
+    text = "nothing" if value is None else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def hint(word: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or all of them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(word).lower(), choices, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(choices)}"

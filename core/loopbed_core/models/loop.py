@@ -1,0 +1,114 @@
+"""The keys and measures of the `loop` model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import WithJsonSchema, model_validator
+
+from loopbed_core import limits, spec
+from loopbed_core.errors import Invalid, quoted
+from loopbed_core.law_syntax import entry, items, only_keys, parse_lifetime
+from loopbed_core.laws import SimpleLaw
+from loopbed_core.spec import Measure, parsed
+from loopbed_core.topology import TOPOLOGIES, Link, Network, build_network
+from loopbed_core.units import as_word, parse_choice, parse_probability, parse_whole
+
+Acceptance = float | Literal["availability", "state"]
+
+
+def parse_node(value: object) -> int:
+    return parse_whole(value, 1, limits.NODES)
+
+
+def parse_link(value: object) -> Link:
+    source, target = items(value, parse_node, 2, 2)
+    if source == target:
+        raise Invalid("a link joins two different nodes")
+    return source, target
+
+
+def _topology(value: object) -> str | tuple[Link, ...]:
+    if not isinstance(value, Mapping):
+        return parse_choice(value, TOPOLOGIES)
+    return tuple(entry(only_keys(value, "links"), "links", lambda each: items(each, parse_link)))
+
+
+def _acceptance(value: object) -> float | str:
+    word = as_word(value)
+    if word and word[0].isalpha():
+        if word not in ("availability", "state"):
+            raise Invalid(f"expected a probability, 'availability' or 'state'; got {quoted(value)}")
+        return word
+    return parse_probability(value)
+
+
+_TOPOLOGY_SCHEMA = {
+    "anyOf": [
+        {"enum": list(TOPOLOGIES)},
+        {"type": "object", "required": ["links"], "properties": {"links": {"type": "array"}}},
+    ]
+}
+
+
+class LoopSpec(spec.Spec):
+    """Loop networks in which a failing node asks its neighbours for backup."""
+
+    measures = (
+        Measure("availability", "1", complement="unavailability"),
+        Measure("unavailability", "1"),
+        Measure("failure_rate", "1/s"),
+        Measure("mttf", "s"),
+        Measure("reply_time", "s"),
+    )
+
+    nodes: Annotated[
+        int,
+        parsed(lambda value: parse_whole(value, 2, limits.NODES)),
+        WithJsonSchema({"type": "integer", "minimum": 2, "maximum": limits.NODES}),
+    ] = 4
+    topology: Annotated[
+        str | tuple[Link, ...], parsed(_topology), WithJsonSchema(_TOPOLOGY_SCHEMA)
+    ] = "single"
+    delay: spec.Duration
+    lifetime: Annotated[SimpleLaw, parsed(parse_lifetime), WithJsonSchema(spec.LAW_SCHEMA)]
+    repair_one: spec.AnyLaw
+    repair_both: spec.AnyLaw
+    backup_mttf: spec.MeanOrNever = math.inf
+    acceptance: Annotated[Acceptance, parsed(_acceptance), WithJsonSchema(spec.NUMBER_SCHEMA)] = (
+        "availability"
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not isinstance(self.topology, str):
+            for index, link in enumerate(self.topology):
+                self._check_node(max(link), "topology", "links", index)
+        return self
+
+    def _check_node(self, node: int, *path: str | int) -> None:
+        if node > self.nodes:
+            raise Invalid(f"there is no node {node}: the nodes are 1 to {self.nodes}", *path)
+
+    @property
+    def network(self) -> Network:
+        return build_network(self.nodes, self.topology)
+
+    @property
+    def coupled(self) -> bool:
+        return self.acceptance == "state"
+
+    @property
+    def trouble_rate(self) -> float:
+        return 0.0 if self.coupled else 1 / self.backup_mttf
+
+    def check_clock(self) -> None:
+        super().check_clock()
+        for key in ("delay", "backup_mttf"):
+            if getattr(self, key) < spec.SHORTEST_ON_CLOCK:
+                raise spec.too_short(key)
+
+
+SPEC = LoopSpec

@@ -1,0 +1,50 @@
+"""What the nodes and the orchestrator of a loop share: its states, and a batch's setup."""
+
+from __future__ import annotations
+
+from msgspec import Struct
+
+TRANSITIONS = {
+    "healthy": ("asking",),
+    "asking": ("dark", "covered", "refused"),
+    "dark": ("covered-both", "refused-both"),
+    "covered": ("dropped", "healthy"),
+    "covered-both": ("dropped-both", "healthy"),
+    "dropped": ("healthy",),
+    "dropped-both": ("healthy",),
+    "refused": ("healthy",),
+    "refused-both": ("healthy",),
+}
+UP = frozenset({"healthy", "asking", "covered", "covered-both"})
+
+#: One cycle of one node: the time to its first failure (None for never), the gap to the second,
+#: the repair times of one and of both, a bit per node that is busy for this cycle's request
+#: (node 1 is the lowest), and the time from an accept to the helper's trouble (None for never).
+Cycle = tuple[int | None, int, int, int, int, int | None]
+
+
+class Routes(Struct, frozen=True):
+    """One node's view of the working network."""
+
+    #: The first hop towards each other node that it can reach.
+    via: dict[int, int]
+    #: The nodes that it can reach and that can reach it, in loop order after itself.
+    peers: list[int]
+    #: The nodes whose link to it works.
+    hears: list[int]
+
+
+class LoopSetup(Struct):
+    nodes: int
+    #: Whether a node helps only while healthy and idle (`acceptance: state`).
+    coupled: bool
+    #: For each hosted node: the neighbours that it has a link to, and its routes.
+    links: dict[int, frozenset[int]]
+    routes: dict[int, Routes]
+    #: By lane, then node, then request number.
+    cycles: list[list[list[Cycle]]]
+
+
+def event_limit(nodes: int, cycles: int) -> int:
+    """Far more events than a sound lane with so many cycles can have."""
+    return (cycles + 10) * (20 * nodes + 200)

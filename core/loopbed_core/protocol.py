@@ -1,0 +1,155 @@
+"""The MQTT topics and messages. docs/protocol.md describes them for other implementations."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from loopbed_core import limits
+from loopbed_core.errors import InputError, quoted
+
+VERSION = 1
+
+
+class Message(Struct, frozen=True, gc=False):
+    """What one node says to another, which may be several hops away."""
+
+    #: "request", "accept", "abort" or "release".
+    kind: str
+    #: The node that first sent it. A request keeps its asker here when it is passed on.
+    origin: int
+    to: int
+    #: The number that the asker gave its request.
+    request: int
+
+
+#: Lane, time, and the state entered.
+StateRow = tuple[int, int, str]
+#: Lane, time, the neighbour that it went to, and the message.
+SentRow = tuple[int, int, int, Message]
+
+
+class Packet(Struct, tag_field="type", tag=str.lower, omit_defaults=True):
+    run: str
+
+
+class Call(Packet):
+    """The orchestrator's heartbeat, which every node answers with a hello."""
+
+    protocol: int
+    beat: int
+    #: False while it is still finding out whether the group is free.
+    running: bool
+
+
+class Taken(Packet):
+    """Tells the newcomer `run` that the group already serves another."""
+
+
+class Hello(Packet):
+    protocol: int
+    node: int
+    beat: int
+    #: Differs for each start of the program.
+    instance: str
+    models: list[str]
+
+
+class Open(Packet):
+    #: Names one attempt at one batch.
+    batch: str
+    model: str
+    lanes: int
+    delay: int
+    setup: msgspec.Raw
+
+
+class Grant(Packet):
+    batch: str
+    round: int
+    #: How many packets from each neighbour must have come first.
+    wait: dict[int, int] = {}
+    #: For each lane, the time before which it may act; None for no limit.
+    until: list[tuple[int, int | None]] = []
+
+
+class Close(Packet):
+    batch: str
+
+
+class Link(Packet):
+    batch: str
+    sender: int
+    #: Grows with each packet on this link, so that a repeat can be told.
+    seq: int
+    #: Lane, time sent, message.
+    messages: list[tuple[int, int, Message]]
+
+
+class Report(Packet):
+    batch: str
+    node: int
+    round: int
+    states: list[StateRow] = []
+    sent: list[SentRow] = []
+    #: For each lane that was granted, when it next has something to do; None for never.
+    next: list[tuple[int, int | None]] = []
+
+
+class Lost(Packet):
+    """The answer to a grant for a batch that the node does not hold."""
+
+    batch: str
+    node: int
+
+
+class Error(Packet):
+    """The node's own logic failed."""
+
+    batch: str
+    node: int
+    message: str
+
+
+AnyPacket = Call | Taken | Hello | Open | Grant | Close | Link | Report | Lost | Error
+
+encode = msgspec.json.Encoder().encode
+_decode = msgspec.json.Decoder(AnyPacket).decode
+
+
+def decode(payload: Any) -> AnyPacket | None:
+    """The packet, or None for anything that is not one."""
+    if not isinstance(payload, bytes | bytearray) or len(payload) > limits.MESSAGE_BYTES:
+        return None
+    try:
+        packet: AnyPacket = _decode(payload)
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return None
+    return packet
+
+
+@dataclass(frozen=True)
+class Topics:
+    group: str
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w.-]{0,63}(/[\w.-]{1,64}){0,7}", self.group):
+            rule = "letters, digits, '.', '_' and '-', in up to 8 levels parted by '/'"
+            raise InputError(f"--group: {quoted(self.group)} is no topic prefix; use {rule}")
+
+    @property
+    def call(self) -> str:
+        return f"{self.group}/call"
+
+    def node(self, node: int) -> str:
+        return f"{self.group}/node/{node}"
+
+    def link(self, sender: int | str, receiver: int) -> str:
+        return f"{self.group}/link/{sender}/{receiver}"
+
+    def report(self, node: int | str) -> str:
+        return f"{self.group}/report/{node}"

@@ -1,0 +1,88 @@
+"""The keys of one scenario point: the base class of every model's, and their value types."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+
+from loopbed_core import laws
+from loopbed_core.errors import Invalid
+from loopbed_core.law_syntax import KEYS, parse_law, positive_duration
+from loopbed_core.units import TICKS_PER_SECOND, as_word, parse_duration, parse_probability, ticks
+
+SHORTEST_ON_CLOCK = 100 / TICKS_PER_SECOND
+
+Unit = Literal["1", "s", "1/s"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A figure that a model predicts, and mostly measures too."""
+
+    name: str
+    unit: Unit
+    role: Literal["judged", "shown", "predicted"] = "judged"
+    #: The tallied and predicted figure that this is one minus; it is judged on that one.
+    complement: str | None = None
+
+    @property
+    def tallied(self) -> str:
+        return self.complement or self.name
+
+
+class Spec(BaseModel):
+    """The values of one point. Durations are in seconds, and `never` is infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+
+    measures: ClassVar[tuple[Measure, ...]]
+
+    def check_clock(self) -> None:
+        """Refuse a point that can be predicted, but that whole microseconds would distort."""
+        for key, value in self:
+            if isinstance(value, laws.Law) and 0 < value.mean < SHORTEST_ON_CLOCK:
+                whole = math.isclose(ticks(value.mean), value.mean * TICKS_PER_SECOND)
+                if not (isinstance(value, laws.Constant) and whole):
+                    raise too_short(key)
+
+
+def too_short(key: str) -> Invalid:
+    cause = "is under 100 us, too short for a clock that ticks in microseconds"
+    return Invalid(f"{cause}; `loopbed predict` takes it", key)
+
+
+def mean_or_never(value: object) -> float:
+    return math.inf if as_word(value) == "never" else positive_duration(value)
+
+
+def parsed(parse: Callable[[Any], Any]) -> PlainValidator:
+    """Marks a field as read by this function, which raises `Invalid`."""
+    return PlainValidator(lambda value: parse(value))
+
+
+DURATION_SCHEMA: dict[str, Any] = {"anyOf": [{"type": "string"}, {"const": 0}]}
+NUMBER_SCHEMA: dict[str, Any] = {"type": ["number", "string"]}
+LAW_SCHEMA: dict[str, Any] = {
+    "anyOf": [
+        *DURATION_SCHEMA["anyOf"],
+        *(
+            {
+                "type": "object",
+                "required": ["dist"],
+                "additionalProperties": False,
+                "properties": {"dist": {"const": dist}} | {key: {} for key in keys},
+            }
+            for dist, keys in KEYS.items()
+        ),
+    ]
+}
+
+Duration = Annotated[float, parsed(parse_duration), WithJsonSchema(DURATION_SCHEMA)]
+PositiveDuration = Annotated[float, parsed(positive_duration), WithJsonSchema({"type": "string"})]
+MeanOrNever = Annotated[float, parsed(mean_or_never), WithJsonSchema({"type": "string"})]
+Probability = Annotated[float, parsed(parse_probability), WithJsonSchema(NUMBER_SCHEMA)]
+AnyLaw = Annotated[laws.Law, parsed(parse_law), WithJsonSchema(LAW_SCHEMA)]

@@ -1,0 +1,98 @@
+"""What a batch leaves behind: sums that add up, and from which every estimate follows."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from msgspec import Struct
+
+from loopbed_core.laws import Floats
+
+K = TypeVar("K")
+
+
+class Ratio(Struct, frozen=True, array_like=True):
+    """Sums over independent units (cycles, episodes or lanes) for the estimate Σy / Σx."""
+
+    units: int
+    y: float
+    x: float
+    yy: float
+    xx: float
+    #: Σr² and Σrx for the residuals r = y − x·Σy/Σx. Raw sums would cancel when r is tiny.
+    rr: float
+    rx: float
+    #: The value of y / x if every unit had the same, else None.
+    constant: float | None
+    #: What one event would add to whichever sum is still 0, for a one-sided bound.
+    step: float
+
+    @classmethod
+    def of(cls, y: Floats, x: Floats, step: float = 1.0) -> Ratio:
+        total_y, total_x = float(y.sum()), float(x.sum())
+        value = total_y / total_x if total_x else 0.0
+        r = y - value * x
+        varies = not total_x or np.any(np.abs(r) > 1e-13 * np.abs(y))
+        yy, xx, rr, rx = (float((a * b).sum()) for a, b in ((y, y), (x, x), (r, r), (r, x)))
+        constant = None if varies else float(f"{value:.13g}")
+        return cls(len(y), total_y, total_x, yy, xx, rr, rx, constant, step)
+
+    def __add__(self, other: Ratio) -> Ratio:
+        y, x = self.y + other.y, self.x + other.x
+        rr = rx = 0.0
+        for part in (self, other):
+            shift = (part.y / part.x if part.x else 0.0) - (y / x if x else 0.0)
+            rr += part.rr + 2 * shift * part.rx + shift * shift * part.xx
+            rx += part.rx + shift * part.xx
+        mine, theirs = self.constant, other.constant
+        same = mine is not None and theirs is not None and math.isclose(mine, theirs, rel_tol=1e-11)
+        constant = mine if same else None
+        units, yy, xx = self.units + other.units, self.yy + other.yy, self.xx + other.xx
+        return Ratio(units, y, x, yy, xx, max(rr, 0.0), rx, constant, max(self.step, other.step))
+
+
+class Violation(Struct, frozen=True, omit_defaults=True):
+    """A broken invariant, or an exception in a node's machine."""
+
+    rule: str
+    message: str
+    node: int | None = None
+    lane: int | None = None
+    #: Seconds since the lane began.
+    at: float | None = None
+    batch: int | None = None
+    point: int | None = None
+
+
+class Tally(Struct, omit_defaults=True):
+    cycles: int = 0
+    #: Sums by measure: one group if all nodes are alike, else one per node.
+    groups: list[dict[str, Ratio]] = []
+    #: Whether the groups come from the same units, so that their errors may go together.
+    correlated: bool = False
+    #: How much of the variance each way of biasing carried, for tuning the mixture.
+    strain: dict[str, float] = {}
+    violations: list[Violation] = []
+
+    def __add__(self, other: Tally) -> Tally:
+        groups = self.groups or other.groups
+        if self.groups and other.groups:
+            pairs = zip(self.groups, other.groups, strict=True)
+            groups = [{name: a[name] + b[name] for name in a} for a, b in pairs]
+        return Tally(
+            cycles=self.cycles + other.cycles,
+            groups=groups,
+            correlated=self.correlated or other.correlated,
+            strain=_added(self.strain, other.strain),
+            violations=self.violations or other.violations,
+        )
+
+
+def _added(a: Mapping[K, Any], b: Mapping[K, Any]) -> dict[K, Any]:
+    total = Counter(a)
+    total.update(b)
+    return dict(total)

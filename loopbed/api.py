@@ -1,0 +1,64 @@
+"""The functions of the Python API."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from loopbed.loading import Source, load
+from loopbed_analysis.judge import Judge
+from loopbed_analysis.prediction import predict_point
+from loopbed_analysis.result import Result
+from loopbed_core import __version__
+from loopbed_core.errors import InfrastructureError
+
+
+def predict(scenario: Source) -> Result:
+    """The prediction alone, for each point."""
+    loaded = load(scenario)
+    points = [
+        Judge(point.spec.measures, predict_point(loaded.model, point.spec)).predicted(point.params)
+        for point in loaded.points
+    ]
+    return Result(
+        model=loaded.model,
+        title=loaded.title,
+        status="predicted",
+        versions={"loopbed": __version__},
+        notes=list(loaded.notes),
+        points=points,
+    )
+
+
+def run(
+    scenario: Source = "loop-networks",
+    *,
+    on: Literal["local", "sim", "external"] = "local",
+    seed: int | None = None,
+    broker: str | None = None,
+    group: str | None = None,
+    precision: float | str | None = None,
+    tolerance: float | str | None = None,
+    budget: float | str | None = None,
+    cycles: int | None = None,
+    sampling: Literal["auto", "plain"] = "auto",
+    machine: type | str | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Emulate, measure and compare. The options are those of `loopbed run`.
+
+    Files are written only if `out` is given. After Ctrl-C the partial result is returned, with
+    the status "interrupted". Raises `InputError` or `InfrastructureError`.
+    """
+    given = {name: value for name, value in locals().items() if name not in ("scenario", "out")}
+    from loopbed.folder import RunFolder
+    from loopbed.options import Options
+    from loopbed.runner import Run, Unwatched
+
+    loaded = load(scenario)
+    work = Run(loaded, Options.checked(loaded, **given), Unwatched())
+    result = work.execute(None if out is None else RunFolder.create(Path(out), loaded))
+    if result.error:
+        raise InfrastructureError(result.error)
+    return result

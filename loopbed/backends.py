@@ -1,0 +1,40 @@
+"""Starts the back end that the options ask for, and ends all that it started."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from loopbed.options import Options
+from loopbed_orchestrator.exchange import Exchange
+from loopbed_orchestrator.experiment import Backend
+from loopbed_orchestrator.fleet import Fleet, LocalFleet
+from loopbed_orchestrator.networked import Networked
+from loopbed_orchestrator.simulator import Simulator
+
+
+def _fleet(options: Options) -> Fleet:
+    group = options.group or f"loopbed-{secrets.token_hex(4)}"
+    if options.on == "external":
+        return Fleet(options.broker, group)
+    return LocalFleet(options.broker, group, options.machine_name, {})
+
+
+@asynccontextmanager
+async def open_backend(
+    options: Options, model: str, nodes: int, tell: Callable[[str], None]
+) -> AsyncIterator[Backend]:
+    if options.on == "sim":
+        yield Simulator(options.machine)
+        return
+    fleet = _fleet(options)
+    exchange = Exchange(fleet, options.group is not None, tell)
+    try:
+        await exchange.open()
+        await fleet.start_nodes(nodes)
+        await exchange.gather(range(1, nodes + 1), model)
+        tell(f"{nodes} nodes on {fleet.address.url}, topics {fleet.group}/#")
+        yield Networked(exchange)
+    finally:
+        await exchange.close()

@@ -1,0 +1,217 @@
+"""The command line. Each command imports what it needs, so that starting is quick."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from loopbed_core import __version__
+from loopbed_core.errors import InputError, LoopbedError
+
+if TYPE_CHECKING:
+    from loopbed.folder import RunFolder
+    from loopbed.options import Options
+    from loopbed_analysis.result import Result
+    from loopbed_core.scenario import Scenario
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 agrees, 1 differs, 2 bad input, 3 inconclusive, "
+    "4 the broker, a node or Docker failed, 130 interrupted.",
+)
+
+
+def _opt(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or a built-in name.")
+]
+Settings = Annotated[
+    list[str] | None, _opt("KEY=VALUE", "Override a key, and drop a sweep over it.", "--set")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+Junit = Annotated[Path | None, _opt("FILE", "Also write the verdicts as JUnit XML.")]
+Machine = Annotated[str | None, _opt("MODULE:CLASS", "Your own node logic.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"loopbed {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Emulate failover networks over MQTT, and judge their availability against a model."""
+
+
+def _load(scenario: str, settings: list[str] | None) -> "Scenario":
+    from loopbed.loading import load, parse_settings
+
+    return load(scenario, **parse_settings(settings or []))
+
+
+def _print(result: "Result", as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(result.to_json())
+    else:
+        from loopbed.terminal import show
+
+        show(result)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName = "loop-networks",
+    settings: Settings = None,
+    on: Annotated[
+        str | None, _opt("WHERE", "local (default): a process per node; sim: no broker; external.")
+    ] = None,
+    broker: Annotated[
+        str | None, _opt("WHICH", "embedded (default), mosquitto, or mqtt[s]://HOST:PORT.")
+    ] = None,
+    group: Annotated[str | None, _opt("NAME", "The topic prefix. Default: random.")] = None,
+    seed: Annotated[int | None, _opt("N", "Chosen and printed if absent.")] = None,
+    precision: Annotated[str | None, _opt("2%", "The half-width to reach.")] = None,
+    tolerance: Annotated[str | None, _opt("5%", "The band round the prediction.")] = None,
+    budget: Annotated[str | None, _opt("10min", "The wall time for each point.")] = None,
+    cycles: Annotated[str | None, _opt("N", "A fixed effort for each point instead.")] = None,
+    sampling: Annotated[
+        str | None, _opt("HOW", "auto (default) makes rare failures common; plain does not.")
+    ] = None,
+    machine: Machine = None,
+    out: Annotated[Path | None, _opt("DIR", "Default: runs/<time>-<name>.")] = None,
+    junit: Junit = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Emulate a scenario, measure it, and compare with the prediction."""
+    ours = ("scenario", "settings", "out", "junit", "no_report", "as_json")
+    given = {name: value for name, value in locals().items() if name not in ours}
+    from loopbed.folder import RunFolder, new_folder
+    from loopbed.options import Options
+
+    loaded = _load(scenario, settings)
+    options = Options.checked(loaded, **given)
+    _prepare(junit)
+    folder = RunFolder.create(out or new_folder(loaded.name), loaded)
+    _execute(loaded, options, folder, junit, as_json)
+
+
+def _prepare(junit: Path | None) -> None:
+    """Find out before the run, not after it, that the file cannot be written."""
+    try:
+        if junit:
+            junit.parent.mkdir(parents=True, exist_ok=True)
+            junit.open("a").close()
+    except OSError as error:
+        raise InputError(f"--junit: cannot write {junit}: {error.strerror}") from None
+
+
+def _execute(
+    scenario: "Scenario", options: "Options", folder: "RunFolder", junit: Path | None, as_json: bool
+) -> None:
+    from contextlib import redirect_stdout
+
+    from loopbed.folder import write_atomically
+    from loopbed.junit import to_junit
+    from loopbed.runner import Run
+    from loopbed.terminal import ProgressBar
+    from loopbed_analysis.wording import label
+
+    watcher = ProgressBar([label(point.params) for point in scenario.points])
+    watcher.tell(f"running {scenario.name} on {options.on} with seed {options.seed}")
+    with redirect_stdout(sys.stderr), watcher.bar:  # a user's machine may print
+        result = Run(scenario, options, watcher).execute(folder)
+    if result.error:
+        _complain(result.error)
+    if as_json or not result.error or any(point.cycles for point in result.points):
+        _print(result, as_json)
+    if junit:
+        write_atomically(junit, to_junit(result))
+    raise typer.Exit(result.exit_code)
+
+
+@app.command()
+def predict(scenario: ScenarioName, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Give the prediction alone."""
+    from loopbed import api
+
+    _print(api.predict(_load(scenario, settings)), as_json)
+
+
+@app.command()
+def scenarios(
+    name: Annotated[str | None, typer.Argument(help="The one to print.")] = None,
+    schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List the built-in scenarios, or print one to copy."""
+    from loopbed.loading import builtin, builtins
+    from loopbed_core.document import parse_document
+    from loopbed_core.scenario import json_schema
+
+    def data(path: Path) -> Any:
+        return parse_document(path.read_text("utf-8"), path.stem).data
+
+    if schema:
+        print(json.dumps(json_schema(), indent=1))
+    elif name:
+        path = builtin(name)
+        print(json.dumps(data(path), indent=1) if as_json else path.read_text("utf-8").rstrip())
+    else:
+        titles = {each: data(path)["title"] for each, path in builtins().items()}
+        width = max(map(len, titles))
+        lines = (f"{each:{width}}  {title}" for each, title in titles.items())
+        print(json.dumps(titles, indent=1) if as_json else "\n".join(lines))
+
+
+@app.command()
+def node(
+    number: Annotated[int, typer.Option("--id", min=1, max=256, help="Its place in the loop.")],
+    broker: Annotated[str, _opt("URL", "mqtt[s]://HOST:PORT")],
+    group: Annotated[str, typer.Option(metavar="NAME", help="The topic prefix.")] = "default",
+    machine: Machine = None,
+    wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for the broker.")] = 5,
+) -> None:
+    """Serve as one node, for any number of runs."""
+    from loopbed_core.mqtt import Address
+    from loopbed_node.hosting import load_machine
+    from loopbed_node.service import serve
+
+    serve(number, Address.parse(broker), group, load_machine(machine) if machine else None, wait)
+
+
+def _complain(text: str) -> None:
+    safe = "".join(char if char.isprintable() else " " for char in text)
+    print(f"loopbed: error: {safe}", file=sys.stderr)
+
+
+def main() -> None:
+    # `docker stop`, a cancelled CI job and a closed terminal all end a run as Ctrl-C does.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+            signal.signal(number, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="loopbed")
+    except LoopbedError as error:
+        _complain(str(error))
+        sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,131 @@
+"""The options of a run, checked once for the command line and for Python."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from loopbed_broker.local import KINDS
+from loopbed_core.errors import InputError, Invalid, quoted
+from loopbed_core.law_syntax import positive_duration
+from loopbed_core.mqtt import Address
+from loopbed_core.protocol import Topics
+from loopbed_core.scenario import Scenario
+from loopbed_core.units import parse_choice, parse_probability, parse_whole
+from loopbed_node.hosting import check_machine, load_machine
+
+T = TypeVar("T")
+
+BACK_ENDS = ("local", "sim", "external")
+#: The options that only some back ends take.
+_ONLY_ON = {
+    "broker": ("local", "external"),
+    "group": ("local", "external"),
+    "machine": ("local", "sim"),
+}
+
+
+def option(name: str, value: Any, parse: Callable[[Any], T]) -> T:
+    try:
+        return parse(value)
+    except Invalid as problem:
+        raise InputError(f"--{name.replace('_', '-')}: {problem}") from None
+
+
+def _share(value: object) -> float:
+    if not 0 < (share := parse_probability(value)) < 1:
+        raise Invalid(f"must be above 0% and under 100%, got {quoted(value)}")
+    return share
+
+
+def _seed(value: object) -> int:
+    if not hasattr(value, "__index__") or not 0 <= value.__index__() < 2**63:
+        raise Invalid(f"expected a whole number from 0 to 2^63 - 1, got {quoted(value)}")
+    return int(value.__index__())
+
+
+def _budget(value: object) -> float:
+    """From Python it may be a number of seconds."""
+    return positive_duration(f"{value} s" if isinstance(value, int | float) else value)
+
+
+@dataclass(frozen=True)
+class Options:
+    on: str
+    broker: str
+    group: str | None
+    seed: int
+    precision: float
+    tolerance: float
+    budget: float
+    cycles: int | None
+    sampling: str
+    machine: type | None
+    machine_name: str | None
+
+    @classmethod
+    def checked(cls, scenario: Scenario, **given: Any) -> Options:
+        """From the keyword arguments of `loopbed.run`, where None means the default."""
+        given = {name: value for name, value in given.items() if value is not None}
+
+        def read(name: str, parse: Callable[[Any], T], default: Any = None) -> Any:
+            value = given.get(name, default)
+            return None if value is None else option(name, value, parse)
+
+        on = read("on", lambda value: parse_choice(value, BACK_ENDS), "local")
+        for name, places in _ONLY_ON.items():
+            if name in given and on not in places:
+                where = " or ".join(f"--on {place}" for place in places)
+                raise InputError(f"--{name.replace('_', '-')} is for {where}, not --on {on}")
+        broker = given.get("broker", "embedded")
+        if broker not in KINDS:
+            if "://" not in broker:
+                choices = "embedded, mosquitto or mqtt[s]://HOST:PORT"
+                raise InputError(f"--broker: expected {choices}, got {quoted(broker)}")
+            Address.parse(broker)
+        elif on == "external":
+            raise InputError("--on external needs the nodes' broker: --broker mqtt://HOST:PORT")
+        group = given.get("group", "default" if on == "external" else None)
+        if group is not None:
+            Topics(group)
+        machine, machine_name = _machine(given.get("machine"), scenario.model, on)
+        scenario.check_clock()
+        return cls(
+            on=on,
+            broker=broker,
+            group=group,
+            seed=read("seed", _seed, secrets.randbelow(10**9)),
+            precision=read("precision", _share, 0.02),
+            tolerance=read("tolerance", _share, 0.05),
+            budget=read("budget", _budget, "10 min"),
+            cycles=read("cycles", lambda value: parse_whole(value, 1, 10**12)),
+            sampling=read("sampling", lambda value: parse_choice(value, ("auto", "plain")), "auto"),
+            machine=machine,
+            machine_name=machine_name,
+        )
+
+    def recorded(self) -> dict[str, Any]:
+        """As the result holds them: what `checked` needs to give the same run again."""
+        values = vars(self) | {"machine": self.machine_name}
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None
+            and name not in ("seed", "machine_name")
+            and self.on in _ONLY_ON.get(name, BACK_ENDS)
+        }
+
+
+def _machine(machine: str | type | None, model: str, on: str) -> tuple[type | None, str | None]:
+    if machine is None:
+        return None, None
+    found = load_machine(machine) if isinstance(machine, str) else machine
+    check_machine(found, [model])
+    if isinstance(machine, str):
+        return found, machine
+    if on == "local" and (found.__module__ == "__main__" or "." in found.__qualname__):
+        cause = "node processes cannot import it; put it at the top of a module, or use on='sim'"
+        raise InputError(f"--machine: {found.__name__}: {cause}")
+    return found, f"{found.__module__}:{found.__qualname__}"

@@ -1,0 +1,199 @@
+"""One run: hands the orchestrator a stopping rule, and the analysis the tallies."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import platform
+import threading
+import time
+from collections.abc import Callable
+from importlib import metadata
+from typing import Protocol
+
+from loopbed.backends import open_backend
+from loopbed.folder import RunFolder
+from loopbed.options import Options
+from loopbed_analysis.judge import Judge
+from loopbed_analysis.prediction import predict_point
+from loopbed_analysis.result import PointResult, Result, Status, Stopped, worst
+from loopbed_core import __version__
+from loopbed_core.errors import InfrastructureError
+from loopbed_core.mqtt import run_loop
+from loopbed_core.scenario import Point, Scenario
+from loopbed_core.tally import Tally
+from loopbed_orchestrator.experiment import Backend, Job, Outcome, experiment_for
+from loopbed_orchestrator.waves import Campaign
+
+
+class Watcher(Protocol):
+    """Hears how a run is going."""
+
+    def tell(self, text: str) -> None: ...
+
+    def advance(self, point: int, share: float, cycles: int, half_width: float) -> None: ...
+
+
+class Unwatched:
+    def tell(self, text: str) -> None: ...
+
+    def advance(self, point: int, share: float, cycles: int, half_width: float) -> None: ...
+
+
+class PointRun:
+    def __init__(
+        self,
+        model: str,
+        index: int,
+        point: Point,
+        options: Options,
+        on_batch: Callable[[Job, Outcome], None],
+    ) -> None:
+        self.params, self.options = point.params, options
+        prediction = predict_point(model, point.spec)
+        self.judge = Judge(point.spec.measures, prediction, options.precision, options.tolerance)
+        self.campaign = Campaign(
+            experiment_for(model, point.spec, prediction.given),
+            options.seed,
+            index,
+            biased=options.sampling == "auto",
+            cycles=options.cycles,
+            rule=self.judge.wanted,
+            on_batch=on_batch,
+        )
+        #: All finished batches, in whatever order they came: only for showing progress.
+        self.seen = Tally()
+        self.final: PointResult | None = None
+
+    async def measure(self, backend: Backend) -> None:
+        stopped: Stopped = "cycles" if self.options.cycles else "precision"
+        try:
+            async with asyncio.timeout(self.options.budget):
+                await self.campaign.measure(backend)
+        except TimeoutError:
+            stopped = "budget"
+        tally = self.campaign.tally
+        self.final = self.judge.judged(
+            self.params, tally, "violation" if tally.violations else stopped
+        )
+
+    def result(self, status: Status) -> PointResult:
+        stopped: Stopped | None = None if status == "running" else "interrupted"
+        return self.final or self.judge.judged(self.params, self.campaign.tally, stopped)
+
+
+class Run:
+    def __init__(self, scenario: Scenario, options: Options, watcher: Watcher) -> None:
+        self.scenario, self.options, self.watcher = scenario, options, watcher
+        self.began = time.monotonic()
+        self.folder: RunFolder | None = None
+        self.points = [
+            PointRun(scenario.model, index, point, options, self._on_batch)
+            for index, point in enumerate(scenario.points)
+        ]
+        self.measuring: list[float] = []
+        self.versions = versions()
+
+    def _on_batch(self, job: Job, outcome: Outcome) -> None:
+        if self.folder:
+            self.folder.add_batch(job, outcome)
+        point = self.points[job.point]
+        point.seen += outcome.tally
+        done = point.seen.cycles
+        if done:
+            goal = self.options.cycles or done + point.judge.wanted(point.seen)
+            self.watcher.advance(job.point, done / goal, done, point.judge.widest(point.seen))
+
+    async def _measure(self) -> None:
+        nodes = max(point.campaign.experiment.nodes for point in self.points)
+        model, tell = self.scenario.model, self.watcher.tell
+        async with open_backend(self.options, model, nodes, tell) as backend:
+            self.measuring = [time.monotonic()]
+            try:
+                for index, point in enumerate(self.points):
+                    self.watcher.advance(index, 0, 0, float("inf"))
+                    await point.measure(backend)
+            finally:
+                self.measuring.append(time.monotonic())
+
+    def result(self, status: Status, error: str | None = None) -> Result:
+        points = [point.result(status) for point in self.points]
+        now, cycles = time.monotonic(), sum(point.cycles for point in points)
+        start, end, *_ = *self.measuring, now, now
+        verdicts = [point.verdict for point in points]
+        return Result(
+            model=self.scenario.model,
+            title=self.scenario.title,
+            seed=self.options.seed,
+            status=status,
+            verdict=worst(verdicts if status == "finished" else [*verdicts, "inconclusive"]),
+            error=error,
+            violations=[each for point in self.points for each in point.campaign.tally.violations],
+            options=self.options.recorded(),
+            versions=self.versions,
+            timing={
+                "wall_s": round(now - self.began, 3),
+                "cycles_per_s": round(cycles / (end - start), 1) if cycles else None,
+            },
+            notes=list(self.scenario.notes),
+            folder=str(self.folder.path) if self.folder else None,
+            points=points,
+        )
+
+    def execute(self, folder: RunFolder | None) -> Result:
+        """Run to the end, to Ctrl-C or to a failure. The result says which."""
+        self.folder = folder
+        status: Status = "finished"
+        error = None
+        try:
+            if folder:
+                folder.write_result(self.result("running"))
+            self._in_own_thread()
+        except KeyboardInterrupt:
+            status = "interrupted"
+        except InfrastructureError as failure:
+            status, error = "failed", str(failure)
+        result = self.result(status, error)
+        try:
+            if folder:
+                folder.write_result(result)
+        except InfrastructureError as failure:
+            result = self.result("failed", error or str(failure))
+        return result
+
+    def _in_own_thread(self) -> None:
+        """An event loop of its own works where the caller's is running, as in a notebook."""
+        stop, ended = threading.Event(), threading.Event()
+        errors: list[BaseException] = []
+
+        async def until_stopped() -> None:
+            task = asyncio.create_task(self._measure())
+            while not task.done() and not stop.is_set():
+                await asyncio.wait([task], timeout=0.05)
+            task.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await task
+
+        def work() -> None:
+            try:
+                run_loop(until_stopped())
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                ended.set()
+
+        threading.Thread(target=work, name="loopbed", daemon=True).start()
+        while not ended.is_set():
+            try:
+                ended.wait(0.2)
+            except KeyboardInterrupt:  # a second one must not cut the clean-up short either
+                stop.set()
+        if stop.is_set():
+            raise KeyboardInterrupt
+        if errors:
+            raise errors[0]
+
+
+def versions() -> dict[str, str]:
+    found = {"loopbed": __version__, "python": platform.python_version()}
+    return found | {name: metadata.version(name) for name in ("numpy", "scipy")}

@@ -1,0 +1,107 @@
+"""Progress and results for a person at a terminal. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from loopbed_analysis import wording
+from loopbed_analysis.result import MeasureResult, PointResult, Result
+
+_STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
+_LOG_EVERY = 15
+
+
+def console(*, stderr: bool = False) -> Console:
+    made = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 200
+    return made
+
+
+def say(out: Console, text: str, style: str = "") -> None:
+    out.print(Text(wording.printable(text), style), soft_wrap=True)
+
+
+class ProgressBar:
+    """A bar on standard error; where that is no terminal, a line now and then."""
+
+    def __init__(self, labels: list[str]) -> None:
+        self.labels, self.out = labels, console(stderr=True)
+        self.bar = progress.Progress(
+            progress.SpinnerColumn(),
+            progress.BarColumn(20),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            console=self.out,
+            transient=True,
+            refresh_per_second=4,
+            disable=not self.out.is_terminal,
+        )
+        self.task = self.bar.add_task("starting", total=len(labels))
+        self.logged = time.monotonic()
+
+    def tell(self, text: str) -> None:
+        say(self.out, text, "dim")
+
+    def advance(self, point: int, share: float, cycles: int, half_width: float) -> None:
+        text = f"{point + 1}/{len(self.labels)} {self.labels[point]}".strip()
+        if cycles:
+            text += f": {cycles:,} cycles" + (f", ±{half_width:.1%}" * math.isfinite(half_width))
+        text = wording.printable(text)
+        self.bar.update(self.task, completed=point + min(share, 0.99), description=text)
+        if self.bar.disable and (not cycles or time.monotonic() > self.logged + _LOG_EVERY):
+            self.logged = time.monotonic()
+            self.tell(text)
+
+
+def table(*columns: str) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in columns:
+        made.add_column(column, overflow="fold")
+    return made
+
+
+def _measures(measures: Mapping[str, MeasureResult], measured: bool) -> Table:
+    columns = ("measure", "predicted", "measured", "95% interval", "off by", "verdict")
+    made = table(*(columns if measured else columns[:2]))
+    for row in wording.rows(measures):
+        cells = [*map(Text, row[:-1]), Text(row.verdict, _STYLES.get(row.verdict, ""))]
+        made.add_row(*cells[: len(made.columns)])
+    return made
+
+
+def _show_point(out: Console, point: PointResult, measured: bool) -> None:
+    effort = f"{point.cycles:,} cycles, stopped by {point.stopped}" if measured else ""
+    if heading := " | ".join(filter(None, [wording.label(point.params), effort])):
+        say(out, f"\n{heading}", "bold")
+    out.print(_measures(point.measures, measured))
+    for node, measures in point.nodes.items():
+        say(out, f"node {node}", "bold")
+        out.print(_measures(measures, measured))
+    for note in point.notes:
+        say(out, f"> {note}")
+
+
+def show(result: Result) -> None:
+    out, measured = console(), result.status != "predicted"
+    say(out, result.title, "bold underline")
+    for note in result.notes:
+        say(out, f"> {note}")
+    for index, point in enumerate(result.points):
+        broken = [each for each in result.violations if each.point == index]
+        if point.cycles or point.stopped != "interrupted":
+            _show_point(out, point, measured)
+        for violation in broken:
+            say(out, f"> broken invariant: {wording.describe_violation(violation)}", "red")
+    if measured:
+        say(out, f"\n{wording.headline(result)}", f"bold {_STYLES[result.verdict or '']}")
+        facts = [f"verdict: {result.verdict}", f"seed {result.seed}"]
+        facts += [f"{result.timing['wall_s']:.1f} s", result.folder or ""]
+        say(out, " | ".join(filter(None, facts)))

@@ -1,0 +1,1 @@
+"""A state machine per model, and the asyncio service that hosts them."""

@@ -1,0 +1,105 @@
+"""What a model gives to whoever hosts its machines: the simulator or the node service."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from loopbed_core import models
+from loopbed_core.errors import InputError, quoted
+from loopbed_core.protocol import Message, SentRow, StateRow
+
+
+@dataclass
+class Journal:
+    """What one node did, over all lanes."""
+
+    states: list[StateRow] = field(default_factory=list)
+    sent: list[SentRow] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What all lanes of a batch share in one process."""
+
+    setup: Any
+    delay: int
+    machine: type
+    #: A journal for each node that is hosted here.
+    journals: dict[int, Journal]
+
+
+class Lane(Protocol):
+    """One independent network with its own clock, or the part of it that is hosted here."""
+
+    def run(self, until: float) -> None:
+        """Act on all that is due before `until`."""
+
+    def due(self) -> int | None:
+        """When there is next something to do."""
+
+    def deliver(self, node: int, sender: int, sent_at: int, message: Message) -> None:
+        """Take a message that a node in another process sent."""
+
+
+@dataclass(frozen=True)
+class Host:
+    #: The model's own machine, and the base class of users' ones.
+    machine: type
+    setup: type
+    #: Makes a lane from its number, and whether its journal must hold every message.
+    lane: Callable[[Stage, int, bool], Lane]
+
+
+def host_for(model: str) -> Host:
+    host: Host = models.part("loopbed_node.models", model, "HOST")
+    return host
+
+
+class MachineFailure(Exception):
+    """A machine raised, or asked for the impossible."""
+
+    def __init__(self, node: int, message: str) -> None:
+        super().__init__(node, message)
+        self.node, self.message = node, message
+
+    @classmethod
+    def of(cls, node: int, error: BaseException) -> MachineFailure:
+        frames = traceback.extract_tb(error.__traceback__)
+        ours = str(Path(__file__).parent)
+        theirs = [frame for frame in frames if not frame.filename.startswith(ours)]
+        place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+        return cls(node, f"{type(error).__name__}: {error}"[:500] + place)
+
+
+def load_machine(name: str) -> type:
+    """The class that `--machine MODULE:CLASS` names. MODULE may be the path of a .py file."""
+    source, _, attribute = name.rpartition(":")
+    if not source or not attribute:
+        raise InputError(f"--machine: expected MODULE:CLASS, got {quoted(name)}")
+    folder = os.getcwd()
+    if source.endswith(".py"):
+        folder, source = str(Path(source).resolve().parent), Path(source).stem
+    if folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        found = getattr(importlib.import_module(source), attribute)
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"--machine: cannot load {quoted(name)}: {cause}") from None
+    check_machine(found, models.MODELS)
+    return found  # type: ignore[no-any-return]
+
+
+def check_machine(machine: object, for_models: Sequence[str]) -> None:
+    bases = tuple(host_for(model).machine for model in for_models)
+    if not (isinstance(machine, type) and issubclass(machine, bases)):
+        names = " or ".join(f"loopbed.machines.{base.__name__}" for base in bases)
+        name = getattr(machine, "__name__", machine)
+        raise InputError(f"--machine: {quoted(name)} must be a subclass of {names}")

@@ -1,0 +1,105 @@
+"""The node service: hosts batches for whichever run calls, and outlives runs and brokers."""
+
+from __future__ import annotations
+
+import asyncio
+import gc
+import os
+import secrets
+import signal
+import time
+
+import aiomqtt
+
+from loopbed_core import models, protocol
+from loopbed_core.errors import InfrastructureError
+from loopbed_core.mqtt import Address, converse, run_loop
+from loopbed_core.protocol import Call, Close, Error, Grant, Hello, Link, Lost, Open
+from loopbed_node.batch import Batch
+from loopbed_node.hosting import MachineFailure
+
+FORGET_AFTER = 60.0
+RETRY_AFTER = 0.25
+
+
+class NodeService:
+    def __init__(self, node: int, broker: Address, group: str, machine: type | None) -> None:
+        self.node, self.broker, self.machine = node, broker, machine
+        self.topics = protocol.Topics(group)
+        self.instance = secrets.token_hex(4)
+        self.batches: dict[tuple[str, str], Batch] = {}
+        self.heard: dict[str, float] = {}
+        self.outbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
+
+    async def serve(self, patience: float = 0) -> None:
+        """Serve for ever. Only the first connection gives up, after `patience` seconds."""
+        deadline: float | None = time.monotonic() + patience
+        while True:
+            try:
+                async with self.broker.client() as client:
+                    topics = self.topics
+                    inbound = topics.call, topics.node(self.node), topics.link("+", self.node)
+                    await client.subscribe([(topic, 0) for topic in inbound])
+                    deadline = None
+                    print(f"node {self.node} is connected to {self.broker.url}", flush=True)
+                    await converse(client, self.handle, self.outbox, self._tidy())
+            except aiomqtt.MqttError as error:
+                if deadline is not None and time.monotonic() >= deadline:
+                    raise InfrastructureError(self.broker.explain(error)) from None
+            # Packets were missed, so the batches are void. Saying so gets them run again.
+            self.batches.clear()
+            self.outbox = asyncio.Queue()
+            await asyncio.sleep(RETRY_AFTER)
+
+    async def _tidy(self) -> None:
+        """Drop the batches of runs that died without closing them."""
+        while True:
+            await asyncio.sleep(1)
+            oldest = time.monotonic() - FORGET_AFTER
+            self.heard = {run: at for run, at in self.heard.items() if at > oldest}
+            for key in [key for key in self.batches if key[0] not in self.heard]:
+                del self.batches[key]
+
+    def send(self, topic: str, packet: protocol.Packet) -> None:
+        self.outbox.put_nowait((topic, protocol.encode(packet)))
+
+    def handle(self, packet: protocol.AnyPacket) -> None:
+        reply = self.topics.report(self.node)
+        if isinstance(packet, Call):
+            self.heard[packet.run] = time.monotonic()
+            identity = self.node, packet.beat, self.instance, list(models.MODELS)
+            self.send(reply, Hello(packet.run, protocol.VERSION, *identity))
+        elif isinstance(packet, Open | Grant | Link | Close):
+            try:
+                self._work(packet)
+            except Exception as error:
+                # Only a packet that names a live batch gets an answer that anyone heeds.
+                self.batches.pop((packet.run, packet.batch), None)
+                if not isinstance(error, MachineFailure):
+                    error = MachineFailure.of(self.node, error)
+                self.send(reply, Error(packet.run, packet.batch, self.node, error.message))
+
+    def _work(self, packet: Open | Grant | Link | Close) -> None:
+        key = packet.run, packet.batch
+        batch = self.batches.get(key)
+        if isinstance(packet, Close):
+            self.batches.pop(key, None)
+        elif isinstance(packet, Open):
+            if batch:
+                batch.repeat()
+            elif packet.run in self.heard:
+                self.batches[key] = Batch(self.node, self.machine, self.topics, self.send, packet)
+        elif isinstance(packet, Link):
+            if batch and all(0 <= row[0] < len(batch.lanes) for row in packet.messages):
+                batch.on_link(packet)
+        elif batch:
+            batch.on_grant(packet)
+        else:
+            self.send(self.topics.report(self.node), Lost(*key, self.node))
+
+
+def serve(node: int, broker: Address, group: str, machine: type | None, patience: float) -> None:
+    # As a container's first process it would ignore SIGTERM, and it has nothing to save.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    gc.set_threshold(50_000, 20, 20)  # lanes are many small objects that live long
+    run_loop(NodeService(node, broker, group, machine).serve(patience))

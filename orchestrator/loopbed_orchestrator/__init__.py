@@ -1,0 +1,1 @@
+"""Injects faults, keeps time, checks invariants and tallies; starts and stops nodes."""

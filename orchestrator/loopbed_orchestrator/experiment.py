@@ -1,0 +1,109 @@
+"""What a model gives to the orchestrator, and what a back end does with it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from loopbed_core import models
+from loopbed_core.spec import Spec
+from loopbed_core.tally import Tally, Violation
+from loopbed_node.hosting import Journal, MachineFailure
+
+#: The share of cycles for each way of biasing; empty for plain sampling.
+Bias = dict[str, float]
+TraceEvent = dict[str, Any]
+
+
+@dataclass
+class Outcome:
+    tally: Tally
+    #: Every event of the first lane, if the job asked for it.
+    trace: list[TraceEvent] = field(default_factory=list)
+
+    @classmethod
+    def of_failure(cls, failure: MachineFailure) -> Outcome:
+        message = f"the machine of node {failure.node} failed: {failure.message}"
+        return cls(Tally(violations=[Violation("machine", message, failure.node)]))
+
+
+class Trial(ABC):
+    """The orchestrator's side of one batch: all its chance, and the reading of what came of it."""
+
+    #: The last instant that is run, or None to run until nothing is left to do.
+    end: int | None = None
+    #: More rounds than this, and the nodes are taken never to come to rest.
+    most_rounds: int
+
+    @abstractmethod
+    def setup(self, nodes: Sequence[int]) -> object:
+        """What the host of these nodes needs."""
+
+    @abstractmethod
+    def audit(self, journals: Mapping[int, Journal]) -> Outcome:
+        """Check the invariants, and tally."""
+
+
+class Experiment(ABC):
+    """One point of a scenario, as the orchestrator runs it."""
+
+    model: str
+    nodes: int
+    #: The time that a hop takes, in ticks; 0 if the nodes exchange no messages.
+    delay: int
+    cycles_per_lane: int
+    #: The lanes of the smallest batch, of the pilot, and of the largest batch.
+    least_lanes: int
+    pilot_lanes: int
+    most_lanes: int
+
+    @abstractmethod
+    def __init__(self, spec: Spec, given: Mapping[str, float]) -> None:
+        """`given` holds the settings that the analysis solved for, such as the acceptance."""
+
+    @abstractmethod
+    def trial(self, job: Job) -> Trial: ...
+
+    def first_bias(self) -> Bias:
+        return {}
+
+    def tuned_bias(self, bias: Bias, pilot: Tally) -> Bias:
+        return bias
+
+
+@dataclass(frozen=True)
+class Job:
+    """One batch. On the virtual clock its outcome is a pure function of these fields."""
+
+    experiment: Experiment
+    seed: int
+    point: int
+    batch: int
+    lanes: int
+    bias: Bias
+
+    @property
+    def traced(self) -> bool:
+        return self.batch == 0
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        key = (self.point, self.batch, *stream)
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+class Backend(Protocol):
+    #: How many batches it is worth having under way.
+    width: int
+
+    async def run(self, job: Job) -> Outcome: ...
+
+
+def experiment_for(model: str, spec: Spec, given: Mapping[str, float]) -> Experiment:
+    experiment: Experiment = models.part("loopbed_orchestrator.models", model, "EXPERIMENT")(
+        spec, given
+    )
+    return experiment

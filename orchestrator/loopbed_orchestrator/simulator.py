@@ -1,0 +1,55 @@
+"""`--on sim`: the nodes' own machines and lanes, all in one process, with no broker."""
+
+from __future__ import annotations
+
+import asyncio
+import concurrent.futures
+import gc
+import math
+import threading
+
+from loopbed_node.hosting import Journal, MachineFailure, Stage, host_for
+from loopbed_orchestrator.experiment import Job, Outcome
+
+
+def simulate(job: Job, machine: type | None) -> Outcome:
+    experiment = job.experiment
+    host, trial = host_for(experiment.model), experiment.trial(job)
+    journals = {node: Journal() for node in range(1, experiment.nodes + 1)}
+    until = math.inf if trial.end is None else trial.end + 1
+    # A batch makes many small objects that all live to its end; scanning them is wasted time.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        setup = trial.setup(list(journals))
+        stage = Stage(setup, experiment.delay, machine or host.machine, journals)
+        for lane in range(job.lanes):
+            host.lane(stage, lane, job.traced and lane == 0).run(until)
+        return trial.audit(journals)
+    except MachineFailure as failure:
+        return Outcome.of_failure(failure)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+class Simulator:
+    """One batch at a time, in a thread that nobody waits for after Ctrl-C or the budget."""
+
+    width = 1
+
+    def __init__(self, machine: type | None) -> None:
+        self.machine = machine
+
+    async def run(self, job: Job) -> Outcome:
+        future: concurrent.futures.Future[Outcome] = concurrent.futures.Future()
+
+        def work() -> None:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(simulate(job, self.machine))
+                except BaseException as error:
+                    future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        return await asyncio.wrap_future(future)

@@ -1,0 +1,97 @@
+"""Measures one point in waves of batches.
+
+A wave's batches, their size and their bias depend only on the scenario and on earlier waves, and
+tallies are added in the order of their batches. So neither the back end nor the wall time can
+change a result.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from loopbed_core.tally import Tally
+from loopbed_orchestrator.experiment import Backend, Bias, Experiment, Job, Outcome
+
+MOST_BATCHES = 32
+
+#: Says from the tally so far how many more cycles are wanted; 0 stops.
+StoppingRule = Callable[[Tally], int]
+
+
+@dataclass
+class Campaign:
+    """The work on one point. `tally` is good at any moment, also after a cancellation."""
+
+    experiment: Experiment
+    seed: int
+    point: int
+    biased: bool
+    #: A fixed effort, in place of the stopping rule.
+    cycles: int | None
+    rule: StoppingRule
+    on_batch: Callable[[Job, Outcome], None]
+    tally: Tally = field(default_factory=Tally)
+    batches: int = 0
+
+    async def measure(self, backend: Backend) -> None:
+        experiment = self.experiment
+        bias = experiment.first_bias() if self.biased else {}
+        pilot = experiment.pilot_lanes
+        if self.cycles:
+            pilot = min(pilot, self._lanes(self.cycles))
+        await self._wave(backend, [pilot], bias)
+        if self.tally.violations:
+            return
+        bias = experiment.tuned_bias(bias, self.tally)
+        while not self.tally.violations and (sizes := self._next_wave()):
+            await self._wave(backend, sizes, bias)
+
+    def _lanes(self, cycles: int) -> int:
+        return max(self.experiment.least_lanes, math.ceil(cycles / self.experiment.cycles_per_lane))
+
+    def _next_wave(self) -> list[int]:
+        """The lanes of each batch."""
+        experiment, done = self.experiment, self.tally.cycles
+        wanted = self.cycles - done if self.cycles else self.rule(self.tally)
+        if wanted <= 0:
+            return []
+        lanes = self._lanes(wanted)
+        if not self.cycles:
+            # An early guess at the effort is rough, so grow by no more than is known.
+            lanes = max(experiment.pilot_lanes // 2, min(lanes, self._lanes(8 * done)))
+        lanes = min(lanes, MOST_BATCHES * experiment.most_lanes)
+        # An even number of batches keeps two cores busy to the end.
+        batches = 2 * math.ceil(lanes / (2 * experiment.most_lanes))
+        batches = max(1, min(batches, lanes // experiment.least_lanes))
+        return [lanes // batches + (index < lanes % batches) for index in range(batches)]
+
+    async def _wave(self, backend: Backend, sizes: list[int], bias: Bias) -> None:
+        places = asyncio.Semaphore(backend.width)
+
+        async def run(job: Job) -> Tally:
+            async with places:
+                outcome = await backend.run(job)
+            where = {"point": job.point, "batch": job.batch}
+            outcome.tally.violations = [replace(v, **where) for v in outcome.tally.violations]
+            self.on_batch(job, outcome)
+            return outcome.tally
+
+        tasks = [
+            asyncio.create_task(run(Job(self.experiment, self.seed, self.point, batch, size, bias)))
+            for batch, size in enumerate(sizes, self.batches)
+        ]
+        self.batches += len(sizes)
+        try:
+            for task in tasks:
+                self.tally += await task
+                if self.tally.violations:
+                    break
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)

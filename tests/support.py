@@ -1,0 +1,112 @@
+"""Helpers shared by the tests."""
+
+import contextlib
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+ROOT = Path(__file__).parent.parent
+LOOPBED = [sys.executable, "-P", "-m", "loopbed"]
+WRONG = f"{ROOT}/examples/wrong_machines.py"
+BROKEN = f"{ROOT}/tests/broken_machines.py"
+PUBLISHED = json.loads((ROOT / "tests/reference/published.json").read_text())
+CASES = {
+    case["name"]: case
+    for case in json.loads((ROOT / "tests/reference/predictions.json").read_text())
+}
+LOOP_CASES = [name for name, case in CASES.items() if case["scenario"]["model"] == "loop"]
+STRESSED = CASES["stressed-single"]["scenario"]
+#: A short run that still has several batches.
+QUICK = ["loop-stressed", "--set=topology=two-way", "--seed=5", "--cycles=6000", "--tolerance=20%"]
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def need(program):
+    found = shutil.which(program, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    return found or lacking(f"{program} is not installed")
+
+
+def cli(*arguments, timeout=150, **options):
+    command = [*LOOPBED, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def run_json(*arguments, code=0, **options):
+    done = cli("run", *arguments, "--json", "--no-report", **options)
+    assert done.returncode == code, done.stderr + done.stdout
+    return json.loads(done.stdout)
+
+
+@contextlib.contextmanager
+def started(command, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen(list(map(str, command)), **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(20)
+            process.kill()
+
+
+def wait_for(condition, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.03)
+    return value
+
+
+def batches(folder):
+    path = Path(folder) / "batches.jsonl"
+    return path.read_text().count("\n") if path.exists() else 0
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def family(process):
+    return psutil.Process(process.pid).children(recursive=True)
+
+
+def alive(processes):
+    living = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                living.append(process)
+    return living
+
+
+@contextlib.contextmanager
+def own_mosquitto(folder, *lines, port=None):
+    """A user's broker: plain Mosquitto on loopback."""
+    port = port or free_port()
+    settings = [f"listener {port} 127.0.0.1", "set_tcp_nodelay true", "user root", *lines]
+    config = Path(folder) / f"mosquitto-{port}.conf"
+    config.write_text("\n".join(settings) + "\n")
+    with started([need("mosquitto"), "-c", config], stderr=subprocess.DEVNULL):
+        wait_for(lambda: listening(port))
+        yield port

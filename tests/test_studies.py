@@ -1,0 +1,58 @@
+"""The long studies behind the figures in the docs: `make verify`."""
+
+import statistics
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import pytest
+
+import loopbed
+from support import CASES, LOOP_CASES, ROOT, STRESSED, need, run_json
+
+pytestmark = pytest.mark.verify
+
+RAREST = CASES["stated-5min-two-way"]["scenario"] | {"repair_one": 0, "repair_both": 0}
+
+
+def measures_of(scenario, seed):
+    return loopbed.run(scenario, on="sim", seed=seed, cycles=20_000).points[0].measures
+
+
+@pytest.mark.parametrize("scenario", [STRESSED, RAREST], ids=["stressed-single", "rarest-cell"])
+def test_interval_coverage(scenario):
+    with ProcessPoolExecutor() as pool:
+        runs = list(pool.map(measures_of, [scenario] * 200, range(200)))
+    for name in ("unavailability", "mttf"):
+        found = [run[name] for run in runs]
+        held = sum(each.low <= each.predicted <= each.high for each in found)
+        width = statistics.mean((each.high - each.low) / 2 for each in found)
+        ratio = width / (1.96 * statistics.stdev(each.measured for each in found))
+        print(f"\n{name}: {held} of 200 hold; half-width / (1.96 sd) = {ratio:.3f}")
+        assert held >= 180
+        assert 0.75 <= ratio <= 1.25
+
+
+@pytest.mark.parametrize("name", LOOP_CASES)
+def test_reference_cases_at_the_default_precision(name):
+    assert loopbed.run(CASES[name]["scenario"], on="sim", seed=2).verdict == "agrees"
+
+
+def test_the_default_run_on_every_broker():
+    need("mosquitto")
+    places = ("--on=sim", "--broker=embedded", "--broker=mosquitto")
+    sim, embedded, mosquitto = (run_json("--seed=7", place, timeout=600) for place in places)
+    assert sim["points"] == embedded["points"] == mosquitto["points"]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(source, tmp_path):
+    subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run([sys.executable, "-m", "build", "-o", "dist", ROOT], check=True)
+        [target] = (tmp_path / "dist").glob("*.whl")
+    subprocess.run(["env/bin/pip", "install", "-q", target], check=True)
+    for place in ([], ["--broker=mosquitto"]):
+        command = ["env/bin/loopbed", "run", "millisecond-links", "--seed=1", *place]
+        assert "Agrees" in subprocess.run(command, check=True, text=True, stdout=-1).stdout
