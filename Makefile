@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test verify lint
+.PHONY: run test test-docker verify lint base-image
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest $(ARGS)
+
+test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image` first
+	$(BIN)/pytest -m 'docker and not verify' $(ARGS)
 
 verify: $(VENV)/.dev  ## the long studies
 	$(BIN)/pytest -m verify -s $(ARGS)
@@ -19,6 +22,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+base-image: | $(BIN)/python  ## the image loopbed-base, for builds with no registry
+	scripts/base-image $(BIN)/python
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "loopbed needs Python 3.11+: try make PYTHON=python3.11")'

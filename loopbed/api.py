@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -11,7 +12,7 @@ from loopbed_analysis.judge import Judge
 from loopbed_analysis.prediction import predict_point
 from loopbed_analysis.result import Result
 from loopbed_core import __version__
-from loopbed_core.errors import InfrastructureError
+from loopbed_core.errors import InputError
 
 
 def predict(scenario: Source) -> Result:
@@ -21,6 +22,13 @@ def predict(scenario: Source) -> Result:
         Judge(point.spec.measures, predict_point(loaded.model, point.spec)).predicted(point.params)
         for point in loaded.points
     ]
+    if not all(point.measures for point in points):
+        raise InputError(
+            f"{loaded.document.name}: a script alone has no prediction; use `loopbed run`"
+        )
+    for point, given in zip(points, loaded.points, strict=True):
+        if given.spec.scripted:
+            point.notes.append("this predicts the random failures alone, without the script")
     return Result(
         model=loaded.model,
         title=loaded.title,
@@ -34,7 +42,7 @@ def predict(scenario: Source) -> Result:
 def run(
     scenario: Source = "loop-networks",
     *,
-    on: Literal["local", "sim", "external"] = "local",
+    on: Literal["local", "sim", "docker", "external"] = "local",
     seed: int | None = None,
     broker: str | None = None,
     group: str | None = None,
@@ -44,6 +52,9 @@ def run(
     cycles: int | None = None,
     sampling: Literal["auto", "plain"] = "auto",
     machine: type | str | None = None,
+    node_command: Sequence[str] = (),
+    clock: Literal["virtual", "real"] = "virtual",
+    speed: float | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Emulate, measure and compare. The options are those of `loopbed run`.
@@ -59,6 +70,6 @@ def run(
     loaded = load(scenario)
     work = Run(loaded, Options.checked(loaded, **given), Unwatched())
     result = work.execute(None if out is None else RunFolder.create(Path(out), loaded))
-    if result.error:
-        raise InfrastructureError(result.error)
+    if work.failure:
+        raise work.failure
     return result

@@ -7,34 +7,39 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from loopbed.options import Options
+from loopbed_core.mqtt import Address
 from loopbed_orchestrator.exchange import Exchange
-from loopbed_orchestrator.experiment import Backend
+from loopbed_orchestrator.experiment import Backend, Experiment
 from loopbed_orchestrator.fleet import Fleet, LocalFleet
 from loopbed_orchestrator.networked import Networked
 from loopbed_orchestrator.simulator import Simulator
 
 
-def _fleet(options: Options) -> Fleet:
+def _fleet(options: Options, tell: Callable[[str], None]) -> Fleet:
     group = options.group or f"loopbed-{secrets.token_hex(4)}"
     if options.on == "external":
-        return Fleet(options.broker, group)
-    return LocalFleet(options.broker, group, options.machine_name, {})
+        return Fleet(Address.parse(options.broker), group)
+    if options.on == "docker":
+        from loopbed_orchestrator.containers import DockerFleet
+
+        return DockerFleet(group, tell)
+    return LocalFleet(options.broker, group, options.machine_name, options.commands)
 
 
 @asynccontextmanager
 async def open_backend(
-    options: Options, model: str, nodes: int, tell: Callable[[str], None]
+    options: Options, largest: Experiment, tell: Callable[[str], None]
 ) -> AsyncIterator[Backend]:
     if options.on == "sim":
         yield Simulator(options.machine)
         return
-    fleet = _fleet(options)
+    fleet, nodes = _fleet(options, tell), largest.nodes
     exchange = Exchange(fleet, options.group is not None, tell)
     try:
         await exchange.open()
         await fleet.start_nodes(nodes)
-        await exchange.gather(range(1, nodes + 1), model)
+        await exchange.gather(range(1, nodes + 1), largest)
         tell(f"{nodes} nodes on {fleet.address.url}, topics {fleet.group}/#")
-        yield Networked(exchange)
+        yield Networked(exchange, options.clock == "real")
     finally:
         await exchange.close()

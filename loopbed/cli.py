@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,7 +79,8 @@ def run(
     scenario: ScenarioName = "loop-networks",
     settings: Settings = None,
     on: Annotated[
-        str | None, _opt("WHERE", "local (default): a process per node; sim: no broker; external.")
+        str | None,
+        _opt("WHERE", "local (default): a process per node; sim: no broker; docker; external."),
     ] = None,
     broker: Annotated[
         str | None, _opt("WHICH", "embedded (default), mosquitto, or mqtt[s]://HOST:PORT.")
@@ -92,7 +94,14 @@ def run(
     sampling: Annotated[
         str | None, _opt("HOW", "auto (default) makes rare failures common; plain does not.")
     ] = None,
+    clock: Annotated[str | None, _opt("WHICH", "virtual (default) or real.")] = None,
+    speed: Annotated[
+        str | None, _opt("X", "Emulated seconds to a real one. Default: a hop lasts 0.2 s.")
+    ] = None,
     machine: Machine = None,
+    node_command: Annotated[
+        list[str] | None, _opt("N=COMMAND", "Your own program as node N.")
+    ] = None,
     out: Annotated[Path | None, _opt("DIR", "Default: runs/<time>-<name>.")] = None,
     junit: Junit = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
@@ -135,14 +144,15 @@ def _execute(
     watcher = ProgressBar([label(point.params) for point in scenario.points])
     watcher.tell(f"running {scenario.name} on {options.on} with seed {options.seed}")
     with redirect_stdout(sys.stderr), watcher.bar:  # a user's machine may print
-        result = Run(scenario, options, watcher).execute(folder)
+        work = Run(scenario, options, watcher)
+        result = work.execute(folder)
     if result.error:
         _complain(result.error)
     if as_json or not result.error or any(point.cycles for point in result.points):
         _print(result, as_json)
     if junit:
         write_atomically(junit, to_junit(result))
-    raise typer.Exit(result.exit_code)
+    raise typer.Exit(work.failure.exit_code if work.failure else result.exit_code)
 
 
 @app.command()
@@ -195,12 +205,27 @@ def node(
     serve(number, Address.parse(broker), group, load_machine(machine) if machine else None, wait)
 
 
+@app.command()
+def clean() -> None:
+    """Remove what killed runs left behind, and nothing else."""
+    from itertools import chain
+
+    from loopbed_orchestrator.leftovers import clean_docker, clean_host
+
+    removed = 0
+    for thing in chain(clean_host(), clean_docker()):
+        print(f"removed {thing}")
+        removed += 1
+    if not removed:
+        print("nothing was left behind")
+
+
 def _complain(text: str) -> None:
     safe = "".join(char if char.isprintable() else " " for char in text)
     print(f"loopbed: error: {safe}", file=sys.stderr)
 
 
-def main() -> None:
+def main(arguments: Callable[[], list[str]] | None = None) -> None:
     # `docker stop`, a cancelled CI job and a closed terminal all end a run as Ctrl-C does.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
@@ -209,7 +234,7 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(prog_name="loopbed")
+        app(arguments() if arguments else None, prog_name="loopbed")
     except LoopbedError as error:
         _complain(str(error))
         sys.exit(error.exit_code)

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import secrets
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from loopbed_broker.local import KINDS
+from loopbed_core import limits
 from loopbed_core.errors import InputError, Invalid, quoted
 from loopbed_core.law_syntax import positive_duration
 from loopbed_core.mqtt import Address
 from loopbed_core.protocol import Topics
 from loopbed_core.scenario import Scenario
-from loopbed_core.units import parse_choice, parse_probability, parse_whole
+from loopbed_core.units import parse_bounded, parse_choice, parse_probability, parse_whole
 from loopbed_node.hosting import check_machine, load_machine
 
 T = TypeVar("T")
 
-BACK_ENDS = ("local", "sim", "external")
+BACK_ENDS = ("local", "sim", "docker", "external")
 #: The options that only some back ends take.
 _ONLY_ON = {
-    "broker": ("local", "external"),
-    "group": ("local", "external"),
+    "broker": ("local", "docker", "external"),
+    "group": ("local", "docker", "external"),
+    "node_command": ("local",),
     "machine": ("local", "sim"),
 }
 
@@ -51,6 +54,18 @@ def _budget(value: object) -> float:
     return positive_duration(f"{value} s" if isinstance(value, int | float) else value)
 
 
+def _command(text: str) -> tuple[int, list[str]]:
+    """`N=COMMAND`, split into words as a shell would, though no shell runs it."""
+    number, _, command = text.partition("=")
+    try:
+        words = shlex.split(command)
+    except ValueError as error:
+        raise Invalid(f"{quoted(text)}: {error}") from None
+    if not words:
+        raise Invalid(f"expected N=COMMAND, got {quoted(text)}")
+    return parse_whole(number, 1, limits.NODES), words
+
+
 @dataclass(frozen=True)
 class Options:
     on: str
@@ -64,11 +79,20 @@ class Options:
     sampling: str
     machine: type | None
     machine_name: str | None
+    clock: str
+    speed: float | None
+    node_command: list[str] | None
+
+    @property
+    def commands(self) -> dict[int, list[str]]:
+        return dict(map(_command, self.node_command or []))
 
     @classmethod
     def checked(cls, scenario: Scenario, **given: Any) -> Options:
         """From the keyword arguments of `loopbed.run`, where None means the default."""
         given = {name: value for name, value in given.items() if value is not None}
+        if not given.get("node_command"):
+            given.pop("node_command", None)
 
         def read(name: str, parse: Callable[[Any], T], default: Any = None) -> Any:
             value = given.get(name, default)
@@ -79,7 +103,9 @@ class Options:
             if name in given and on not in places:
                 where = " or ".join(f"--on {place}" for place in places)
                 raise InputError(f"--{name.replace('_', '-')} is for {where}, not --on {on}")
-        broker = given.get("broker", "embedded")
+        broker = given.get("broker", "mosquitto" if on == "docker" else "embedded")
+        if on == "docker" and broker != "mosquitto":
+            raise InputError("--on docker starts Mosquitto in a container; leave out --broker")
         if broker not in KINDS:
             if "://" not in broker:
                 choices = "embedded, mosquitto or mqtt[s]://HOST:PORT"
@@ -91,6 +117,23 @@ class Options:
         if group is not None:
             Topics(group)
         machine, machine_name = _machine(given.get("machine"), scenario.model, on)
+        clock = read("clock", lambda value: parse_choice(value, ("virtual", "real")), "virtual")
+        if clock == "real" and on == "sim":
+            raise InputError("--clock real needs nodes with timers of their own; use --on local")
+        if clock == "real" and any(point.spec.real_speed is None for point in scenario.points):
+            raise InputError(
+                f"--clock real: the model {scenario.model!r} runs on the virtual clock only"
+            )
+        if clock == "virtual" and "speed" in given:
+            raise InputError("--speed is for --clock real")
+        numbers = [
+            option("node_command", text, _command)[0] for text in given.get("node_command", [])
+        ]
+        most = max(point.spec.node_count for point in scenario.points)
+        for number in numbers:
+            if number > most or numbers.count(number) > 1:
+                cause = f"there are only {most} nodes" if number > most else "it is given twice"
+                raise InputError(f"--node-command: node {number}: {cause}")
         scenario.check_clock()
         return cls(
             on=on,
@@ -104,6 +147,9 @@ class Options:
             sampling=read("sampling", lambda value: parse_choice(value, ("auto", "plain")), "auto"),
             machine=machine,
             machine_name=machine_name,
+            clock=clock,
+            speed=read("speed", lambda value: parse_bounded(value, 1e-6, 1e15)),
+            node_command=read("node_command", list),
         )
 
     def recorded(self) -> dict[str, Any]:

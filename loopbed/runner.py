@@ -14,11 +14,11 @@ from typing import Protocol
 from loopbed.backends import open_backend
 from loopbed.folder import RunFolder
 from loopbed.options import Options
-from loopbed_analysis.judge import Judge
+from loopbed_analysis.judge import Judge, ScriptJudge
 from loopbed_analysis.prediction import predict_point
 from loopbed_analysis.result import PointResult, Result, Status, Stopped, worst
 from loopbed_core import __version__
-from loopbed_core.errors import InfrastructureError
+from loopbed_core.errors import InfrastructureError, LoopbedError
 from loopbed_core.mqtt import run_loop
 from loopbed_core.scenario import Point, Scenario
 from loopbed_core.tally import Tally
@@ -51,9 +51,13 @@ class PointRun:
     ) -> None:
         self.params, self.options = point.params, options
         prediction = predict_point(model, point.spec)
-        self.judge = Judge(point.spec.measures, prediction, options.precision, options.tolerance)
+        measures = () if point.spec.scripted else point.spec.measures
+        self.judge = (ScriptJudge if point.spec.scripted else Judge)(
+            measures, prediction, options.precision, options.tolerance, options.cycles
+        )
+        speed = (options.speed or point.spec.real_speed) if options.clock == "real" else None
         self.campaign = Campaign(
-            experiment_for(model, point.spec, prediction.given),
+            experiment_for(model, point.spec, prediction.given, speed),
             options.seed,
             index,
             biased=options.sampling == "auto",
@@ -93,6 +97,7 @@ class Run:
         ]
         self.measuring: list[float] = []
         self.versions = versions()
+        self.failure: LoopbedError | None = None
 
     def _on_batch(self, job: Job, outcome: Outcome) -> None:
         if self.folder:
@@ -100,14 +105,13 @@ class Run:
         point = self.points[job.point]
         point.seen += outcome.tally
         done = point.seen.cycles
-        if done:
-            goal = self.options.cycles or done + point.judge.wanted(point.seen)
+        if point.seen.groups:
+            goal = done + point.judge.wanted(point.seen)
             self.watcher.advance(job.point, done / goal, done, point.judge.widest(point.seen))
 
     async def _measure(self) -> None:
-        nodes = max(point.campaign.experiment.nodes for point in self.points)
-        model, tell = self.scenario.model, self.watcher.tell
-        async with open_backend(self.options, model, nodes, tell) as backend:
+        largest = max((p.campaign.experiment for p in self.points), key=lambda each: each.nodes)
+        async with open_backend(self.options, largest, self.watcher.tell) as backend:
             self.measuring = [time.monotonic()]
             try:
                 for index, point in enumerate(self.points):
@@ -151,13 +155,14 @@ class Run:
             self._in_own_thread()
         except KeyboardInterrupt:
             status = "interrupted"
-        except InfrastructureError as failure:
-            status, error = "failed", str(failure)
+        except LoopbedError as failure:
+            status, error, self.failure = "failed", str(failure), failure
         result = self.result(status, error)
         try:
             if folder:
                 folder.write_result(result)
         except InfrastructureError as failure:
+            self.failure = self.failure or failure
             result = self.result("failed", error or str(failure))
         return result
 

@@ -13,8 +13,11 @@ from rich.text import Text
 
 from loopbed_analysis import wording
 from loopbed_analysis.result import MeasureResult, PointResult, Result
+from loopbed_core.units import format_clock
 
 _STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
+_MOMENTS = {"action": ("", "bold"), "state": ("  ", ""), "message": ("    ", "dim")}
+_MOST_MOMENTS = 500
 _LOG_EVERY = 15
 
 
@@ -51,7 +54,7 @@ class ProgressBar:
         say(self.out, text, "dim")
 
     def advance(self, point: int, share: float, cycles: int, half_width: float) -> None:
-        text = f"{point + 1}/{len(self.labels)} {self.labels[point]}".strip()
+        text = f"point {point + 1}/{len(self.labels)} {self.labels[point]}".strip()
         if cycles:
             text += f": {cycles:,} cycles" + (f", ±{half_width:.1%}" * math.isfinite(half_width))
         text = wording.printable(text)
@@ -77,11 +80,30 @@ def _measures(measures: Mapping[str, MeasureResult], measured: bool) -> Table:
     return made
 
 
+def _show_script(out: Console, point: PointResult) -> None:
+    made, last = table("time", "what happens"), ""
+    for moment in (point.timeline or [])[:_MOST_MOMENTS]:
+        when = format_clock(float(f"{moment.at:.5g}") if point.lateness else moment.at)
+        indent, style = _MOMENTS[moment.kind]
+        made.add_row(when * (when != last), Text(indent + wording.printable(moment.text), style))
+        last = when
+    out.print(made)
+    if len(point.timeline or []) > _MOST_MOMENTS:
+        say(out, "... result.json has the rest of the timeline")
+    for each in point.expectations or []:
+        say(out, f"{'ok   ' if each.ok else 'UNMET'}  {each.text}", "green" if each.ok else "red")
+
+
 def _show_point(out: Console, point: PointResult, measured: bool) -> None:
     effort = f"{point.cycles:,} cycles, stopped by {point.stopped}" if measured else ""
+    if point.timeline is not None:
+        effort = ""
     if heading := " | ".join(filter(None, [wording.label(point.params), effort])):
         say(out, f"\n{heading}", "bold")
-    out.print(_measures(point.measures, measured))
+    if point.timeline is not None:
+        _show_script(out, point)
+    elif point.cycles or not measured:
+        out.print(_measures(point.measures, measured))
     for node, measures in point.nodes.items():
         say(out, f"node {node}", "bold")
         out.print(_measures(measures, measured))

@@ -13,6 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from loopbed.loading import builtins, load
+
 ROOT = Path(__file__).parent.parent
 LOOPBED = [sys.executable, "-P", "-m", "loopbed"]
 WRONG = f"{ROOT}/examples/wrong_machines.py"
@@ -110,3 +112,19 @@ def own_mosquitto(folder, *lines, port=None):
     with started([need("mosquitto"), "-c", config], stderr=subprocess.DEVNULL):
         wait_for(lambda: listening(port))
         yield port
+
+
+def scripts():
+    return [name for name in builtins() if load(name).points[0].spec.scripted]
+
+
+def docker(*arguments):
+    done = subprocess.run(["docker", *arguments], capture_output=True, text=True, check=True)
+    return done.stdout.split()
+
+
+def need_base_image():
+    if subprocess.run(
+        [need("docker"), "image", "inspect", "loopbed-base"], capture_output=True
+    ).returncode:
+        lacking("no Docker engine with the image loopbed-base; run `make base-image`")

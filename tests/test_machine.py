@@ -2,7 +2,7 @@
 
 from loopbed.machines import Enter, LoopMachine, Message, Repair, Send, Timer
 from loopbed_core.topology import build_network
-from loopbed_orchestrator.models.loop.experiment import routes_of
+from loopbed_orchestrator.models.loop.routes import routes_of
 
 
 def node(number, topology="two-way", coupled=False):

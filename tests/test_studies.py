@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 import loopbed
-from support import CASES, LOOP_CASES, ROOT, STRESSED, need, run_json
+from support import CASES, LOOP_CASES, ROOT, STRESSED, need, need_base_image, run_json
 
 pytestmark = pytest.mark.verify
 
@@ -46,13 +46,28 @@ def test_the_default_run_on_every_broker():
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(source, tmp_path):
+def test_installed_outside_the_checkout(source, tmp_path, monkeypatch):
     subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
     target = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         subprocess.run([sys.executable, "-m", "build", "-o", "dist", ROOT], check=True)
         [target] = (tmp_path / "dist").glob("*.whl")
     subprocess.run(["env/bin/pip", "install", "-q", target], check=True)
-    for place in ([], ["--broker=mosquitto"]):
+    need_base_image()
+    monkeypatch.setenv("BASE_IMAGE", "loopbed-base")
+    for place in ([], ["--broker=mosquitto"], ["--on=docker"]):
         command = ["env/bin/loopbed", "run", "millisecond-links", "--seed=1", *place]
         assert "Agrees" in subprocess.run(command, check=True, text=True, stdout=-1).stdout
+
+
+def test_the_stressed_loops_agree_on_the_real_clock():
+    options = ["--clock=real", "--precision=5%", "--tolerance=10%"]
+    for point in run_json("loop-stressed", *options, timeout=1500)["points"]:
+        print(point["params"], point["cycles"], point["notes"])
+
+
+def test_the_independence_assumption_at_the_papers_values():
+    keys = {"acceptance": "state", "backup_mttf": "never"}
+    result = loopbed.run(CASES["stated-5min-single"]["scenario"] | keys, on="sim", seed=1)
+    print(result.points[0].notes)
+    assert result.points[0].measures["unavailability"].measured == pytest.approx(9.4e-5, rel=0.04)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from loopbed_analysis import lateness
 from loopbed_analysis.estimate import UNKNOWN, Estimate, estimate
 from loopbed_analysis.prediction import Prediction
 from loopbed_analysis.result import MeasureResult, PointResult, Stopped, Verdict, worst
@@ -16,6 +17,7 @@ from loopbed_core.units import format_number
 
 #: A ratio from fewer units is biased by too much to be averaged with other nodes' ratios.
 _LEAST_PER_GROUP = 1000
+_LEAST_UNITS = 20
 
 
 def verdict_of(found: Estimate, predicted: float, tolerance: float) -> Verdict:
@@ -54,6 +56,8 @@ class Judge:
     prediction: Prediction
     precision: float = 0.02
     tolerance: float = 0.05
+    #: A fixed effort, in place of the precision.
+    cycles: int | None = None
 
     def _findings(self, tally: Tally) -> list[tuple[Measure, Estimate, float, Verdict]]:
         findings = []
@@ -69,6 +73,10 @@ class Judge:
 
     def wanted(self, tally: Tally) -> int:
         """The stopping rule: how many more cycles the precision and a decided verdict need."""
+        if lateness.too_late(tally.lateness):
+            return 0
+        if self.cycles:
+            return max(self.cycles - tally.cycles, 0)
         findings = self._findings(tally)
         decided = any(verdict == "differs" for *_, verdict in findings)
         growth = 0.0
@@ -83,6 +91,7 @@ class Judge:
                 growth = max(growth, 1.25, min((found.half_width / max(margin, 1e-9)) ** 2, 4))
         if len(tally.groups) > 1 and not tally.correlated:
             growth = max(growth, _LEAST_PER_GROUP * len(tally.groups) / tally.cycles)
+        growth = max([growth, *(_LEAST_UNITS / r.units for r in tally.groups[0].values())])
         return math.ceil(tally.cycles * (min(growth, 100) * 1.05 - 1)) if growth > 1 else 0
 
     def widest(self, tally: Tally) -> float:
@@ -131,7 +140,18 @@ class Judge:
         point.verdict = "differs" if tally.violations else worst(list(verdicts.values()))
         if point.verdict == "inconclusive" and stopped:
             point.notes.append(self._why_open(tally, stopped))
-        return point
+        if self.prediction.approximate and tally.groups:
+            point.notes.append(self._how_far(findings))
+        return with_conduct(point, tally)
+
+    def _how_far(self, findings: list[tuple[Measure, Estimate, float, Verdict]]) -> str:
+        offs = [
+            f"{measure.name} by {found.value / value - 1:+.1%} (±{found.half_width:.1%})"
+            for measure, found, value, _ in findings
+            if found.value and value and not measure.complement
+        ]
+        departs = f"; the measured values depart from it: {', '.join(offs)}" if offs else ""
+        return f"the formula assumes {self.prediction.approximate}{departs}"
 
     def _why_open(self, tally: Tally, stopped: Stopped) -> str:
         """Why the verdict is open, and what would help."""
@@ -153,6 +173,41 @@ class Judge:
             f"across the edge of the ±{100 * self.tolerance:g}% tolerance"
         )
         return f"{cause}; try {remedy}, or a wider --tolerance"
+
+
+class ScriptJudge(Judge):
+    """A script runs once, and is judged by its expectations."""
+
+    def wanted(self, tally: Tally) -> int:
+        return 0
+
+    def judged(self, params: dict[str, Any], tally: Tally, stopped: Stopped | None) -> PointResult:
+        point = PointResult(params, {}, tally.cycles, notes=self.prediction.notes[:])
+        point.expectations, point.timeline = tally.expectations, tally.timeline
+        point.stopped = "cycles" if stopped == "precision" else stopped
+        unmet = tally.violations or not all(each.ok for each in tally.expectations)
+        point.verdict = (
+            "differs" if unmet else "agrees" if point.stopped == "cycles" else "inconclusive"
+        )
+        if stopped == "budget":
+            point.notes.append(
+                "the script did not reach its end; try a longer --budget or a higher --speed"
+            )
+        return with_conduct(point, tally)
+
+
+def with_conduct(point: PointResult, tally: Tally) -> PointResult:
+    """Add how the run went. If the real clock fell behind, only a violation still counts."""
+    point.notes += tally.notes
+    if tally.lateness:
+        point.lateness = lateness.summary(tally.lateness)
+        if lateness.too_late(tally.lateness) and not tally.violations:
+            point.verdict, point.stopped = "inconclusive", "lateness"
+            point.notes = [note for note in point.notes if "; try " not in note]
+            for measure in point.measures.values():
+                measure.verdict = measure.verdict and "inconclusive"
+        point.notes.append(lateness.describe(point.lateness))
+    return point
 
 
 def _estimate(

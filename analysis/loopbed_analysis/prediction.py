@@ -16,8 +16,8 @@ class Prediction:
     given: dict[str, float] = field(default_factory=dict)
     #: Each node's own values, where nodes differ.
     nodes: list[dict[str, float]] = field(default_factory=list)
-    #: Whether the formula is known to be inexact here.
-    approximate: bool = False
+    #: What the formula assumes that is known not to hold here, if anything.
+    approximate: str = ""
     notes: list[str] = field(default_factory=list)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from loopbed_core.tally import Violation
+from loopbed_core.tally import Expectation, Moment, Violation
 
 FORMAT = 1
 
@@ -16,7 +16,7 @@ Verdict = Literal["differs", "inconclusive", "approximate", "agrees"]
 #: From worst to best.
 VERDICTS: tuple[Verdict, ...] = ("differs", "inconclusive", "approximate", "agrees")
 Status = Literal["predicted", "running", "finished", "interrupted", "failed"]
-Stopped = Literal["precision", "cycles", "budget", "interrupted", "violation"]
+Stopped = Literal["precision", "cycles", "budget", "interrupted", "violation", "lateness"]
 
 
 class MeasureResult(Struct):
@@ -40,6 +40,12 @@ class PointResult(Struct):
     verdict: Verdict | None = None
     #: Each node's own measures, by its number as text, where nodes differ.
     nodes: dict[str, dict[str, MeasureResult]] = {}
+    #: For a script.
+    expectations: list[Expectation] | None = None
+    timeline: list[Moment] | None = None
+    #: For the real clock: `speed`, `messages`, and the `median`, `p99` and `max` of their lateness
+    #: as shares of `delay`; `suggested_speed` if they were too late; `histogram`.
+    lateness: dict[str, Any] = {}
     #: What to do, why the point is inconclusive, and what else a reader should know.
     notes: list[str] = []
 
@@ -79,6 +85,8 @@ class Result(Struct, kw_only=True):
                     for measure in measures.values():
                         _drop_empty(measure, "measured", "low", "high", "verdict")
             _drop_empty(point, *_OPTIONAL)
+            if point["timeline"] is None:
+                del point["timeline"], point["expectations"]
         return data
 
     def to_json(self) -> str:
@@ -94,10 +102,13 @@ class Result(Struct, kw_only=True):
                 for name, measure in measures.items():
                     which = {"node": int(node) if node else None, "measure": name}
                     rows.append(head | which | msgspec.structs.asdict(measure) | tail)
+            for each in point.expectations or []:
+                texts = {"expected": _flat(each.expected), "observed": _flat(each.observed)}
+                rows.append(head | texts | {"ok": each.ok})
         return rows
 
 
-_OPTIONAL = ("nodes", "notes")
+_OPTIONAL = ("nodes", "notes", "lateness")
 
 
 def _drop_empty(data: dict[str, Any], *keys: str) -> None:

@@ -143,6 +143,12 @@ def headline(result: Result) -> str:
 
     if result.violations:
         return f"Differs: {describe_violation(result.violations[0])}."
+    checks = [each for point in result.points for each in point.expectations or []]
+    if result.verdict != "inconclusive" and all(p.timeline is not None for p in result.points):
+        if unmet := [each for each in checks if not each.ok]:
+            return f"Differs: {len(unmet)} of {len(checks)} expectations unmet; {unmet[0].text}."
+        held = f"all {len(checks)} expectations" if len(checks) > 1 else "its expectation"
+        return f"Agrees: the script ran, and {held if checks else 'the invariants'} held."
     if result.verdict == "differs":
         where = some(counts["differs"])
         return f"Differs: a measure is more than {tolerance} from its prediction{where}."
@@ -161,4 +167,4 @@ def findings(point: PointResult) -> list[str]:
         + f": {row.verdict}"
         for row in rows(point.measures)
         if row.verdict
-    ]
+    ] + [f"{e.text}: {'agrees' if e.ok else 'differs'}" for e in point.expectations or []]

@@ -13,7 +13,7 @@ from amqtt.broker import Broker
 from amqtt.plugins.base import BaseAuthPlugin
 
 from loopbed_core.children import exit_with_parent
-from loopbed_core.mqtt import PASSWORD, USER
+from loopbed_core.environment import PASSWORD, USER
 
 
 class RunPassword(BaseAuthPlugin):  # type: ignore[misc]

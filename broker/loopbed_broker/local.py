@@ -9,8 +9,10 @@ import tempfile
 from pathlib import Path
 
 from loopbed_broker import mosquitto
-from loopbed_core.children import Child, owner_label, python_module
-from loopbed_core.mqtt import PASSWORD, USER, Address
+from loopbed_core.children import Child, python_module
+from loopbed_core.environment import PASSWORD, USER
+from loopbed_core.mqtt import Address
+from loopbed_core.owner import owner_label
 
 KINDS = ("embedded", "mosquitto")
 FOLDER_PREFIX = "loopbed-broker-"

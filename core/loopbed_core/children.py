@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -13,16 +12,9 @@ import time
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 
+from loopbed_core.environment import OWNER
 from loopbed_core.errors import InfrastructureError
-
-OWNER = "LOOPBED_OWNER"
-
-
-def owner_label() -> str:
-    """Names this process for good: its id alone could be given to another."""
-    import psutil
-
-    return f"{os.getpid()}-{psutil.Process().create_time():.0f}-{socket.gethostname()}"
+from loopbed_core.owner import owner_label
 
 
 def python_module(module: str, *arguments: str) -> list[str]:

@@ -16,12 +16,10 @@ from urllib.parse import urlsplit
 import aiomqtt
 
 from loopbed_core import protocol
+from loopbed_core.environment import CA, CERT, KEY, PASSWORD, USER
 from loopbed_core.errors import InputError, quoted
 
 T = TypeVar("T")
-
-USER, PASSWORD = "LOOPBED_MQTT_USER", "LOOPBED_MQTT_PASSWORD"
-CA, CERT, KEY = "LOOPBED_MQTT_CA", "LOOPBED_MQTT_CERT", "LOOPBED_MQTT_KEY"
 
 _QUIET = logging.Logger("loopbed.mqtt", logging.CRITICAL + 1)
 

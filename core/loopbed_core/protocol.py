@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Struct
@@ -13,6 +13,7 @@ from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
 
 VERSION = 1
+FEATURES = ("script", "real-clock")
 
 
 class Message(Struct, frozen=True, gc=False):
@@ -57,15 +58,19 @@ class Hello(Packet):
     #: Differs for each start of the program.
     instance: str
     models: list[str]
+    #: Which of FEATURES it has.
+    features: list[str] = []
 
 
 class Open(Packet):
     #: Names one attempt at one batch.
     batch: str
     model: str
-    lanes: int
+    lanes: Annotated[int, msgspec.Meta(ge=1, le=limits.LANES)]
     delay: int
     setup: msgspec.Raw
+    #: Emulated seconds to a second, on the real clock; None on the virtual one.
+    speed: Annotated[float, msgspec.Meta(gt=0)] | None = None
 
 
 class Grant(Packet):
@@ -75,6 +80,8 @@ class Grant(Packet):
     wait: dict[int, int] = {}
     #: For each lane, the time before which it may act; None for no limit.
     until: list[tuple[int, int | None]] = []
+    #: On the real clock, the Unix time at which the lanes' time is 0.
+    epoch: float | None = None
 
 
 class Close(Packet):
@@ -98,6 +105,8 @@ class Report(Packet):
     sent: list[SentRow] = []
     #: For each lane that was granted, when it next has something to do; None for never.
     next: list[tuple[int, int | None]] = []
+    #: On the real clock, how long after its time each message was acted on.
+    late: list[int] = []
 
 
 class Lost(Packet):

@@ -41,6 +41,21 @@ class Spec(BaseModel):
 
     measures: ClassVar[tuple[Measure, ...]]
 
+    @property
+    def node_count(self) -> int:
+        """How many nodes a run needs."""
+        return 4
+
+    @property
+    def scripted(self) -> bool:
+        """Whether it runs once and is judged by its expectations, in place of being measured."""
+        return False
+
+    @property
+    def real_speed(self) -> float | None:
+        """The default speed on the real clock; None if the model cannot run on it."""
+        return None
+
     def check_clock(self) -> None:
         """Refuse a point that can be predicted, but that whole microseconds would distort."""
         for key, value in self:

@@ -68,6 +68,49 @@ class Violation(Struct, frozen=True, omit_defaults=True):
     point: int | None = None
 
 
+class Expectation(Struct, frozen=True):
+    """One of a script's expectations, and what came of it. Times are in seconds."""
+
+    expected: dict[str, Any]
+    observed: dict[str, Any]
+    ok: bool
+    text: str
+
+
+class Moment(Struct, frozen=True):
+    """A line of a script's timeline."""
+
+    at: float
+    #: "action", "state" or "message".
+    kind: str
+    node: int
+    text: str
+
+
+class Lateness(Struct, frozen=True):
+    """How late messages were on the real clock."""
+
+    #: The wall time of a hop, in seconds, and the speed.
+    hop: float
+    speed: float
+    #: How many messages were late by up to 10^(key / 20) of a hop.
+    counts: dict[int, int]
+
+    @classmethod
+    def of(cls, shares: Floats, hop: float, speed: float) -> Lateness:
+        keys = np.ceil(20 * np.log10(np.maximum(shares, 1e-5))).astype(int)
+        return cls(hop, speed, dict(sorted(Counter(keys.tolist()).items())))
+
+    def quantile(self, level: float) -> float:
+        """As a share of a hop, rounded up."""
+        left = level * sum(self.counts.values())
+        for key, count in sorted(self.counts.items()):
+            left -= count
+            if left <= 0:
+                return float(10 ** (key / 20))
+        return 0.0
+
+
 class Tally(Struct, omit_defaults=True):
     cycles: int = 0
     #: Sums by measure: one group if all nodes are alike, else one per node.
@@ -77,18 +120,30 @@ class Tally(Struct, omit_defaults=True):
     #: How much of the variance each way of biasing carried, for tuning the mixture.
     strain: dict[str, float] = {}
     violations: list[Violation] = []
+    expectations: list[Expectation] = []
+    timeline: list[Moment] = []
+    lateness: Lateness | None = None
+    notes: list[str] = []
 
     def __add__(self, other: Tally) -> Tally:
         groups = self.groups or other.groups
         if self.groups and other.groups:
             pairs = zip(self.groups, other.groups, strict=True)
             groups = [{name: a[name] + b[name] for name in a} for a, b in pairs]
+        lateness = self.lateness or other.lateness
+        if self.lateness and other.lateness:
+            counts = _added(self.lateness.counts, other.lateness.counts)
+            lateness = Lateness(self.lateness.hop, self.lateness.speed, counts)
         return Tally(
             cycles=self.cycles + other.cycles,
             groups=groups,
             correlated=self.correlated or other.correlated,
             strain=_added(self.strain, other.strain),
             violations=self.violations or other.violations,
+            expectations=self.expectations + other.expectations,
+            timeline=self.timeline + other.timeline,
+            lateness=lateness,
+            notes=list(dict.fromkeys(self.notes + other.notes)),
         )
 
 

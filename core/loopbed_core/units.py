@@ -158,3 +158,14 @@ def format_duration(seconds: float, digits: int = 4) -> str:
         return "never"
     unit = fitting_unit(seconds) if seconds else "s"
     return f"{format_number(seconds / UNITS[unit], digits)} {unit}"
+
+
+def format_clock(seconds: float) -> str:
+    """A time in a script, exact to the tick: `1 h 6 min`."""
+    left, parts = ticks(seconds), []
+    for unit in ("d", "h", "min"):
+        count, left = divmod(left, ticks(UNITS[unit]))
+        parts += [f"{count} {unit}"] * bool(count)
+    if left or not parts:
+        parts.append(f"{left / TICKS_PER_SECOND:.6f}".rstrip("0").rstrip(".") + " s")
+    return " ".join(parts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from pathlib import Path
 
 from loopbed_core.children import exit_with_parent
 from loopbed_core.errors import LoopbedError
@@ -20,12 +21,20 @@ def main() -> None:
     parser.add_argument("--machine")
     parser.add_argument("--wait", type=float, default=0, help="seconds to wait for the broker")
     parser.add_argument("--child", action="store_true", help="end when standard input closes")
+    parser.add_argument("--connected-file", type=Path, help="exists while it is connected")
     options = parser.parse_args()
     if options.child:
         exit_with_parent()
     try:
         machine = load_machine(options.machine) if options.machine else None
-        serve(options.id, Address.parse(options.broker), options.group, machine, options.wait)
+        serve(
+            options.id,
+            Address.parse(options.broker),
+            options.group,
+            machine,
+            options.wait,
+            options.connected_file,
+        )
     except LoopbedError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)

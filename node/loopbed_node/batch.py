@@ -1,26 +1,33 @@
-"""One node's part of one batch on the virtual clock: it acts only when it is granted time."""
+"""One node's part of one batch."""
 
 from __future__ import annotations
 
 import math
 import time
+from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import cached_property
 
 import msgspec
 
 from loopbed_core import protocol
-from loopbed_core.protocol import Grant, Link, Message, Open, Report, SentRow
+from loopbed_core.protocol import Grant, Link, Message, Open, Report
 from loopbed_node.hosting import Journal, Stage, host_for
 
 Publish = Callable[[str, protocol.Packet], None]
 
 
-class Batch:
+class Batch(ABC):
+    """What both clocks share: the lanes, the links, and a report for each round."""
+
+    #: Whether it is still of use after packets were missed.
+    survives_gaps = False
+
     def __init__(
         self, node: int, machine: type | None, topics: protocol.Topics, send: Publish, opened: Open
     ) -> None:
-        self.node, self.topics, self.send = node, topics, send
+        self.node, self.topics, self.send, self.opened = node, topics, send, opened
         self.run, self.name = opened.run, opened.batch
         host = host_for(opened.model)
         if machine is None or not issubclass(machine, host.machine):
@@ -29,58 +36,78 @@ class Batch:
         setup: object = msgspec.json.decode(opened.setup, type=host.setup)
         stage = Stage(setup, opened.delay, machine, {node: self.journal})
         self.lanes = [host.lane(stage, lane, True) for lane in range(opened.lanes)]
-        self.seq = 0
+        self.seq = self.forwarded = 0
         self.latest: dict[int, int] = {}
-        self.received: Counter[int] = Counter()
-        self.grant: Grant | None = None
-        self.last = self.report(0, range(opened.lanes))
+        self.report(0, [(index, lane.due()) for index, lane in enumerate(self.lanes)])
+
+    @abstractmethod
+    def received(self, packet: Link) -> None: ...
+
+    @abstractmethod
+    def granted(self, grant: Grant) -> None: ...
+
+    def close(self) -> None:
+        self.lanes.clear()
 
     def on_link(self, packet: Link) -> None:
-        if packet.seq <= self.latest.get(packet.sender, -1):
-            return
-        self.latest[packet.sender] = packet.seq
-        self.received[packet.sender] += 1
-        for lane, sent_at, message in packet.messages:
-            self.lanes[lane].deliver(self.node, packet.sender, sent_at, message)
-        self.advance()
+        sound = all(0 <= row[0] < len(self.lanes) for row in packet.messages)
+        if sound and packet.seq > self.latest.get(packet.sender, -1):
+            self.latest[packet.sender] = packet.seq
+            for lane, sent_at, message in packet.messages:
+                self.lanes[lane].deliver(self.node, packet.sender, sent_at, message)
+            self.received(packet)
 
     def on_grant(self, grant: Grant) -> None:
         if grant.round == self.last.round:
             self.repeat()
         elif grant.round == self.last.round + 1:
-            self.grant = grant
-            self.advance()
+            self.granted(grant)
 
     def repeat(self) -> None:
         self.send(self.topics.report(self.node), self.last)
 
-    def advance(self) -> None:
-        grant = self.grant
-        if grant is None or any(self.received[node] < n for node, n in grant.wait.items()):
-            return
-        self.grant = None
-        for lane, until in grant.until:
-            self.lanes[lane].run(math.inf if until is None else until)
-        self.forward(self.journal.sent)
-        self.last = self.report(grant.round, [lane for lane, _ in grant.until])
-
-    def forward(self, sent: list[SentRow]) -> None:
-        """Publish these messages, one packet to a link."""
+    def forward(self) -> None:
+        """Publish the messages that were sent since the last time, one packet to a link."""
         by_link: dict[int, list[tuple[int, int, Message]]] = defaultdict(list)
-        for lane, at, hop, message in sent:
+        for lane, at, hop, message in self.journal.sent[self.forwarded :]:
             by_link[hop].append((lane, at, message))
+        self.forwarded = len(self.journal.sent)
         self.seq = max(self.seq + 1, time.time_ns() // 1000)
         for hop, messages in by_link.items():
             packet = Link(self.run, self.name, self.node, self.seq, messages)
             self.send(self.topics.link(self.node, hop), packet)
 
-    def report(self, round: int, lanes: range | list[int]) -> Report:
-        journal = self.journal
-        due = [(lane, self.lanes[lane].due()) for lane in lanes]
-        report = Report(
-            self.run, self.name, self.node, round, journal.states[:], journal.sent[:], due
-        )
-        journal.states.clear()
-        journal.sent.clear()
-        self.send(self.topics.report(self.node), report)
-        return report
+    def report(self, round: int, due: list[tuple[int, int | None]]) -> None:
+        self.forward()
+        log = self.journal
+        rows = log.states[:], log.sent[:], due, log.late[:]
+        self.last = Report(self.run, self.name, self.node, round, *rows)
+        del log.states[:], log.sent[:], log.late[:]
+        self.forwarded = 0
+        self.repeat()
+
+
+class VirtualBatch(Batch):
+    """Acts only when it is granted time."""
+
+    grant: Grant | None = None
+
+    @cached_property
+    def packets(self) -> Counter[int]:
+        return Counter()
+
+    def received(self, packet: Link) -> None:
+        self.packets[packet.sender] += 1
+        if self.grant:
+            self.granted(self.grant)
+
+    def granted(self, grant: Grant) -> None:
+        if any(self.packets[sender] < count for sender, count in grant.wait.items()):
+            self.grant = grant
+            return
+        self.grant, due = None, []
+        for index, until in grant.until:
+            lane = self.lanes[index]
+            lane.run(math.inf if until is None else until)
+            due.append((index, lane.due()))
+        self.report(grant.round, due)

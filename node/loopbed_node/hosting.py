@@ -22,6 +22,8 @@ class Journal:
 
     states: list[StateRow] = field(default_factory=list)
     sent: list[SentRow] = field(default_factory=list)
+    #: On the real clock, how late each message was.
+    late: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class Stage:
 class Lane(Protocol):
     """One independent network with its own clock, or the part of it that is hosted here."""
 
-    def run(self, until: float) -> None:
-        """Act on all that is due before `until`."""
+    def run(self, until: float, clock: int = 0) -> None:
+        """Act on all that is due before `until`: when it is due, or at the real `clock` time."""
 
     def due(self) -> int | None:
         """When there is next something to do."""

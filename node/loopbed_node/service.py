@@ -8,6 +8,8 @@ import os
 import secrets
 import signal
 import time
+from collections import deque
+from pathlib import Path
 
 import aiomqtt
 
@@ -15,10 +17,12 @@ from loopbed_core import models, protocol
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.mqtt import Address, converse, run_loop
 from loopbed_core.protocol import Call, Close, Error, Grant, Hello, Link, Lost, Open
-from loopbed_node.batch import Batch
+from loopbed_node.batch import Batch, VirtualBatch
 from loopbed_node.hosting import MachineFailure
+from loopbed_node.real_batch import RealBatch
 
 FORGET_AFTER = 60.0
+QUIET_SECONDS = 3
 RETRY_AFTER = 0.25
 
 
@@ -28,11 +32,16 @@ class NodeService:
         self.topics = protocol.Topics(group)
         self.instance = secrets.token_hex(4)
         self.batches: dict[tuple[str, str], Batch] = {}
+        self.closed: deque[tuple[str, str]] = deque(maxlen=1000)
+        self.silence = 0
         self.heard: dict[str, float] = {}
         self.outbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
 
-    async def serve(self, patience: float = 0) -> None:
-        """Serve for ever. Only the first connection gives up, after `patience` seconds."""
+    async def serve(self, patience: float = 0, sign: Path | None = None) -> None:
+        """Serve for ever. Only the first connection gives up, after `patience` seconds.
+
+        The file `sign` exists while it is connected, for a health check.
+        """
         deadline: float | None = time.monotonic() + patience
         while True:
             try:
@@ -42,39 +51,50 @@ class NodeService:
                     await client.subscribe([(topic, 0) for topic in inbound])
                     deadline = None
                     print(f"node {self.node} is connected to {self.broker.url}", flush=True)
+                    if sign:
+                        sign.touch()  # noqa: ASYNC240
                     await converse(client, self.handle, self.outbox, self._tidy())
             except aiomqtt.MqttError as error:
                 if deadline is not None and time.monotonic() >= deadline:
                     raise InfrastructureError(self.broker.explain(error)) from None
-            # Packets were missed, so the batches are void. Saying so gets them run again.
-            self.batches.clear()
+            if sign:
+                sign.unlink(missing_ok=True)  # noqa: ASYNC240
+            # Packets were missed. Saying that a batch is lost gets it run again.
+            for key in [key for key, batch in self.batches.items() if not batch.survives_gaps]:
+                self._drop(key)
             self.outbox = asyncio.Queue()
             await asyncio.sleep(RETRY_AFTER)
 
     async def _tidy(self) -> None:
-        """Drop the batches of runs that died without closing them."""
-        while True:
+        """Drop the batches of runs that died, and a connection that went quiet in mid-run."""
+        self.silence = 0
+        while self.silence < QUIET_SECONDS:
             await asyncio.sleep(1)
+            self.silence += any(batch.survives_gaps for batch in self.batches.values())
             oldest = time.monotonic() - FORGET_AFTER
             self.heard = {run: at for run, at in self.heard.items() if at > oldest}
             for key in [key for key in self.batches if key[0] not in self.heard]:
-                del self.batches[key]
+                self._drop(key)
+
+    def _drop(self, key: tuple[str, str]) -> None:
+        if batch := self.batches.pop(key, None):
+            batch.close()
 
     def send(self, topic: str, packet: protocol.Packet) -> None:
         self.outbox.put_nowait((topic, protocol.encode(packet)))
 
     def handle(self, packet: protocol.AnyPacket) -> None:
-        reply = self.topics.report(self.node)
+        reply, self.silence = self.topics.report(self.node), 0
         if isinstance(packet, Call):
             self.heard[packet.run] = time.monotonic()
             identity = self.node, packet.beat, self.instance, list(models.MODELS)
-            self.send(reply, Hello(packet.run, protocol.VERSION, *identity))
+            self.send(reply, Hello(packet.run, protocol.VERSION, *identity, [*protocol.FEATURES]))
         elif isinstance(packet, Open | Grant | Link | Close):
             try:
                 self._work(packet)
             except Exception as error:
                 # Only a packet that names a live batch gets an answer that anyone heeds.
-                self.batches.pop((packet.run, packet.batch), None)
+                self._drop((packet.run, packet.batch))
                 if not isinstance(error, MachineFailure):
                     error = MachineFailure.of(self.node, error)
                 self.send(reply, Error(packet.run, packet.batch, self.node, error.message))
@@ -83,14 +103,16 @@ class NodeService:
         key = packet.run, packet.batch
         batch = self.batches.get(key)
         if isinstance(packet, Close):
-            self.batches.pop(key, None)
+            self._drop(key)
+            self.closed.append(key)
         elif isinstance(packet, Open):
             if batch:
                 batch.repeat()
-            elif packet.run in self.heard:
-                self.batches[key] = Batch(self.node, self.machine, self.topics, self.send, packet)
+            elif packet.run in self.heard and key not in self.closed:
+                kind = RealBatch if packet.speed else VirtualBatch
+                self.batches[key] = kind(self.node, self.machine, self.topics, self.send, packet)
         elif isinstance(packet, Link):
-            if batch and all(0 <= row[0] < len(batch.lanes) for row in packet.messages):
+            if batch:
                 batch.on_link(packet)
         elif batch:
             batch.on_grant(packet)
@@ -98,8 +120,15 @@ class NodeService:
             self.send(self.topics.report(self.node), Lost(*key, self.node))
 
 
-def serve(node: int, broker: Address, group: str, machine: type | None, patience: float) -> None:
+def serve(
+    node: int,
+    broker: Address,
+    group: str,
+    machine: type | None,
+    patience: float,
+    sign: Path | None = None,
+) -> None:
     # As a container's first process it would ignore SIGTERM, and it has nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     gc.set_threshold(50_000, 20, 20)  # lanes are many small objects that live long
-    run_loop(NodeService(node, broker, group, machine).serve(patience))
+    run_loop(NodeService(node, broker, group, machine).serve(patience, sign))

@@ -15,6 +15,7 @@ from loopbed_core import protocol
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.mqtt import converse
 from loopbed_core.protocol import Call, Error, Hello, Lost, Report, Taken
+from loopbed_orchestrator.experiment import Experiment
 from loopbed_orchestrator.fleet import BROKER, Fleet
 
 #: Seconds to wait for a broker or a node that has gone, or has yet to come.
@@ -81,13 +82,15 @@ class Exchange:
         if self.fatal:
             raise self.fatal
 
-    async def gather(self, nodes: Iterable[int], model: str, fresh: bool = False) -> None:
+    async def gather(
+        self, nodes: Iterable[int], experiment: Experiment, fresh: bool = False, waited: float = 0
+    ) -> None:
         """Wait for these nodes to be there; with `fresh`, for them to say so anew."""
         nodes, since = list(nodes), self.beat if fresh else -1
         deadline, waiting = 0.0, None
         while missing := [n for n in nodes if n not in self.hellos or self.hellos[n].beat <= since]:
             if len(missing) != waiting or not self.connected:
-                deadline, waiting = time.monotonic() + PATIENCE, len(missing)
+                deadline, waiting = time.monotonic() + max(PATIENCE - waited, 2), len(missing)
             if time.monotonic() > deadline:
                 raise InfrastructureError(
                     f"no answer from node {', '.join(map(str, missing))} in {PATIENCE:.0f} s "
@@ -100,8 +103,13 @@ class Exchange:
             if hello.protocol != protocol.VERSION:
                 versions = f"version {hello.protocol}, and this loopbed {protocol.VERSION}"
                 raise InfrastructureError(f"node {node} speaks protocol {versions}")
-            if model not in hello.models:
-                raise InfrastructureError(f"node {node} does not run the model {model!r}")
+            if experiment.model not in hello.models:
+                raise InfrastructureError(
+                    f"node {node} does not run the model {experiment.model!r}"
+                )
+            for feature in (*experiment.features, *["real-clock"] * bool(experiment.speed)):
+                if feature not in hello.features:
+                    raise InfrastructureError(f"node {node} lacks the feature {feature!r}")
 
     async def _pause(self) -> None:
         await asyncio.sleep(0.02)

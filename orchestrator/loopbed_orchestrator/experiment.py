@@ -31,6 +31,16 @@ class Outcome:
         return cls(Tally(violations=[Violation("machine", message, failure.node)]))
 
 
+@dataclass
+class Outage:
+    """A time in which a script has a node crashed, paused or isolated."""
+
+    node: int
+    kind: str
+    start: int
+    end: int | None = None
+
+
 class Trial(ABC):
     """The orchestrator's side of one batch: all its chance, and the reading of what came of it."""
 
@@ -38,6 +48,8 @@ class Trial(ABC):
     end: int | None = None
     #: More rounds than this, and the nodes are taken never to come to rest.
     most_rounds: int
+    #: On the real clock: when an outage was to end, and how many ticks later it really had.
+    slips: list[tuple[int, int]]
 
     @abstractmethod
     def setup(self, nodes: Sequence[int]) -> object:
@@ -47,6 +59,14 @@ class Trial(ABC):
     def audit(self, journals: Mapping[int, Journal]) -> Outcome:
         """Check the invariants, and tally."""
 
+    def outages(self) -> list[Outage]:
+        """Those that can be inflicted for real: in order, and one to a node at a time."""
+        return []
+
+    def setup_after(self, crash: Outage, journal: Journal) -> object:
+        """What the new process of a killed node needs, given all that the old one reported."""
+        return self.setup([crash.node])
+
 
 class Experiment(ABC):
     """One point of a scenario, as the orchestrator runs it."""
@@ -55,6 +75,10 @@ class Experiment(ABC):
     nodes: int
     #: The time that a hop takes, in ticks; 0 if the nodes exchange no messages.
     delay: int
+    #: Emulated seconds to a second on the real clock; None on the virtual one.
+    speed: float | None
+    #: Which of the protocol's optional features the nodes need.
+    features: tuple[str, ...] = ()
     cycles_per_lane: int
     #: The lanes of the smallest batch, of the pilot, and of the largest batch.
     least_lanes: int
@@ -62,7 +86,7 @@ class Experiment(ABC):
     most_lanes: int
 
     @abstractmethod
-    def __init__(self, spec: Spec, given: Mapping[str, float]) -> None:
+    def __init__(self, spec: Spec, given: Mapping[str, float], speed: float | None) -> None:
         """`given` holds the settings that the analysis solved for, such as the acceptance."""
 
     @abstractmethod
@@ -102,8 +126,8 @@ class Backend(Protocol):
     async def run(self, job: Job) -> Outcome: ...
 
 
-def experiment_for(model: str, spec: Spec, given: Mapping[str, float]) -> Experiment:
-    experiment: Experiment = models.part("loopbed_orchestrator.models", model, "EXPERIMENT")(
-        spec, given
-    )
-    return experiment
+def experiment_for(
+    model: str, spec: Spec, given: Mapping[str, float], speed: float | None = None
+) -> Experiment:
+    kind: type[Experiment] = models.part("loopbed_orchestrator.models", model, "EXPERIMENT")
+    return kind(spec, given, speed)

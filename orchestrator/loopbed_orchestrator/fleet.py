@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from loopbed_broker.local import KINDS, LocalBroker
 from loopbed_core.children import Child, python_module
@@ -16,43 +16,34 @@ BROKER = 0
 
 
 class Fleet:
-    """A broker, and nodes that somebody else started: `--on external`."""
+    """A broker and nodes that somebody else started: `--on external`."""
 
-    def __init__(self, broker: str, group: str) -> None:
-        self.group = group
-        self.broker = LocalBroker(broker) if broker in KINDS else None
-        self.address = self.broker.address if self.broker else Address.parse(broker)
-        self.starters: dict[int, Callable[[], Child]] = {}
-        self.children: dict[int, Child] = {}
+    owns_broker = False
+    #: Whether `impose` really kills, freezes or disconnects a node.
+    has_real_faults = False
 
-    @property
-    def owns_broker(self) -> bool:
-        return self.broker is not None
+    def __init__(self, address: Address, group: str) -> None:
+        self.address, self.group = address, group
 
-    async def start_broker(self) -> None:
-        if self.broker:
-            self.launch(BROKER, self.broker.start)
+    async def start_broker(self) -> None: ...
 
-    async def start_nodes(self, count: int) -> None:
-        """Have nodes 1..count running."""
-
-    def launch(self, member: int, start: Callable[[], Child]) -> None:
-        self.starters[member] = start
-        self.children[member] = start()
+    async def start_nodes(self, count: int) -> None: ...
 
     async def deaths(self) -> dict[int, str]:
         """The members that have ended, each with its cause."""
-        return {m: child.last_words() for m, child in self.children.items() if not child.alive}
+        return {}
 
-    async def restart(self, member: int) -> None:
-        Child.stop([self.children.pop(member)])
-        self.children[member] = self.starters[member]()
+    async def restart(self, member: int) -> None: ...
 
-    async def stop(self) -> None:
-        children, self.children = list(self.children.values()), {}
-        await asyncio.to_thread(Child.stop, children)
-        if self.broker:
-            self.broker.clean()
+    async def impose(self, node: int, kind: str) -> None: ...
+
+    async def lift(self, node: int) -> None: ...
+
+    async def restore(self) -> bool:
+        """Lift whatever an unfinished batch left imposed, and say whether there was any."""
+        return False
+
+    async def stop(self) -> None: ...
 
 
 class LocalFleet(Fleet):
@@ -61,15 +52,37 @@ class LocalFleet(Fleet):
     def __init__(
         self, broker: str, group: str, machine: str | None, commands: Mapping[int, Sequence[str]]
     ) -> None:
-        super().__init__(broker, group)
+        self.broker = LocalBroker(broker) if broker in KINDS else None
+        super().__init__(self.broker.address if self.broker else Address.parse(broker), group)
+        self.owns_broker = self.broker is not None
         self.machine, self.commands = machine, commands
+        self.children: dict[int, Child] = {}
+
+    async def start_broker(self) -> None:
+        if self.broker:
+            self.children[BROKER] = self.broker.start()
 
     async def start_nodes(self, count: int) -> None:
         for node in range(1, count + 1):
-            if node not in self.children:
-                self.launch(node, self._starter(node))
+            self.children[node] = self._start(node)
 
-    def _starter(self, node: int) -> Callable[[], Child]:
+    async def deaths(self) -> dict[int, str]:
+        return {m: child.last_words() for m, child in self.children.items() if not child.alive}
+
+    async def restart(self, member: int) -> None:
+        Child.stop([self.children.pop(member)])
+        if member == BROKER:
+            await self.start_broker()
+        else:
+            self.children[member] = self._start(member)
+
+    async def stop(self) -> None:
+        children, self.children = list(self.children.values()), {}
+        await asyncio.to_thread(Child.stop, children)
+        if self.broker:
+            self.broker.clean()
+
+    def _start(self, node: int) -> Child:
         identity = {"id": str(node), "broker": self.address.url, "group": self.group}
         environment = self.address.environment
         if node in self.commands:
@@ -81,4 +94,4 @@ class LocalFleet(Fleet):
             if self.machine:
                 command.append(f"--machine={self.machine}")
                 environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-        return lambda: Child(f"node {node}", command, environment)
+        return Child(f"node {node}", command, environment)

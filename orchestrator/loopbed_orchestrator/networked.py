@@ -4,33 +4,39 @@ from __future__ import annotations
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_node.hosting import MachineFailure
+from loopbed_orchestrator.attempt import Attempt, BatchLost
 from loopbed_orchestrator.exchange import Exchange
 from loopbed_orchestrator.experiment import Job, Outcome
-from loopbed_orchestrator.lockstep import Attempt, BatchLost, run_in_lockstep
+from loopbed_orchestrator.lockstep import run_in_lockstep
+from loopbed_orchestrator.realtime import RealRun
 
 MOST_LOSSES = 3
 
 
 class Networked:
-    #: While the nodes work on one batch, the orchestrator can work on the other.
-    width = 2
-
-    def __init__(self, exchange: Exchange) -> None:
+    def __init__(self, exchange: Exchange, real_clock: bool) -> None:
         self.exchange = exchange
+        # In lockstep, the orchestrator can work on one batch while the nodes work on another.
+        self.width = 1 if real_clock else 2
 
     async def run(self, job: Job) -> Outcome:
         exchange, experiment = self.exchange, job.experiment
-        losses = 0
+        losses, waited = 0, 0.0
         while True:
-            await exchange.gather(range(1, experiment.nodes + 1), experiment.model, losses > 0)
+            restored = await exchange.fleet.restore()
+            await exchange.gather(
+                range(1, experiment.nodes + 1), experiment, restored or losses > 0, waited
+            )
             attempt = Attempt(exchange, job, experiment.trial(job))
             try:
+                if experiment.speed:
+                    return await RealRun(attempt, experiment.speed).run()
                 await run_in_lockstep(attempt)
                 return attempt.trial.audit(attempt.journals)
             except MachineFailure as failure:
                 return Outcome.of_failure(failure)
             except BatchLost as loss:
-                losses += 1
+                losses, waited = losses + 1, loss.waited
                 if losses == MOST_LOSSES:
                     raise InfrastructureError(f"a batch was lost {losses} times: {loss}") from None
                 exchange.tell(f"{loss}; running batch {job.batch} again")

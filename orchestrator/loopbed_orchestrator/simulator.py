@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import asyncio
-import concurrent.futures
 import gc
 import math
-import threading
 
 from loopbed_node.hosting import Journal, MachineFailure, Stage, host_for
 from loopbed_orchestrator.experiment import Job, Outcome
+from loopbed_orchestrator.threads import in_background
 
 
 def simulate(job: Job, machine: type | None) -> Outcome:
@@ -42,14 +40,4 @@ class Simulator:
         self.machine = machine
 
     async def run(self, job: Job) -> Outcome:
-        future: concurrent.futures.Future[Outcome] = concurrent.futures.Future()
-
-        def work() -> None:
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(simulate(job, self.machine))
-                except BaseException as error:
-                    future.set_exception(error)
-
-        threading.Thread(target=work, daemon=True).start()
-        return await asyncio.wrap_future(future)
+        return await in_background(lambda: simulate(job, self.machine))

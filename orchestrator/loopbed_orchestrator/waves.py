@@ -31,7 +31,7 @@ class Campaign:
     seed: int
     point: int
     biased: bool
-    #: A fixed effort, in place of the stopping rule.
+    #: A fixed effort, which the rule then counts down.
     cycles: int | None
     rule: StoppingRule
     on_batch: Callable[[Job, Outcome], None]
@@ -45,8 +45,6 @@ class Campaign:
         if self.cycles:
             pilot = min(pilot, self._lanes(self.cycles))
         await self._wave(backend, [pilot], bias)
-        if self.tally.violations:
-            return
         bias = experiment.tuned_bias(bias, self.tally)
         while not self.tally.violations and (sizes := self._next_wave()):
             await self._wave(backend, sizes, bias)
@@ -57,7 +55,7 @@ class Campaign:
     def _next_wave(self) -> list[int]:
         """The lanes of each batch."""
         experiment, done = self.experiment, self.tally.cycles
-        wanted = self.cycles - done if self.cycles else self.rule(self.tally)
+        wanted = self.rule(self.tally)
         if wanted <= 0:
             return []
         lanes = self._lanes(wanted)

@@ -103,7 +103,16 @@ def _fixed_point(share: Callable[[float], Floats]) -> float:
     return float(brentq(excess, 0, 1, xtol=1e-300, rtol=1e-14, maxiter=2000))
 
 
+def _ignored(spec: LoopSpec) -> list[str]:
+    why = "a helper aborts when one of its own processors fails"
+    note = f"backup_mttf is ignored with 'acceptance: state': {why}"
+    return [note] if spec.coupled and math.isfinite(spec.backup_mttf) else []
+
+
 def predict(spec: LoopSpec) -> Prediction:
+    if not spec.lifetime:  # only a script injects, so the nodes are always available
+        p = 1.0 if isinstance(spec.acceptance, str) else spec.acceptance
+        return Prediction({}, {"acceptance": p}, notes=_ignored(spec))
     renewal = _Renewal(spec)
     if isinstance(spec.acceptance, str):
         busy = _fixed_point(renewal.occupied if spec.coupled else renewal.unavailability)
@@ -118,8 +127,6 @@ def predict(spec: LoopSpec) -> Prediction:
             for node in range(spec.nodes)
         ]
     if spec.coupled:
-        prediction.approximate = True
-        if math.isfinite(spec.backup_mttf):
-            why = "a helper aborts when one of its own processors fails"
-            prediction.notes.append(f"backup_mttf is ignored with 'acceptance: state': {why}")
+        prediction.approximate = "that nodes fail and help independently"
+    prediction.notes += _ignored(spec)
     return prediction

@@ -10,24 +10,20 @@ from pydantic import WithJsonSchema, model_validator
 
 from loopbed_core import limits, spec
 from loopbed_core.errors import Invalid, quoted
-from loopbed_core.law_syntax import entry, items, only_keys, parse_lifetime
+from loopbed_core.law_syntax import entry, items, only_keys, parse_lifetime, positive_duration
 from loopbed_core.laws import SimpleLaw
+from loopbed_core.models.loop_script import (
+    Expect,
+    Step,
+    parse_expectations,
+    parse_link,
+    parse_script,
+)
 from loopbed_core.spec import Measure, parsed
 from loopbed_core.topology import TOPOLOGIES, Link, Network, build_network
-from loopbed_core.units import as_word, parse_choice, parse_probability, parse_whole
+from loopbed_core.units import as_word, parse_choice, parse_probability, parse_whole, ticks
 
 Acceptance = float | Literal["availability", "state"]
-
-
-def parse_node(value: object) -> int:
-    return parse_whole(value, 1, limits.NODES)
-
-
-def parse_link(value: object) -> Link:
-    source, target = items(value, parse_node, 2, 2)
-    if source == target:
-        raise Invalid("a link joins two different nodes")
-    return source, target
 
 
 def _topology(value: object) -> str | tuple[Link, ...]:
@@ -45,6 +41,8 @@ def _acceptance(value: object) -> float | str:
     return parse_probability(value)
 
 
+_HOP_ON_THE_WALL = 0.2
+_LIST_SCHEMA = {"type": "array", "items": {"type": "object"}}
 _TOPOLOGY_SCHEMA = {
     "anyOf": [
         {"enum": list(TOPOLOGIES)},
@@ -73,24 +71,64 @@ class LoopSpec(spec.Spec):
         str | tuple[Link, ...], parsed(_topology), WithJsonSchema(_TOPOLOGY_SCHEMA)
     ] = "single"
     delay: spec.Duration
-    lifetime: Annotated[SimpleLaw, parsed(parse_lifetime), WithJsonSchema(spec.LAW_SCHEMA)]
+    lifetime: Annotated[
+        SimpleLaw | None, parsed(parse_lifetime), WithJsonSchema(spec.LAW_SCHEMA)
+    ] = None
     repair_one: spec.AnyLaw
     repair_both: spec.AnyLaw
     backup_mttf: spec.MeanOrNever = math.inf
     acceptance: Annotated[Acceptance, parsed(_acceptance), WithJsonSchema(spec.NUMBER_SCHEMA)] = (
         "availability"
     )
+    until: Annotated[
+        float | None, parsed(positive_duration), WithJsonSchema({"type": "string"})
+    ] = None
+    script: Annotated[tuple[Step, ...], parsed(parse_script), WithJsonSchema(_LIST_SCHEMA)] = ()
+    expect: Annotated[
+        tuple[Expect, ...], parsed(parse_expectations), WithJsonSchema(_LIST_SCHEMA)
+    ] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not isinstance(self.topology, str):
             for index, link in enumerate(self.topology):
                 self._check_node(max(link), "topology", "links", index)
+        if self.until is None and (self.script or self.expect):
+            raise Invalid(
+                "needs 'until', the time at which it ends", "script" if self.script else "expect"
+            )
+        if self.until is None and self.lifetime is None:
+            raise Invalid("the key 'lifetime' is missing")
+        for index, step in enumerate(self.script):
+            self._check_node(max(step.nodes), "script", index, step.action)
+            self._check_time(step.at, "script", index, "at")
+            if len(step.nodes) == 2 and not {step.nodes, step.nodes[::-1]} & self.network.links:
+                cause = "no link joins nodes {} and {} in this topology".format(*step.nodes)
+                raise Invalid(cause, "script", index, step.action)
+        for index, expect in enumerate(self.expect):
+            self._check_node(expect.node, "expect", index, "node")
+            self._check_time(expect.at or 0, "expect", index, "at")
         return self
+
+    def _check_time(self, at: float, *path: str | int) -> None:
+        if ticks(at) > ticks(self.until or 0):
+            raise Invalid("is later than 'until'", *path)
 
     def _check_node(self, node: int, *path: str | int) -> None:
         if node > self.nodes:
             raise Invalid(f"there is no node {node}: the nodes are 1 to {self.nodes}", *path)
+
+    @property
+    def node_count(self) -> int:
+        return self.nodes
+
+    @property
+    def scripted(self) -> bool:
+        return self.until is not None
+
+    @property
+    def real_speed(self) -> float:
+        return self.delay / _HOP_ON_THE_WALL
 
     @property
     def network(self) -> Network:

@@ -15,6 +15,8 @@ TRANSITIONS = {
     "refused": ("healthy",),
     "refused-both": ("healthy",),
 }
+#: The tenth state, of a node that a script has crashed or paused.
+OFFLINE = "offline"
 UP = frozenset({"healthy", "asking", "covered", "covered-both"})
 
 #: One cycle of one node: the time to its first failure (None for never), the gap to the second,
@@ -34,7 +36,17 @@ class Routes(Struct, frozen=True):
     hears: list[int]
 
 
-class LoopSetup(Struct):
+class Action(Struct, frozen=True, omit_defaults=True):
+    """What a script does to one node."""
+
+    at: int
+    node: int
+    #: "fail", "busy", "free", "trouble", "crash", "restart", "pause", "resume" or "routes".
+    do: str
+    routes: Routes | None = None
+
+
+class LoopSetup(Struct, omit_defaults=True):
     nodes: int
     #: Whether a node helps only while healthy and idle (`acceptance: state`).
     coupled: bool
@@ -43,6 +55,11 @@ class LoopSetup(Struct):
     routes: dict[int, Routes]
     #: By lane, then node, then request number.
     cycles: list[list[list[Cycle]]]
+    #: In order of time.
+    script: list[Action] = []
+    #: For a node whose process was killed: the time and the cycle at which it takes up the lane.
+    start: int = 0
+    request: int = 0
 
 
 def event_limit(nodes: int, cycles: int) -> int:

@@ -2,49 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any
 
-from loopbed_core.models.loop_wire import Cycle, LoopSetup, event_limit
+from loopbed_core.models.loop_wire import OFFLINE, Action, Cycle, LoopSetup, event_limit
 from loopbed_core.protocol import Message
-from loopbed_node.effects import Cancel, Enter, Repair, Send, Timer
-from loopbed_node.hosting import Journal, MachineFailure, Stage
+from loopbed_node.effects import Cancel, Effects, Enter, Repair, Send, Timer
+from loopbed_node.hosting import MachineFailure, Stage
 from loopbed_node.models.loop.machine import LoopMachine
-
-# An event is [time, rank, serial, kind, seat, detail]. At one instant, injections come first,
-# then messages (whose rank is their sender), then timers. Setting the kind to VOID withdraws it.
-Event = list[Any]
-INJECTED, TIMED = 0, 1_000
-VOID, MESSAGE, FAILURE, REPAIRED, TROUBLE, TIMER = range(6)
-_NO_CYCLE: Cycle = (None, 0, 0, 0, 0, None)
-
-
-class Seat:
-    """One node's machine in one lane, and what its host keeps for it."""
-
-    __slots__ = (
-        "cycle",
-        "cycles",
-        "failure",
-        "machine",
-        "node",
-        "request",
-        "sent",
-        "states",
-        "timers",
-        "troubles",
-    )
-
-    def __init__(self, node: int, machine: LoopMachine, cycles: list[Cycle], log: Journal) -> None:
-        self.node, self.machine, self.cycles = node, machine, cycles
-        self.states, self.sent = log.states, log.sent
-        self.request = -1
-        self.cycle = _NO_CYCLE
-        self.failure: Event | None = None
-        self.timers: dict[Hashable, Event] = {}
-        self.troubles: dict[tuple[int, int], Event] = {}
+from loopbed_node.models.loop.seat import (
+    ACTION,
+    FAILURE,
+    INJECTED,
+    MESSAGE,
+    NO_CYCLE,
+    REPAIRED,
+    TIMED,
+    TIMER,
+    TROUBLE,
+    VOID,
+    Disturbance,
+    Event,
+    Seat,
+)
 
 
 class LoopLane:
@@ -58,8 +38,51 @@ class LoopLane:
         for node, journal in stage.journals.items():
             seat = Seat(node, self.new_machine(node), self.cycles[node - 1], journal)
             self.seats[node] = seat
-            self.begin_cycle(seat, 0)
-        self.fuel = range(event_limit(self.setup.nodes, sum(map(len, self.cycles))))
+        for action in self.setup.script:
+            self.schedule(action)
+        for seat in self.seats.values():
+            seat.request = self.setup.request - 1
+            self.begin_cycle(seat, self.setup.start)
+        work = sum(map(len, self.cycles)) + len(self.setup.script)
+        self.fuel = range(event_limit(self.setup.nodes, work))
+
+    def schedule(self, action: Action) -> None:
+        seat = self.seats[action.node]
+        seat.disturbed = seat.disturbed or Disturbance(self.setup.routes[action.node])
+        heappush(self.queue, [action.at, INJECTED, next(self.serial), ACTION, seat, action])
+
+    def act(self, seat: Seat, action: Action, now: int) -> Effects:
+        """Do one step of a script."""
+        disturbed, do = seat.disturbed, action.do
+        assert disturbed
+        if action.routes:
+            disturbed.reroute(action.routes, action.at)
+            return seat.machine.on_routes(action.routes)
+        if do == "fail":
+            return seat.machine.on_failure(seat.request)
+        if do == "trouble":
+            return seat.machine.abort_all()
+        if do in ("busy", "free"):
+            disturbed.busy = do == "busy"
+        elif do in ("crash", "pause"):
+            if not disturbed.offline:
+                seat.states.append((self.lane, now, OFFLINE))
+            disturbed.offline = do
+        elif do == "resume":
+            disturbed.offline = None
+            seat.states.append((self.lane, now, seat.machine.state))
+            for event in disturbed.held:
+                event[:3] = now, INJECTED, next(self.serial)
+                heappush(self.queue, event)
+            disturbed.held.clear()
+        elif do == "restart":
+            for event in self.queue:
+                if event[4] is seat and event[3] not in (MESSAGE, ACTION):
+                    event[3] = VOID
+            disturbed.offline, disturbed.held = None, []
+            seat.machine, seat.timers, seat.troubles = self.new_machine(seat.node), {}, {}
+            return [Enter("healthy")]
+        return []
 
     def new_machine(self, node: int) -> LoopMachine:
         setup = self.setup
@@ -76,7 +99,7 @@ class LoopLane:
         if seat.failure:
             seat.failure[3] = VOID
         seat.request += 1
-        seat.cycle = seat.cycles[seat.request] if seat.request < len(seat.cycles) else _NO_CYCLE
+        seat.cycle = seat.cycles[seat.request] if seat.request < len(seat.cycles) else NO_CYCLE
         if (first := seat.cycle[0]) is not None:
             seat.failure = [now + first, INJECTED, next(self.serial), FAILURE, seat, seat.cycle[1]]
             heappush(self.queue, seat.failure)
@@ -95,9 +118,9 @@ class LoopLane:
         try:
             return self.cycles[asker - 1][request]
         except IndexError:
-            return _NO_CYCLE
+            return NO_CYCLE
 
-    def run(self, until: float) -> None:
+    def run(self, until: float, clock: int = 0) -> None:
         # One flat loop: a call for each event or effect would cost a third of the speed.
         queue, serial, seats, lane = self.queue, self.serial, self.seats, self.lane
         delay, links, every_message = self.stage.delay, self.setup.links, self.every_message
@@ -106,9 +129,13 @@ class LoopLane:
             for _ in self.fuel:
                 if not queue or queue[0][0] >= until:
                     return
-                now, _, _, kind, seat, detail = heappop(queue)
-                if not kind:
+                now, _, _, kind, seat, detail = event = heappop(queue)
+                if not kind or (seat.disturbed and seat.disturbed.swallows(event, delay)):
                     continue
+                if clock:
+                    if kind == MESSAGE:
+                        seat.late.append(clock - now)
+                    now = clock
                 node = seat.node
                 if kind == MESSAGE:
                     busy = False
@@ -116,6 +143,8 @@ class LoopLane:
                         if detail.kind == "request":
                             mask = self.cycle_of(detail.origin, detail.request)[4]
                             busy = mask >> node - 1 & 1 == 1
+                            if seat.disturbed and seat.disturbed.busy:
+                                busy = True
                         elif seat.troubles and detail.kind == "release":
                             trouble = seat.troubles.pop((detail.origin, detail.request), None)
                             if trouble:
@@ -131,9 +160,11 @@ class LoopLane:
                 elif kind == TROUBLE:
                     seat.troubles.pop(detail, None)
                     effects = seat.machine.on_trouble(*detail)
-                else:
+                elif kind == TIMER:
                     del seat.timers[detail]
                     effects = seat.machine.on_timer(detail)
+                else:
+                    effects = self.act(seat, detail, now)
 
                 for effect in effects:
                     form = type(effect)

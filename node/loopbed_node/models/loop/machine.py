@@ -46,8 +46,7 @@ class LoopMachine:
         self.request, self.gone = request, frozenset()
         effects: Effects = [self.enter("asking")]
         if self.coupled:
-            for asker, number in sorted(self.helping):
-                effects += self.on_trouble(asker, number)
+            effects += self.abort_all()
         if not self.routes.peers:
             return effects + self.give_up()
         effects.append(self.send(Message("request", self.node, self.routes.peers[0], request)))
@@ -85,6 +84,14 @@ class LoopMachine:
 
     def on_timer(self, name: Hashable) -> Effects:
         return self.give_up() if name == _SILENCE else []
+
+    def on_routes(self, routes: Routes) -> Effects:
+        """Links or nodes were lost, or came back."""
+        lost = set(self.routes.peers) - set(routes.peers)
+        self.routes = routes
+        self.gone |= lost
+        self.helping = {backup for backup in self.helping if backup[0] not in lost}
+        return self.lose_helper() if self.helper in lost else []
 
     # The messages that are addressed to this node.
 
@@ -133,6 +140,9 @@ class LoopMachine:
         asker, peers = request.origin, self.routes.peers
         to = peers[0] if asker in peers else asker
         return [self.send(Message("request", asker, to, request.request))]
+
+    def abort_all(self) -> Effects:
+        return [effect for backup in sorted(self.helping) for effect in self.on_trouble(*backup)]
 
     def give_up(self) -> Effects:
         waiting = self.state

@@ -8,12 +8,13 @@ lever, so weights are bounded and the estimate is unbiased however the nodes beh
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_core.laws import Floats, SimpleLaw, SmoothLaw
+from loopbed_core.laws import Constant, Floats, SimpleLaw, SmoothLaw
 from loopbed_core.models.loop import LoopSpec
 from loopbed_orchestrator.experiment import Bias
 
@@ -52,6 +53,16 @@ class Draws:
     #: For each part of the mixture, its share of the cycle's density.
     parts: dict[str, Floats]
 
+    def taken(self, index: NDArray[np.int64]) -> Draws:
+        """These cycles of plain draws."""
+        return replace(self, **{k: v[index] for k, v in vars(self).items() if k != "parts"})
+
+    def __add__(self, other: Draws) -> Draws:
+        """Plain draws, one after the other."""
+        pairs = {k: (v, getattr(other, k)) for k, v in vars(self).items() if k != "parts"}
+        joined: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
+        return replace(self, **joined)
+
 
 def first_bias(spec: LoopSpec, acceptance: float) -> Bias:
     """Equal shares for the parts whose events are rare. It looks at the laws, not the formula."""
@@ -86,8 +97,7 @@ def tuned_bias(bias: Bias, strain: dict[str, float]) -> Bias:
 
 
 def draw(spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, size: int) -> Draws:
-    law = spec.lifetime
-    assert law
+    law = spec.lifetime or Constant(0)
     one, both = spec.repair_one.sample(rng, size), spec.repair_both.sample(rng, size)
     busy = rng.random((size, spec.nodes - 1)) >= p
     rate = spec.trouble_rate

@@ -34,8 +34,10 @@ def _first(history: History, broken: NDArray[np.bool_], rule: str, cause: str) -
     return Violation(rule, message, node, int(history.lane[row]), history.seconds(row))
 
 
-def illegal_transition(history: History) -> Violation | None:
-    broken = ~(_LEGAL[history.previous, history.code] | history.is_first)
+def illegal_transition(
+    history: History, excused: NDArray[np.bool_] | bool = False
+) -> Violation | None:
+    broken = ~(_LEGAL[history.previous, history.code] | history.is_first | excused)
     return _first(history, broken, "transition", "went from {before!r} to {state!r}")
 
 
@@ -89,3 +91,9 @@ def unfinished(history: History, cycles: int) -> Violation | None:
     broken = history.is_last & ((history.code != HEALTHY) | (history.request != cycles))
     cause = f"came to rest in {{state!r}} without having gone through its {cycles} failures"
     return _first(history, broken, "progress", cause)
+
+
+def overstayed(history: History, latest: Floats) -> Violation | None:
+    """`latest` is, for each row, the time after which a last stay may rightly be unfinished."""
+    broken = history.is_last & (history.code != HEALTHY) & (history.at.astype(float) < latest)
+    return _first(history, broken, "progress", "came to rest in {state!r}")

@@ -110,3 +110,20 @@ def _strain(units: Units, parts: dict[str, Floats]) -> dict[str, float]:
     errors += [(y, y.sum()) for y in (units.stay[_DOWN].sum(axis=0), units.failed)]
     squared = sum(((y / total) ** 2 for y, total in errors if total > 0), start=0 * waiting)
     return {name: float((squared * share).sum()) for name, share in parts.items()}
+
+
+def by_span(history: History, begin: int, end: int, alike: bool, outage: float) -> Tally:
+    """What happened from `begin` to `end`, by lane; unless nodes are `alike`, by node too."""
+    at = history.at.astype(float) - float(begin)
+    span = float(end - begin)
+    left = np.where(history.is_last, span, np.roll(at, -1))
+    ticks = np.clip(left, 0, span) - np.clip(at, 0, span)
+    # A wait of a millisecond in a span of centuries needs the exact difference.
+    inside = (at >= 0) & (left < span)
+    ticks[inside] = (history.left - history.at)[inside].astype(float)
+    counted = (at >= 0) & (at < span)
+    groups = 1 if alike else history.nodes
+    unit = history.lane if alike else history.seat
+    units = Units.of(history, unit, history.lanes * groups, ticks, counted.astype(float))
+    ratios = [units.ratios(slice(group, None, groups), 1, outage) for group in range(groups)]
+    return Tally(cycles=int(units.answers.sum()), groups=ratios, correlated=True)
