@@ -5,7 +5,17 @@ Try: loopbed run loop-stressed --machine examples/wrong_machines.py:Late
 
 from collections.abc import Hashable
 
-from loopbed.machines import Effects, LoopMachine, Message, Timer
+from loopbed.machines import (
+    DebuggingMachine,
+    Effects,
+    Enter,
+    InspectionMachine,
+    LoopMachine,
+    Message,
+    ResetMachine,
+    Timer,
+    WatchdogMachine,
+)
 
 
 class Late(LoopMachine):
@@ -37,3 +47,32 @@ class Drops(LoopMachine):
 
     def pass_on(self, request: Message) -> Effects:
         return []
+
+
+class TrustsItsWatchdog(WatchdogMachine):
+    """Is reset even by a watchdog that has failed."""
+
+    def on_timer(self, name: Hashable) -> Effects:
+        self.watching = True
+        return super().on_timer(name)
+
+
+class CountsOneTooMany(ResetMachine):
+    """Is interrupted one reset early."""
+
+    resets = 1
+
+
+class NeverImproves(DebuggingMachine):
+    """Fixes faults, but fails as often as before."""
+
+    def fix(self) -> Effects:
+        self.fixed += 1
+        return [Enter("fixed")]
+
+
+class InspectsLate(InspectionMachine):
+    """Lets a quarter more time pass between inspections."""
+
+    def next_visit(self) -> Timer:
+        return Timer("interval", self.settings["interval"] * 5 // 4)

@@ -9,7 +9,7 @@ from typing import Literal
 
 from loopbed.loading import Source, load
 from loopbed_analysis.judge import Judge
-from loopbed_analysis.prediction import predict_point
+from loopbed_analysis.knobs import predict_fully
 from loopbed_analysis.result import Result
 from loopbed_core import __version__
 from loopbed_core.errors import InputError
@@ -19,7 +19,7 @@ def predict(scenario: Source) -> Result:
     """The prediction alone, for each point."""
     loaded = load(scenario)
     points = [
-        Judge(point.spec.measures, predict_point(loaded.model, point.spec)).predicted(point.params)
+        Judge(point.spec.measures, predict_fully(loaded.model, point)).predicted(point.params)
         for point in loaded.points
     ]
     if not all(point.measures for point in points):

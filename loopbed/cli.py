@@ -164,6 +164,20 @@ def predict(scenario: ScenarioName, settings: Settings = None, as_json: AsJson =
 
 
 @app.command()
+def solve(
+    scenario: ScenarioName,
+    key: Annotated[str, _opt("KEY", "The numeric key to find, such as delay.", "--for")],
+    target: Annotated[str, _opt("MEASURE=VALUE", "Such as unavailability=1e-5, or mttf=10y.")],
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the value of one key that meets a target, for each point."""
+    from loopbed.solving import solve_scenario
+
+    _print(solve_scenario(_load(scenario, settings), key, target), as_json)
+
+
+@app.command()
 def scenarios(
     name: Annotated[str | None, typer.Argument(help="The one to print.")] = None,
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema.")] = False,

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from loopbed_broker.local import KINDS
 from loopbed_core import limits
-from loopbed_core.errors import InputError, Invalid, quoted
+from loopbed_core.errors import InputError, Invalid, option, quoted
 from loopbed_core.law_syntax import positive_duration
 from loopbed_core.mqtt import Address
 from loopbed_core.protocol import Topics
@@ -28,13 +28,6 @@ _ONLY_ON = {
     "node_command": ("local",),
     "machine": ("local", "sim"),
 }
-
-
-def option(name: str, value: Any, parse: Callable[[Any], T]) -> T:
-    try:
-        return parse(value)
-    except Invalid as problem:
-        raise InputError(f"--{name.replace('_', '-')}: {problem}") from None
 
 
 def _share(value: object) -> float:

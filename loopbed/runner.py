@@ -15,7 +15,7 @@ from loopbed.backends import open_backend
 from loopbed.folder import RunFolder
 from loopbed.options import Options
 from loopbed_analysis.judge import Judge, ScriptJudge
-from loopbed_analysis.prediction import predict_point
+from loopbed_analysis.knobs import predict_fully
 from loopbed_analysis.result import PointResult, Result, Status, Stopped, worst
 from loopbed_core import __version__
 from loopbed_core.errors import InfrastructureError, LoopbedError
@@ -50,10 +50,15 @@ class PointRun:
         on_batch: Callable[[Job, Outcome], None],
     ) -> None:
         self.params, self.options = point.params, options
-        prediction = predict_point(model, point.spec)
+        prediction = predict_fully(model, point)
         measures = () if point.spec.scripted else point.spec.measures
         self.judge = (ScriptJudge if point.spec.scripted else Judge)(
-            measures, prediction, options.precision, options.tolerance, options.cycles
+            measures,
+            prediction,
+            options.precision,
+            options.tolerance,
+            options.cycles,
+            options.sampling == "plain",
         )
         speed = (options.speed or point.spec.real_speed) if options.clock == "real" else None
         self.campaign = Campaign(

@@ -18,6 +18,7 @@ from loopbed_core.units import format_clock
 _STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
 _MOMENTS = {"action": ("", "bold"), "state": ("  ", ""), "message": ("    ", "dim")}
 _MOST_MOMENTS = 500
+_MOST_TABLES = 8
 _LOG_EVERY = 15
 
 
@@ -94,7 +95,7 @@ def _show_script(out: Console, point: PointResult) -> None:
         say(out, f"{'ok   ' if each.ok else 'UNMET'}  {each.text}", "green" if each.ok else "red")
 
 
-def _show_point(out: Console, point: PointResult, measured: bool) -> None:
+def _show_point(out: Console, model: str, point: PointResult, measured: bool) -> None:
     effort = f"{point.cycles:,} cycles, stopped by {point.stopped}" if measured else ""
     if point.timeline is not None:
         effort = ""
@@ -102,13 +103,28 @@ def _show_point(out: Console, point: PointResult, measured: bool) -> None:
         say(out, f"\n{heading}", "bold")
     if point.timeline is not None:
         _show_script(out, point)
-    elif point.cycles or not measured:
-        out.print(_measures(point.measures, measured))
+    elif point.cycles or point.stopped != "violation":
+        out.print(_measures(wording.main_measures(model, point.measures), measured))
     for node, measures in point.nodes.items():
         say(out, f"node {node}", "bold")
-        out.print(_measures(measures, measured))
-    for note in point.notes:
+        out.print(_measures(wording.main_measures(model, measures), measured))
+    for note in [*wording.insights(model, point), *point.notes]:
         say(out, f"> {note}")
+
+
+def _overview(result: Result) -> Table:
+    """Many predictions, a row to a point."""
+    made = None
+    for point in result.points:
+        rows = wording.rows(wording.main_measures(result.model, point.measures))
+        cells = {key: wording.written(value) for key, value in point.params.items()}
+        if point.reached is not None:
+            cells["solution"] = point.notes[0].partition(" the target")[0]
+        cells |= {row.measure: row.predicted for row in rows if row.measure in point.measures}
+        made = made or table(*cells)
+        made.add_row(*(Text(wording.printable(cell)) for cell in cells.values()))
+    assert made
+    return made
 
 
 def show(result: Result) -> None:
@@ -116,10 +132,13 @@ def show(result: Result) -> None:
     say(out, result.title, "bold underline")
     for note in result.notes:
         say(out, f"> {note}")
+    if not measured and len(result.points) > _MOST_TABLES:
+        out.print(_overview(result))
+        return
     for index, point in enumerate(result.points):
         broken = [each for each in result.violations if each.point == index]
         if point.cycles or point.stopped != "interrupted":
-            _show_point(out, point, measured)
+            _show_point(out, result.model, point, measured)
         for violation in broken:
             say(out, f"> broken invariant: {wording.describe_violation(violation)}", "red")
     if measured:

@@ -94,3 +94,19 @@ def test_the_budget_ends_a_point():
 def test_the_seed_decides_the_result():
     one, same, other = (loopbed.run(STRESSED, on="sim", seed=s, cycles=500) for s in (1, 1, 2))
     assert one.points == same.points != other.points
+
+
+@pytest.mark.parametrize("name", ["stated-single", "stressed-two-way"])
+def test_shares_of_time_are_measured_but_not_judged(name):
+    measures = (
+        loopbed.run(CASES[name]["scenario"], on="sim", seed=1, cycles=30_000).points[0].measures
+    )
+    shares = {key: each for key, each in measures.items() if key.startswith("share_")}
+    assert len(shares) == 9
+    assert sum(each.predicted for each in shares.values()) == pytest.approx(1)
+    for key, each in shares.items():
+        assert (each.verdict, holds(each, each.predicted)) == (None, True), key
+    causes = [measures[f"downtime_{cause}"] for cause in ("dark", "dropped", "refused")]
+    assert sum(each.measured for each in causes) == pytest.approx(
+        measures["unavailability"].measured
+    )

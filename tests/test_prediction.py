@@ -4,10 +4,10 @@ import pytest
 
 import loopbed
 from loopbed_core.topology import build_network
-from support import CASES, LOOP_CASES, PUBLISHED, STRESSED
+from support import CASES, PUBLISHED, STRESSED
 
 
-@pytest.mark.parametrize("name", LOOP_CASES)
+@pytest.mark.parametrize("name", CASES)
 def test_reference_values(name):
     measures = loopbed.predict(CASES[name]["scenario"]).points[0].measures
     for measure, value in CASES[name]["expected"].items():

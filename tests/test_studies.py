@@ -71,3 +71,10 @@ def test_the_independence_assumption_at_the_papers_values():
     result = loopbed.run(CASES["stated-5min-single"]["scenario"] | keys, on="sim", seed=1)
     print(result.points[0].notes)
     assert result.points[0].measures["unavailability"].measured == pytest.approx(9.4e-5, rel=0.04)
+
+
+@pytest.mark.parametrize("model", ["watchdog", "reset", "debugging", "inspection"])
+def test_each_model_agrees_over_the_broker_at_the_default_precision(model):
+    local, sim = (run_json(model, "--seed=1", f"--on={on}", timeout=700) for on in ("local", "sim"))
+    print(model, local["points"][0]["cycles"], local["timing"], sim["timing"])
+    assert local["points"] == sim["points"]

@@ -58,6 +58,8 @@ class Judge:
     tolerance: float = 0.05
     #: A fixed effort, in place of the precision.
     cycles: int | None = None
+    #: Whether the user turned the bias off.
+    plain: bool = False
 
     def _findings(self, tally: Tally) -> list[tuple[Measure, Estimate, float, Verdict]]:
         findings = []
@@ -81,8 +83,9 @@ class Judge:
         decided = any(verdict == "differs" for *_, verdict in findings)
         growth = 0.0
         for _, found, predicted, verdict in findings:
-            if found.value is None:
-                growth = max(growth, 0 if decided or verdict != "inconclusive" else 4)
+            if found.value is None or math.isnan(predicted):
+                hopeless = decided or verdict != "inconclusive" or math.isnan(predicted)
+                growth = max(growth, 0 if hopeless else 4)
                 continue
             if found.half_width > self.precision:
                 growth = max(growth, (found.half_width / self.precision) ** 2)
@@ -130,7 +133,14 @@ class Judge:
             str(index + 1): self._entries(values, tally.groups[index : index + 1], False, {})
             for index, values in enumerate(prediction.nodes)
         }
-        return PointResult(params, measures, tally.cycles, nodes=nodes, notes=prediction.notes[:])
+        return PointResult(
+            params,
+            measures,
+            tally.cycles,
+            nodes=nodes,
+            sensitivities=prediction.sensitivities,
+            notes=prediction.notes[:],
+        )
 
     def judged(self, params: dict[str, Any], tally: Tally, stopped: Stopped | None) -> PointResult:
         findings = self._findings(tally)
@@ -164,9 +174,11 @@ class Judge:
             (each for each in self._findings(tally) if each[3] == "inconclusive"),
             key=lambda each: (each[1].half_width, not each[0].complement),
         )
+        if math.isnan(predicted):
+            return f"{measure.name} is too small to be predicted, let alone measured"
         if found.value is None:
             cause = f"no event behind {measure.name} was seen in {tally.cycles:,} cycles"
-            return f"{cause}; try {remedy}, and --sampling auto"
+            return f"{cause}; try {remedy}" + ", or --sampling auto" * self.plain
         off, width = found.value / predicted - 1, format_number(100 * found.half_width, 2)
         cause = (
             f"{measure.name} is {off:+.1%} ± {width}% from the prediction, "
@@ -197,15 +209,18 @@ class ScriptJudge(Judge):
 
 
 def with_conduct(point: PointResult, tally: Tally) -> PointResult:
-    """Add how the run went. If the real clock fell behind, only a violation still counts."""
+    """Add how the run went. If it could not be measured fairly, only a violation still counts."""
+    late = lateness.too_late(tally.lateness)
+    if (late or tally.halted) and not tally.violations:
+        point.verdict, point.stopped = "inconclusive", "lateness" if late else "events"
+        point.notes = [note for note in point.notes if "; try " not in note]
+        for measure in point.measures.values():
+            measure.verdict = measure.verdict and "inconclusive"
     point.notes += tally.notes
+    if tally.halted:
+        point.notes.append(f"{tally.halted}, so only the prediction can be relied on here")
     if tally.lateness:
         point.lateness = lateness.summary(tally.lateness)
-        if lateness.too_late(tally.lateness) and not tally.violations:
-            point.verdict, point.stopped = "inconclusive", "lateness"
-            point.notes = [note for note in point.notes if "; try " not in note]
-            for measure in point.measures.values():
-                measure.verdict = measure.verdict and "inconclusive"
         point.notes.append(lateness.describe(point.lateness))
     return point
 
@@ -214,4 +229,10 @@ def _estimate(
     measure: Measure, groups: Sequence[Mapping[str, Ratio]], correlated: bool
 ) -> Estimate:
     name = measure.tallied
-    return estimate([group[name] for group in groups if name in group], correlated)
+    ratios = [group[name] for group in groups if name in group]
+    found = estimate(ratios, correlated)
+    if measure.chance and found.value:
+        # That every episode came out 1 does not show that it must.
+        low = 0.05 ** (1 / ratios[0].units) if found.value == 1 else found.low
+        return Estimate(found.value, low, min(found.high, 1.0))
+    return found

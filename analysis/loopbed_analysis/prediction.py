@@ -18,6 +18,8 @@ class Prediction:
     nodes: list[dict[str, float]] = field(default_factory=list)
     #: What the formula assumes that is known not to hold here, if anything.
     approximate: str = ""
+    #: By measure, then key.
+    sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 

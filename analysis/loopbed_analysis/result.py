@@ -16,14 +16,14 @@ Verdict = Literal["differs", "inconclusive", "approximate", "agrees"]
 #: From worst to best.
 VERDICTS: tuple[Verdict, ...] = ("differs", "inconclusive", "approximate", "agrees")
 Status = Literal["predicted", "running", "finished", "interrupted", "failed"]
-Stopped = Literal["precision", "cycles", "budget", "interrupted", "violation", "lateness"]
+Stopped = Literal["precision", "cycles", "budget", "interrupted", "violation", "lateness", "events"]
 
 
 class MeasureResult(Struct):
     """None stands for unknown or infinite. `low` and `high` bound a 95% interval."""
 
     unit: str
-    predicted: float | None = None
+    predicted: float | int | None = None
     measured: float | None = None
     low: float | None = None
     high: float | None = None
@@ -40,6 +40,11 @@ class PointResult(Struct):
     verdict: Verdict | None = None
     #: Each node's own measures, by its number as text, where nodes differ.
     nodes: dict[str, dict[str, MeasureResult]] = {}
+    #: By measure, then key: the percent by which it changes if the key grows by one percent.
+    sensitivities: dict[str, dict[str, float]] = {}
+    #: For `solve`: the key's value, and whether it meets the target.
+    solution: float | None = None
+    reached: bool | None = None
     #: For a script.
     expectations: list[Expectation] | None = None
     timeline: list[Moment] | None = None
@@ -85,6 +90,8 @@ class Result(Struct, kw_only=True):
                     for measure in measures.values():
                         _drop_empty(measure, "measured", "low", "high", "verdict")
             _drop_empty(point, *_OPTIONAL)
+            if point["reached"] is None:
+                del point["solution"], point["reached"]
             if point["timeline"] is None:
                 del point["timeline"], point["expectations"]
         return data
@@ -108,7 +115,7 @@ class Result(Struct, kw_only=True):
         return rows
 
 
-_OPTIONAL = ("nodes", "notes", "lateness")
+_OPTIONAL = ("nodes", "notes", "lateness", "sensitivities")
 
 
 def _drop_empty(data: dict[str, Any], *keys: str) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from loopbed_analysis.result import MeasureResult, PointResult, Result
+from loopbed_core.scenario import spec_class
 from loopbed_core.tally import Violation
 from loopbed_core.units import UNITS, YEAR, fitting_unit, format_duration, format_number
 
@@ -61,7 +62,7 @@ def _row(name: str, measure: MeasureResult, size: float, unit: str) -> Row:
     if measure.measured is not None and measure.predicted:
         off = f"{measure.measured / measure.predicted - 1:+.1%}".replace("-0.0%", "+0.0%")
     measured = one(measure.measured, "" if low is None else "none seen")
-    return Row(name, one(measure.predicted, "infinite"), measured, interval, off, "")
+    return Row(name, one(measure.predicted, "out of range"), measured, interval, off, "")
 
 
 def _scaled_row(name: str, measure: MeasureResult) -> Row:
@@ -102,11 +103,56 @@ def _scaled(measure: MeasureResult, unit: str, change: Callable[[float], float])
     return MeasureResult(unit, predicted, measured, low, high)
 
 
+def with_role(
+    model: str, measures: Mapping[str, MeasureResult], *roles: str
+) -> dict[str, MeasureResult]:
+    wanted = {measure.name for measure in spec_class(model).measures if measure.role in roles}
+    return {name: measure for name, measure in measures.items() if name in wanted}
+
+
+def main_measures(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, MeasureResult]:
+    return with_role(model, measures, "judged", "predicted")
+
+
+def breakdowns(model: str, point: PointResult) -> dict[str, dict[str, MeasureResult]]:
+    """The measures that are only shown, grouped by the first word of their names."""
+    groups: dict[str, dict[str, MeasureResult]] = {}
+    for name, measure in with_role(model, point.measures, "shown").items():
+        group, _, member = name.partition("_")
+        groups.setdefault(group, {})[member.replace("_", "-")] = measure
+    return groups
+
+
+def insights(model: str, point: PointResult) -> list[str]:
+    """What the downtime is made of, and which keys matter most."""
+    lines = []
+    causes = breakdowns(model, point).get("downtime", {})
+    for source in ("measured", "predicted"):
+        values = {name: getattr(each, source) or 0 for name, each in causes.items()}
+        if total := sum(values.values()):
+            parts = ", ".join(f"{name} {value / total:.1%}" for name, value in values.items())
+            lines.append(f"downtime by cause, {source}: {parts}")
+    for name, slopes in list(telling_sensitivities(point).items())[:1]:
+        ranked = sorted(slopes.items(), key=lambda item: -abs(item[1]))[:4]
+        parts = ", ".join(f"{key} {slope:+.2g}%" for key, slope in ranked if abs(slope) >= 0.005)
+        lines += [f"1% more of a key changes {name} by: {parts}"] * bool(parts)
+    return lines
+
+
+def telling_sensitivities(point: PointResult) -> dict[str, dict[str, float]]:
+    """Without an availability's, which are all near 0."""
+    return {name: s for name, s in point.sensitivities.items() if s and not _is_availability(name)}
+
+
+def _is_availability(name: str) -> bool:
+    return name.rpartition("_")[2] == "availability"
+
+
 def rows(measures: Mapping[str, MeasureResult]) -> list[Row]:
     """A table of the measures, with availability in nines and downtime per year."""
     table = []
     for name, measure in measures.items():
-        if name.endswith("availability") and name != "unavailability":
+        if _is_availability(name):
             down = measures.get(f"un{name}") or _scaled(measure, "1", lambda value: 1 - value)
             row, *more = _availability_rows(name, down)
         else:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 Path = tuple[str | int, ...]
 
 
@@ -48,3 +50,11 @@ def hint(word: object, known: Iterable[str]) -> str:
     choices = list(known)
     nearest = difflib.get_close_matches(str(word).lower(), choices, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(choices)}"
+
+
+def option(name: str, value: Any, parse: Callable[[Any], T]) -> T:
+    """Parse an option's value; a problem names the option."""
+    try:
+        return parse(value)
+    except Invalid as problem:
+        raise InputError(f"--{name.replace('_', '-')}: {problem}") from None

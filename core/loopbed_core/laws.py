@@ -37,6 +37,10 @@ class Law(ABC):
         """The chance that a Poisson event of this rate comes first: 1 − E[exp(−rate·T)]."""
 
     @abstractmethod
+    def log_miss(self, rate: float) -> float:
+        """log(1 − hit), with all its digits however near 1 the hit is."""
+
+    @abstractmethod
     def overrun(self, rate: float) -> float:
         """The mean time that is left after such an event: E[T] − hit / rate."""
 
@@ -68,6 +72,11 @@ class SimpleLaw(Law):
 
     def hit(self, rate: float) -> float:
         return self.expect(lambda t: -np.expm1(-rate * t)) if rate else 0.0
+
+    def log_miss(self, rate: float) -> float:
+        if (hit := self.hit(rate)) < 0.9:
+            return math.log1p(-hit)
+        return math.log(max(self.expect(lambda t: np.exp(-rate * t)), 1e-320))
 
     def overrun(self, rate: float) -> float:
         def left(t: Floats) -> Floats:
@@ -217,7 +226,10 @@ class Gamma(SmoothLaw):
         return np.asarray(self.mean * special.gammainc(self.shape + 1, t / self.scale))
 
     def hit(self, rate: float) -> float:
-        return -math.expm1(-self.shape * math.log1p(rate * self.scale))
+        return -math.expm1(self.log_miss(rate))
+
+    def log_miss(self, rate: float) -> float:
+        return -self.shape * math.log1p(rate * self.scale)
 
 
 @dataclass(frozen=True)
@@ -254,6 +266,9 @@ class Weibull(SmoothLaw):
 
     def mean_below(self, t: Floats) -> Floats:
         return np.asarray(self.mean * special.gammainc(1 + 1 / self.shape, self._hazard(t)))
+
+    def hit(self, rate: float) -> float:
+        return 1 / (1 + 1 / (rate * self.scale)) if self.shape == 1 and rate else super().hit(rate)
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,8 @@ class Grant(Packet):
     until: list[tuple[int, int | None]] = []
     #: On the real clock, the Unix time at which the lanes' time is 0.
     epoch: float | None = None
+    #: What the model feeds to the first lane: the draws that the last report wanted.
+    supply: Any = None
 
 
 class Close(Packet):
@@ -107,6 +109,8 @@ class Report(Packet):
     next: list[tuple[int, int | None]] = []
     #: On the real clock, how long after its time each message was acted on.
     late: list[int] = []
+    #: The name of the draws that the first lane has run out of.
+    wants: str | None = None
 
 
 class Lost(Packet):
@@ -122,6 +126,8 @@ class Error(Packet):
     batch: str
     node: int
     message: str
+    #: True if it is no fault of the node's: an episode was too long.
+    endless: bool = False
 
 
 AnyPacket = Call | Taken | Hello | Open | Grant | Close | Link | Report | Lost | Error

@@ -12,7 +12,14 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
 from loopbed_core import laws
 from loopbed_core.errors import Invalid
 from loopbed_core.law_syntax import KEYS, parse_law, positive_duration
-from loopbed_core.units import TICKS_PER_SECOND, as_word, parse_duration, parse_probability, ticks
+from loopbed_core.units import (
+    TICKS_PER_SECOND,
+    as_word,
+    parse_bounded,
+    parse_duration,
+    parse_probability,
+    ticks,
+)
 
 SHORTEST_ON_CLOCK = 100 / TICKS_PER_SECOND
 
@@ -28,6 +35,10 @@ class Measure:
     role: Literal["judged", "shown", "predicted"] = "judged"
     #: The tallied and predicted figure that this is one minus; it is judged on that one.
     complement: str | None = None
+    #: Whether more of it is better.
+    higher: bool = False
+    #: Whether each episode gives 0 or 1.
+    chance: bool = False
 
     @property
     def tallied(self) -> str:
@@ -59,6 +70,8 @@ class Spec(BaseModel):
     def check_clock(self) -> None:
         """Refuse a point that can be predicted, but that whole microseconds would distort."""
         for key, value in self:
+            if key.endswith(("_mttf", "_mttr")) and value < SHORTEST_ON_CLOCK:
+                raise too_short(key)
             if isinstance(value, laws.Law) and 0 < value.mean < SHORTEST_ON_CLOCK:
                 whole = math.isclose(ticks(value.mean), value.mean * TICKS_PER_SECOND)
                 if not (isinstance(value, laws.Constant) and whole):
@@ -72,6 +85,12 @@ def too_short(key: str) -> Invalid:
 
 def mean_or_never(value: object) -> float:
     return math.inf if as_word(value) == "never" else positive_duration(value)
+
+
+def _mean(value: object) -> float:
+    if as_word(value) == "never":
+        raise Invalid("cannot be never: an episode could then have no end")
+    return positive_duration(value)
 
 
 def parsed(parse: Callable[[Any], Any]) -> PlainValidator:
@@ -97,7 +116,10 @@ LAW_SCHEMA: dict[str, Any] = {
 }
 
 Duration = Annotated[float, parsed(parse_duration), WithJsonSchema(DURATION_SCHEMA)]
-PositiveDuration = Annotated[float, parsed(positive_duration), WithJsonSchema({"type": "string"})]
+Mean = Annotated[float, parsed(_mean), WithJsonSchema({"type": "string"})]
 MeanOrNever = Annotated[float, parsed(mean_or_never), WithJsonSchema({"type": "string"})]
 Probability = Annotated[float, parsed(parse_probability), WithJsonSchema(NUMBER_SCHEMA)]
+Cost = Annotated[
+    float, parsed(lambda value: parse_bounded(value, 0, 1e15)), WithJsonSchema(NUMBER_SCHEMA)
+]
 AnyLaw = Annotated[laws.Law, parsed(parse_law), WithJsonSchema(LAW_SCHEMA)]

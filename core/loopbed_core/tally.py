@@ -124,6 +124,13 @@ class Tally(Struct, omit_defaults=True):
     timeline: list[Moment] = []
     lateness: Lateness | None = None
     notes: list[str] = []
+    #: Why the point cannot be measured, if it cannot.
+    halted: str = ""
+
+    @property
+    def final(self) -> bool:
+        """Whether further batches would be of no use."""
+        return bool(self.violations or self.halted)
 
     def __add__(self, other: Tally) -> Tally:
         groups = self.groups or other.groups
@@ -143,6 +150,7 @@ class Tally(Struct, omit_defaults=True):
             expectations=self.expectations + other.expectations,
             timeline=self.timeline + other.timeline,
             lateness=lateness,
+            halted=self.halted or other.halted,
             notes=list(dict.fromkeys(self.notes + other.notes)),
         )
 

@@ -36,7 +36,7 @@ class Batch(ABC):
         setup: object = msgspec.json.decode(opened.setup, type=host.setup)
         stage = Stage(setup, opened.delay, machine, {node: self.journal})
         self.lanes = [host.lane(stage, lane, True) for lane in range(opened.lanes)]
-        self.seq = self.forwarded = 0
+        self.seq = self.forwarded = self.fed = 0
         self.latest: dict[int, int] = {}
         self.report(0, [(index, lane.due()) for index, lane in enumerate(self.lanes)])
 
@@ -61,6 +61,9 @@ class Batch(ABC):
         if grant.round == self.last.round:
             self.repeat()
         elif grant.round == self.last.round + 1:
+            if grant.supply is not None and self.fed < grant.round:
+                self.lanes[0].feed(self.node, grant.supply)
+                self.fed = grant.round
             self.granted(grant)
 
     def repeat(self) -> None:
@@ -80,7 +83,7 @@ class Batch(ABC):
     def report(self, round: int, due: list[tuple[int, int | None]]) -> None:
         self.forward()
         log = self.journal
-        rows = log.states[:], log.sent[:], due, log.late[:]
+        rows = log.states[:], log.sent[:], due, log.late[:], self.lanes[0].wants().get(self.node)
         self.last = Report(self.run, self.name, self.node, round, *rows)
         del log.states[:], log.sent[:], log.late[:]
         self.forwarded = 0

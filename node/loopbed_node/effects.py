@@ -41,4 +41,21 @@ class Repair(Struct, frozen=True, gc=False):
     both: bool
 
 
-Effects = list[Enter | Send | Timer | Cancel | Repair]
+class Await(Struct, frozen=True, gc=False):
+    """Start a timer as long as the next draw of the scenario's key `name`, times `stretch`."""
+
+    name: str
+    stretch: float = 1
+
+
+class Toss(Struct, frozen=True, gc=False):
+    """Call `on_toss(name, yes)` at once, with `yes` as likely as the scenario's key `name`."""
+
+    name: str
+
+
+class Finish(Struct, frozen=True, gc=False):
+    """End the episode."""
+
+
+Effects = list[Enter | Send | Timer | Cancel | Repair | Await | Toss | Finish]

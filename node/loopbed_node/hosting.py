@@ -49,6 +49,12 @@ class Lane(Protocol):
     def deliver(self, node: int, sender: int, sent_at: int, message: Message) -> None:
         """Take a message that a node in another process sent."""
 
+    def wants(self) -> dict[int, str]:
+        """The nodes that cannot go on without more draws, and the name of those."""
+
+    def feed(self, node: int, supply: Any) -> None:
+        """Take what the orchestrator has supplied."""
+
 
 @dataclass(frozen=True)
 class Host:
@@ -78,6 +84,10 @@ class MachineFailure(Exception):
         theirs = [frame for frame in frames if not frame.filename.startswith(ours)]
         place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
         return cls(node, f"{type(error).__name__}: {error}"[:500] + place)
+
+
+class Endless(MachineFailure):
+    """An episode is too long to follow, which is no fault of the machine."""
 
 
 def load_machine(name: str) -> type:

@@ -18,7 +18,7 @@ from loopbed_core.errors import InfrastructureError
 from loopbed_core.mqtt import Address, converse, run_loop
 from loopbed_core.protocol import Call, Close, Error, Grant, Hello, Link, Lost, Open
 from loopbed_node.batch import Batch, VirtualBatch
-from loopbed_node.hosting import MachineFailure
+from loopbed_node.hosting import Endless, MachineFailure
 from loopbed_node.real_batch import RealBatch
 
 FORGET_AFTER = 60.0
@@ -97,7 +97,8 @@ class NodeService:
                 self._drop((packet.run, packet.batch))
                 if not isinstance(error, MachineFailure):
                     error = MachineFailure.of(self.node, error)
-                self.send(reply, Error(packet.run, packet.batch, self.node, error.message))
+                cause = error.message, isinstance(error, Endless)
+                self.send(reply, Error(packet.run, packet.batch, self.node, *cause))
 
     def _work(self, packet: Open | Grant | Link | Close) -> None:
         key = packet.run, packet.batch

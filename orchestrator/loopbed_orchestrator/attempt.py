@@ -11,7 +11,7 @@ import msgspec
 from loopbed_core import limits, protocol
 from loopbed_core.errors import InputError
 from loopbed_core.protocol import Close, Error, Grant, Lost, Open, Report
-from loopbed_node.hosting import Journal, MachineFailure
+from loopbed_node.hosting import Endless, Journal, MachineFailure
 from loopbed_orchestrator.exchange import PATIENCE, Exchange
 from loopbed_orchestrator.experiment import Job, Trial
 
@@ -34,6 +34,7 @@ class Attempt:
         self.nodes = range(1, job.experiment.nodes + 1)
         self.journals = {node: Journal() for node in self.nodes}
         self.rounds = dict.fromkeys(self.nodes, 0)
+        self.wanted: dict[int, str | None] = {}
 
     def close(self) -> None:
         del self.exchange.inboxes[self.name]
@@ -47,7 +48,7 @@ class Attempt:
             raise InputError(
                 f"this scenario needs a message past the limit of {limit} MiB; use --on sim"
             )
-        batch = self.name, experiment.model, self.job.lanes, experiment.delay
+        batch = self.name, experiment.model, self.trial.lanes, experiment.delay
         return Open(self.exchange.run, *batch, raw, experiment.speed)
 
     async def open(self) -> list[Report]:
@@ -59,7 +60,10 @@ class Attempt:
 
     def grant(self, node: int) -> Grant:
         self.rounds[node] += 1
-        return Grant(self.exchange.run, self.name, self.rounds[node])
+        grant = Grant(self.exchange.run, self.name, self.rounds[node])
+        if name := self.wanted.pop(node, None):
+            grant.supply = self.trial.supply(node, name, self.journals[node])
+        return grant
 
     async def ask(self, packets: Mapping[int, Open | Grant]) -> list[Report]:
         """Send each node its packet, and again while it is silent, until all have reported."""
@@ -91,6 +95,7 @@ class Attempt:
             journal.states += report.states
             journal.sent += report.sent
             journal.late += report.late
+            self.wanted[report.node] = report.wants
         return reports
 
     def _read(self, news: Report | Lost | Error | str) -> Report | None:
@@ -102,8 +107,8 @@ class Attempt:
         if isinstance(news, Lost):
             raise BatchLost(f"node {news.node} was restarted or lost its connection")
         if isinstance(news, Error):
-            raise MachineFailure(news.node, news.message[:600])
+            raise (Endless if news.endless else MachineFailure)(news.node, news.message[:600])
         lanes = [row[0] for rows in (news.states, news.sent, news.next) for row in rows]
-        sound = not lanes or 0 <= min(lanes) <= max(lanes) < self.job.lanes
+        sound = not lanes or 0 <= min(lanes) <= max(lanes) < self.trial.lanes
         sound = sound and all(row[2] in self.journals for row in news.sent)
         return news if sound and news.round == self.rounds[news.node] else None

@@ -12,7 +12,7 @@ import numpy as np
 from loopbed_core import models
 from loopbed_core.spec import Spec
 from loopbed_core.tally import Tally, Violation
-from loopbed_node.hosting import Journal, MachineFailure
+from loopbed_node.hosting import Endless, Journal, MachineFailure
 
 #: The share of cycles for each way of biasing; empty for plain sampling.
 Bias = dict[str, float]
@@ -27,6 +27,8 @@ class Outcome:
 
     @classmethod
     def of_failure(cls, failure: MachineFailure) -> Outcome:
+        if isinstance(failure, Endless):
+            return cls(Tally(halted=failure.message))
         message = f"the machine of node {failure.node} failed: {failure.message}"
         return cls(Tally(violations=[Violation("machine", message, failure.node)]))
 
@@ -44,6 +46,7 @@ class Outage:
 class Trial(ABC):
     """The orchestrator's side of one batch: all its chance, and the reading of what came of it."""
 
+    lanes: int
     #: The last instant that is run, or None to run until nothing is left to do.
     end: int | None = None
     #: More rounds than this, and the nodes are taken never to come to rest.
@@ -58,6 +61,10 @@ class Trial(ABC):
     @abstractmethod
     def audit(self, journals: Mapping[int, Journal]) -> Outcome:
         """Check the invariants, and tally."""
+
+    def supply(self, node: int, name: str, journal: Journal) -> object:
+        """More draws of this name, for a node that has run out."""
+        raise MachineFailure(node, "this model supplies no draws")
 
     def outages(self) -> list[Outage]:
         """Those that can be inflicted for real: in order, and one to a node at a time."""

@@ -14,9 +14,9 @@ async def run_in_lockstep(attempt: Attempt) -> None:
     delay, end = attempt.job.experiment.delay, attempt.trial.end
     never: float = math.inf
     limit = never if end is None else end + 1
-    due = [[never] * (len(attempt.nodes) + 1) for _ in range(attempt.job.lanes)]
+    due = [[never] * (len(attempt.nodes) + 1) for _ in range(attempt.trial.lanes)]
     packets: dict[int, Counter[int]] = defaultdict(Counter)
-    live = list(range(attempt.job.lanes))
+    live = list(range(attempt.trial.lanes))
     reports = await attempt.open()
     for _ in range(attempt.trial.most_rounds):
         for report in reports:

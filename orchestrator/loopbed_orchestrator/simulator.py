@@ -21,8 +21,13 @@ def simulate(job: Job, machine: type | None) -> Outcome:
     try:
         setup = trial.setup(list(journals))
         stage = Stage(setup, experiment.delay, machine or host.machine, journals)
-        for lane in range(job.lanes):
-            host.lane(stage, lane, job.traced and lane == 0).run(until)
+        for number in range(trial.lanes):
+            lane = host.lane(stage, number, job.traced and number == 0)
+            lane.run(until)
+            while wanted := lane.wants():
+                for node, name in wanted.items():
+                    lane.feed(node, trial.supply(node, name, journals[node]))
+                lane.run(until)
         return trial.audit(journals)
     except MachineFailure as failure:
         return Outcome.of_failure(failure)

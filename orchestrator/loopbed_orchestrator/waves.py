@@ -46,7 +46,7 @@ class Campaign:
             pilot = min(pilot, self._lanes(self.cycles))
         await self._wave(backend, [pilot], bias)
         bias = experiment.tuned_bias(bias, self.tally)
-        while not self.tally.violations and (sizes := self._next_wave()):
+        while not self.tally.final and (sizes := self._next_wave()):
             await self._wave(backend, sizes, bias)
 
     def _lanes(self, cycles: int) -> int:
@@ -87,7 +87,7 @@ class Campaign:
         try:
             for task in tasks:
                 self.tally += await task
-                if self.tally.violations:
+                if self.tally.final:
                     break
         finally:
             for task in tasks:

@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 from loopbed_analysis.prediction import Prediction
 from loopbed_core.laws import Floats, Law, SimpleLaw
 from loopbed_core.models.loop import LoopSpec
+from loopbed_core.models.loop_wire import SHARES
 
 
 @lru_cache(maxsize=4096)
@@ -88,9 +89,14 @@ class _Renewal:
         first_up = self.healthy + self.time_in(busy, "asking", "covered")
         with np.errstate(divide="ignore", over="ignore"):
             mttf = first_up / self.mean(busy, self.failed)
-        return {
+        cycle = self.cycle(busy)
+        shares = {
+            name: (self.healthy if states == ("healthy",) else self.time_in(busy, *states)) / cycle
+            for name, states in SHARES.items()
+        }
+        return shares | {
             "unavailability": self.unavailability(busy),
-            "failure_rate": self.mean(busy, self.failures) / self.cycle(busy),
+            "failure_rate": self.mean(busy, self.failures) / cycle,
             "mttf": mttf,
             "reply_time": self.mean(busy, self.wait),
         }

@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
-MODELS = ("loop",)
+MODELS = ("loop", "watchdog", "reset", "debugging", "inspection")
 
 
 def part(package: str, model: str, name: str) -> Any:

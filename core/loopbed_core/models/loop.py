@@ -19,6 +19,7 @@ from loopbed_core.models.loop_script import (
     parse_link,
     parse_script,
 )
+from loopbed_core.models.loop_wire import SHARES
 from loopbed_core.spec import Measure, parsed
 from loopbed_core.topology import TOPOLOGIES, Link, Network, build_network
 from loopbed_core.units import as_word, parse_choice, parse_probability, parse_whole, ticks
@@ -55,11 +56,12 @@ class LoopSpec(spec.Spec):
     """Loop networks in which a failing node asks its neighbours for backup."""
 
     measures = (
-        Measure("availability", "1", complement="unavailability"),
+        Measure("availability", "1", complement="unavailability", higher=True),
         Measure("unavailability", "1"),
         Measure("failure_rate", "1/s"),
-        Measure("mttf", "s"),
+        Measure("mttf", "s", higher=True),
         Measure("reply_time", "s"),
+        *(Measure(name, "1", "shown") for name in SHARES),
     )
 
     nodes: Annotated[
@@ -144,9 +146,8 @@ class LoopSpec(spec.Spec):
 
     def check_clock(self) -> None:
         super().check_clock()
-        for key in ("delay", "backup_mttf"):
-            if getattr(self, key) < spec.SHORTEST_ON_CLOCK:
-                raise spec.too_short(key)
+        if self.delay < spec.SHORTEST_ON_CLOCK:
+            raise spec.too_short("delay")
 
 
 SPEC = LoopSpec

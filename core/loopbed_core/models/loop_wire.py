@@ -19,6 +19,14 @@ TRANSITIONS = {
 OFFLINE = "offline"
 UP = frozenset({"healthy", "asking", "covered", "covered-both"})
 
+#: The measures that are shares of all time, each with the states that it counts.
+SHARES: dict[str, tuple[str, ...]] = {
+    f"share_{state.replace('-', '_')}": (state,) for state in TRANSITIONS
+} | {
+    f"downtime_{cause}": tuple(state for state in TRANSITIONS if state.startswith(cause))
+    for cause in ("dark", "dropped", "refused")
+}
+
 #: One cycle of one node: the time to its first failure (None for never), the gap to the second,
 #: the repair times of one and of both, a bit per node that is busy for this cycle's request
 #: (node 1 is the lowest), and the time from an accept to the helper's trouble (None for never).

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from heapq import heappop, heappush
 from itertools import count
+from typing import Any
+
+import msgspec
 
 from loopbed_core.models.loop_wire import OFFLINE, Action, Cycle, LoopSetup, event_limit
 from loopbed_core.protocol import Message
@@ -107,6 +110,14 @@ class LoopLane:
     def deliver(self, node: int, sender: int, sent_at: int, message: Message) -> None:
         at = sent_at + self.stage.delay
         heappush(self.queue, [at, sender, next(self.serial), MESSAGE, self.seats[node], message])
+
+    def wants(self) -> dict[int, str]:
+        return {}
+
+    def feed(self, node: int, supply: Any) -> None:
+        """Take further steps of a script."""
+        for action in msgspec.convert(supply, list[Action], str_keys=True):
+            self.schedule(action)
 
     def due(self) -> int | None:
         queue = self.queue

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopbed_core.laws import Floats
+from loopbed_core.models.loop_wire import SHARES
 from loopbed_core.tally import Ratio, Tally
 from loopbed_core.units import TICKS_PER_SECOND
 from loopbed_orchestrator.models.loop.draws import Draws
-from loopbed_orchestrator.models.loop.history import IS_UP, IS_WAITING, STATES, History
+from loopbed_orchestrator.models.loop.history import CODE, IS_UP, IS_WAITING, STATES, History
 
 Pick = slice | NDArray[np.int64]
 
@@ -61,7 +62,11 @@ class Units:
         """`heaviest` is the largest weight, and `outage` a long mean for one, in seconds."""
         stay = self.stay[:, pick]
         length = stay.sum(axis=0)
+        shares = {name: [CODE[state] for state in states] for name, states in SHARES.items()}
         return {
+            name: Ratio.of(stay[codes].sum(axis=0), length, heaviest * outage)
+            for name, codes in shares.items()
+        } | {
             "unavailability": Ratio.of(stay[_DOWN].sum(axis=0), length, heaviest * outage),
             "failure_rate": Ratio.of(self.failures[pick], length, heaviest),
             "mttf": Ratio.of(self.first_up[pick], self.failed[pick], heaviest),

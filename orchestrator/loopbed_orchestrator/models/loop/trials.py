@@ -28,7 +28,7 @@ WARM_UP_CYCLES, SPAN_CYCLES = 10, 30
 class LoopTrial(Trial):
     def __init__(self, job: Job, plan: Plan) -> None:
         self.job, self.plan, self.spec = job, plan, plan.spec
-        self.delay = job.experiment.delay
+        self.lanes, self.delay = job.lanes, job.experiment.delay
         self.timeout = 2 * self.spec.nodes * self.delay
         #: On the real clock, lateness and unequal clocks blur what must hold to the tick.
         self.exact = job.experiment.speed is None

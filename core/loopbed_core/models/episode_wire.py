@@ -1,0 +1,19 @@
+"""What the nodes and the orchestrator share for a model that runs in episodes."""
+
+from __future__ import annotations
+
+from msgspec import Struct
+
+#: What a host reports round each episode; time starts at 0 in each.
+START, END = "start", "end"
+#: An episode with more events than this is given up.
+MOST_EVENTS = 1_000_000
+
+
+class EpisodeSetup(Struct):
+    #: How many episodes each node is to run.
+    episodes: int
+    #: A node begins no further episode once it has had this many events.
+    events: int
+    #: What the machine is told of the scenario. Times are in ticks.
+    settings: dict[str, int | float | None]

@@ -1,0 +1,43 @@
+"""The keys and measures of the `watchdog` model."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from pydantic import model_validator
+
+from loopbed_core import spec
+from loopbed_core.errors import Invalid
+from loopbed_core.spec import Measure
+
+
+class WatchdogSpec(spec.Spec):
+    """A processor with a watchdog timer that can itself fail."""
+
+    measures = (
+        Measure("availability", "1", complement="unavailability", higher=True),
+        Measure("mttf", "s", higher=True),
+        Measure("useful_time", "s", higher=True),
+        Measure("mttf_gain", "s", "predicted", higher=True),
+        Measure("availability_gain", "1", "predicted", higher=True),
+        Measure("cost_gain", "1", "predicted", higher=True),
+    )
+
+    error_interval: spec.AnyLaw
+    detection_time: spec.AnyLaw
+    runaway_time: spec.AnyLaw
+    coverage: spec.Probability
+    watchdog_mttf: spec.MeanOrNever
+    watchdog_mttr: spec.MeanOrNever
+    self_check: spec.Probability
+    watchdog_cost: spec.Cost
+    failure_cost: spec.Cost
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.error_interval.mean:
+            raise Invalid("must be longer than 0", "error_interval")
+        return self
+
+
+SPEC = WatchdogSpec
