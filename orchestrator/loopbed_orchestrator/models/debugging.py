@@ -41,9 +41,9 @@ class DebuggingExperiment(EpisodeExperiment[DebuggingSpec]):
         reached = np.isfinite(fixed) * 1.0
         return {
             "point_unavailability": Ratio.of(
-                log.ones - log.was_in(SYSTEM, "working", at), log.ones
+                np.where(log.was_in(SYSTEM, "working", at), 0.0, 1.0), log.ones
             ),
-            "fixed_probability": Ratio.of((fixed <= at) * 1.0, log.ones),
+            "fixed_probability": Ratio.of((fixed <= at).astype(float), log.ones),
             "time_to_fix": Ratio.of(np.minimum(fixed, log.length), reached),
         }
 
