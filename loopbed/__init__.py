@@ -12,18 +12,21 @@ from loopbed_core import __version__
 from loopbed_core.errors import InfrastructureError, InputError, LoopbedError
 
 if TYPE_CHECKING:
-    from loopbed.api import predict, run
+    from loopbed.api import fit, predict, run
     from loopbed.loading import load
+    from loopbed_analysis.field.fitting import FitResult
     from loopbed_analysis.result import Result
     from loopbed_core.scenario import Scenario
 
 __all__ = [
+    "FitResult",
     "InfrastructureError",
     "InputError",
     "LoopbedError",
     "Result",
     "Scenario",
     "__version__",
+    "fit",
     "load",
     "predict",
     "run",
@@ -31,6 +34,8 @@ __all__ = [
 
 # Imported on first use, so that `loopbed --help` does not wait for SciPy.
 _HOMES = {
+    "FitResult": "loopbed_analysis.field.fitting",
+    "fit": "loopbed.api",
     "Result": "loopbed_analysis.result",
     "Scenario": "loopbed_core.scenario",
     "load": "loopbed.loading",

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from loopbed.loading import Source, load
 from loopbed_analysis.judge import Judge
@@ -13,6 +13,9 @@ from loopbed_analysis.knobs import predict_fully
 from loopbed_analysis.result import Result
 from loopbed_core import __version__
 from loopbed_core.errors import InputError
+
+if TYPE_CHECKING:
+    from loopbed_analysis.field.fitting import FitResult
 
 
 def predict(scenario: Source) -> Result:
@@ -73,3 +76,25 @@ def run(
     if work.failure:
         raise work.failure
     return result
+
+
+def fit(
+    path: str | os.PathLike[str],
+    *,
+    columns: str | Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+    since: object = None,
+    until: object = None,
+    population: int | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> FitResult:
+    """Fit laws to an outage log or a table of durations. The options are those of `loopbed fit`."""
+    given = {name: value for name, value in locals().items() if name != "path"}
+    from loopbed_analysis.field.fitting import fit_file
+    from loopbed_analysis.field.times import FieldOptions
+
+    return fit_file(Path(path), FieldOptions.checked(given))

@@ -59,6 +59,10 @@ def _about(
     """Emulate failover networks over MQTT, and judge their availability against a model."""
 
 
+def _without(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in names}
+
+
 def _load(scenario: str, settings: list[str] | None) -> "Scenario":
     from loopbed.loading import load, parse_settings
 
@@ -108,8 +112,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Emulate a scenario, measure it, and compare with the prediction."""
-    ours = ("scenario", "settings", "out", "junit", "no_report", "as_json")
-    given = {name: value for name, value in locals().items() if name not in ours}
+    given = _without(locals(), "scenario", "settings", "out", "junit", "no_report", "as_json")
     from loopbed.folder import RunFolder, new_folder
     from loopbed.options import Options
 
@@ -135,11 +138,11 @@ def _execute(
 ) -> None:
     from contextlib import redirect_stdout
 
-    from loopbed.folder import write_atomically
     from loopbed.junit import to_junit
     from loopbed.runner import Run
     from loopbed.terminal import ProgressBar
     from loopbed_analysis.wording import label
+    from loopbed_core.files import write_atomically
 
     watcher = ProgressBar([label(point.params) for point in scenario.points])
     watcher.tell(f"running {scenario.name} on {options.on} with seed {options.seed}")
@@ -175,6 +178,45 @@ def solve(
     from loopbed.solving import solve_scenario
 
     _print(solve_scenario(_load(scenario, settings), key, target), as_json)
+
+
+@app.command()
+def fit(
+    file: Annotated[
+        Path, typer.Argument(help="An outage log or a table of durations: CSV, TSV or xlsx.")
+    ],
+    columns: Annotated[
+        str | None,
+        _opt("ROLE=NAME,...", "Roles: unit, start, end; duration, repair, censored, event."),
+    ] = None,
+    time_unit: Annotated[str | None, _opt("UNIT", "Of times that are plain numbers.")] = None,
+    since: Annotated[str | None, _opt("TIME", "When observation began.")] = None,
+    until: Annotated[str | None, _opt("TIME", "When it ended.")] = None,
+    population: Annotated[int | None, _opt("N", "All units, with those that never failed.")] = None,
+    decimal: Annotated[str | None, _opt("point|comma", "Settles numbers such as 1,500.")] = None,
+    date_order: Annotated[
+        str | None, _opt("dmy|mdy|ymd", "Settles dates such as 03/04/2025.")
+    ] = None,
+    timezone: Annotated[str | None, _opt("ZONE", "Of times that name none.")] = None,
+    encoding: Annotated[str | None, _opt("NAME", "Of a text file, such as cp932.")] = None,
+    sheet: Annotated[str | None, _opt("NAME", "Of an xlsx file.")] = None,
+    plot: Annotated[Path | None, _opt("FILE", "SVG, PNG or PDF. Default: <name>-fit.svg.")] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit laws to field data, and print lines to paste into a scenario."""
+    given = _without(locals(), "file", "plot", "no_plot", "as_json")
+    from loopbed import api, terminal
+
+    result = api.fit(file, **given)
+    if as_json:
+        sys.stdout.write(result.to_json())
+    else:
+        terminal.show_fit(result)
+    if not no_plot:
+        plot = plot or Path(f"{file.stem}-fit.svg")
+        result.plot(plot)
+        terminal.say(terminal.console(stderr=True), f"the plot is in {plot}", "dim")
 
 
 @app.command()

@@ -5,42 +5,18 @@ from __future__ import annotations
 import csv
 import io
 import itertools
-import os
 import re
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from loopbed_analysis.result import Result
-from loopbed_core.errors import InfrastructureError, InputError
+from loopbed_core.errors import InputError
+from loopbed_core.files import write_atomically, writing
 from loopbed_core.scenario import Scenario
 from loopbed_orchestrator.experiment import Job, Outcome
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InfrastructureError(f"cannot write {path}: {error.strerror or error}") from None
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """A reader, or a kill, finds either the old file or the new one."""
-    draft = path.with_name(f".{path.name}.part")
-    with writing(path):
-        try:
-            with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def new_folder(name: str, parent: Path = Path("runs")) -> Path:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from loopbed.inlining import inline_files
 from loopbed_core import limits, textfile
 from loopbed_core.document import Document, parse_document
 from loopbed_core.errors import InputError, hint, quoted
@@ -28,6 +29,14 @@ def builtin(name: str) -> Path:
     return known[name]
 
 
+def _build(
+    document: Document, name: str, overrides: Mapping[str, Any], notes: list[str], folder: Path
+) -> Scenario:
+    return build_scenario(
+        document, name, overrides, notes, lambda data: inline_files(data, folder, notes)
+    )
+
+
 def load(source: Source, /, **overrides: Any) -> Scenario:
     """Read and check a scenario. An override sets a key, and drops any sweep over it.
 
@@ -36,18 +45,21 @@ def load(source: Source, /, **overrides: Any) -> Scenario:
     if isinstance(source, Scenario):
         if not overrides:
             return source
-        return build_scenario(copy.deepcopy(source.document), source.name, overrides, source.notes)
+        return _build(
+            copy.deepcopy(source.document), source.name, overrides, [*source.notes], Path()
+        )
     if isinstance(source, Mapping):
         document = Document("scenario", None)
         with located(document, {}):
             document.data = plain(source)
-        return build_scenario(document, "scenario", overrides)
+        return _build(document, "scenario", overrides, [], Path())
     name = os.fspath(source)
     path = Path(name)
+    folder = path.parent
     if not path.suffix and path.name == name and not os.path.isfile(name):
         path = builtin(name)
     text, notes = textfile.decode(textfile.read_bytes(path, limits.SCENARIO_BYTES), name)
-    return build_scenario(parse_document(text, name), path.stem, overrides, tuple(notes))
+    return _build(parse_document(text, name), path.stem, overrides, notes, folder)
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:

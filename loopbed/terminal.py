@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from rich import box, progress
 from rich.console import Console
@@ -13,7 +14,10 @@ from rich.text import Text
 
 from loopbed_analysis import wording
 from loopbed_analysis.result import MeasureResult, PointResult, Result
-from loopbed_core.units import format_clock
+from loopbed_core.units import format_clock, format_number
+
+if TYPE_CHECKING:
+    from loopbed_analysis.field.fitting import FitResult
 
 _STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
 _MOMENTS = {"action": ("", "bold"), "state": ("  ", ""), "message": ("    ", "dim")}
@@ -146,3 +150,38 @@ def show(result: Result) -> None:
         facts = [f"verdict: {result.verdict}", f"seed {result.seed}"]
         facts += [f"{result.timing['wall_s']:.1f} s", result.folder or ""]
         say(out, " | ".join(filter(None, facts)))
+
+
+def _estimated(name: str, value: float, low: float, high: float) -> str:
+    unit, size = ("", 1.0) if name in ("shape", "sigma") else wording.display_unit("s", value)
+    value_, low_, high_ = (format_number(each / size) for each in (value, low, high))
+    return f"{value_} {unit}".strip() + f" ({low_} to {high_})"
+
+
+def show_fit(result: FitResult) -> None:
+    out = console()
+    for note in result.notes:
+        say(out, f"> {note}")
+    if result.unavailability is not None:
+        say(out, f"\nobserved unavailability: {format_number(result.unavailability, 5)}")
+    for name, fitted in ("up times", result.up), ("repair times", result.down):
+        if fitted.events or fitted.censored:
+            say(out, f"\n{name}: {fitted.events:,} ended, {fitted.censored:,} censored", "bold")
+        made = table("law", "AIC", "parameters (95% interval)", "mean (95% interval)")
+        for fit in fitted.fits:
+            parts = [
+                f"{key} {_estimated(key, *ends)}"
+                for key, ends in fit.values.items()
+                if key != "mean"
+            ]
+            behind = f"+{fit.aic - fitted.fits[0].aic:.1f}" if fit is not fitted.fits[0] else "best"
+            made.add_row(
+                fit.dist, behind, "\n".join(parts), _estimated("mean", *fit.values["mean"])
+            )
+        if fitted.fits:
+            out.print(made)
+        for dist, why in fitted.failed.items():
+            say(out, f"> no {dist} fit: {why}")
+    if result.lines:
+        say(out, "\n# For a loop scenario, taking a unit as one processor:", "bold")
+        say(out, "\n".join(result.lines))

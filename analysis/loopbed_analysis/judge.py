@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from loopbed_analysis import lateness
+from loopbed_analysis import lateness, tails
 from loopbed_analysis.estimate import UNKNOWN, Estimate, estimate
 from loopbed_analysis.prediction import Prediction
 from loopbed_analysis.result import MeasureResult, PointResult, Stopped, Verdict, worst
@@ -18,6 +18,8 @@ from loopbed_core.units import format_number
 #: A ratio from fewer units is biased by too much to be averaged with other nodes' ratios.
 _LEAST_PER_GROUP = 1000
 _LEAST_UNITS = 20
+#: A tail that even this many cycles would not reach is given up, after a first look.
+_MOST_CYCLES, _ENOUGH_TO_SHOW = 1e8, 30_000
 
 
 def verdict_of(found: Estimate, predicted: float, tolerance: float) -> Verdict:
@@ -61,11 +63,40 @@ class Judge:
     #: Whether the user turned the bias off.
     plain: bool = False
 
+    def _doubt(self, measure: Measure, cycles: float) -> tuple[float, str]:
+        name = measure.tallied
+        return tails.doubt(
+            self.prediction.tails, self.prediction.sensitivities.get(name, {}), cycles
+        )
+
+    def _estimate(
+        self, measure: Measure, groups: Sequence[Mapping[str, Ratio]], tally: Tally
+    ) -> Estimate:
+        found = _sampled(measure, groups, tally.correlated)
+        if measure.role == "judged" and found.value and found.low < found.high:
+            doubt, _ = self._doubt(measure, tally.cycles * len(groups) / len(tally.groups))
+            if doubt > found.half_width / 5:
+                return Estimate(found.value, found.low / (1 + doubt), found.high * (1 + doubt))
+        return found
+
+    def _heavy_tail(self, cycles: float) -> str:
+        """The key, if any, whose tail keeps so many cycles from reaching the precision."""
+        doubts = [self._doubt(each, cycles) for each in self.measures if each.role == "judged"]
+        doubt, key = max(doubts)
+        return key if doubt > self.precision / 2 else ""
+
+    def _hopeless(self, tally: Tally) -> bool:
+        return (
+            not self.cycles
+            and tally.cycles >= _ENOUGH_TO_SHOW
+            and bool(self._heavy_tail(_MOST_CYCLES))
+        )
+
     def _findings(self, tally: Tally) -> list[tuple[Measure, Estimate, float, Verdict]]:
         findings = []
         for measure in self.measures:
             if measure.role == "judged":
-                found = _estimate(measure, tally.groups, tally.correlated)
+                found = self._estimate(measure, tally.groups, tally)
                 predicted = self.prediction.values[measure.tallied]
                 verdict = verdict_of(found, predicted, self.tolerance)
                 if self.prediction.approximate and (found.value is not None or verdict == "agrees"):
@@ -75,7 +106,7 @@ class Judge:
 
     def wanted(self, tally: Tally) -> int:
         """The stopping rule: how many more cycles the precision and a decided verdict need."""
-        if lateness.too_late(tally.lateness):
+        if lateness.too_late(tally.lateness) or self._hopeless(tally):
             return 0
         if self.cycles:
             return max(self.cycles - tally.cycles, 0)
@@ -107,14 +138,14 @@ class Judge:
         self,
         values: Mapping[str, float],
         groups: Sequence[Mapping[str, Ratio]],
-        correlated: bool,
+        tally: Tally,
         verdicts: Mapping[str, Verdict],
     ) -> dict[str, MeasureResult]:
         return {
             measure.name: _entry(
                 measure,
                 values[measure.tallied],
-                _estimate(measure, groups, correlated),
+                self._estimate(measure, groups, tally),
                 verdicts.get(measure.name),
             )
             for measure in self.measures
@@ -128,9 +159,9 @@ class Judge:
         self, params: dict[str, Any], tally: Tally, verdicts: Mapping[str, Verdict]
     ) -> PointResult:
         prediction = self.prediction
-        measures = self._entries(prediction.values, tally.groups, tally.correlated, verdicts)
+        measures = self._entries(prediction.values, tally.groups, tally, verdicts)
         nodes = {
-            str(index + 1): self._entries(values, tally.groups[index : index + 1], False, {})
+            str(index + 1): self._entries(values, tally.groups[index : index + 1], tally, {})
             for index, values in enumerate(prediction.nodes)
         }
         return PointResult(
@@ -148,6 +179,8 @@ class Judge:
         point = self._point(params, tally, verdicts)
         point.stopped = stopped
         point.verdict = "differs" if tally.violations else worst(list(verdicts.values()))
+        if stopped == "precision" and self._hopeless(tally) and self.widest(tally) > self.precision:
+            point.stopped, point.verdict = "tail", worst([point.verdict, "inconclusive"])
         if point.verdict == "inconclusive" and stopped:
             point.notes.append(self._why_open(tally, stopped))
         if self.prediction.approximate and tally.groups:
@@ -170,6 +203,14 @@ class Judge:
         )
         if not tally.cycles:
             return f"no batch was finished; try {remedy}"
+        if key := self._heavy_tail(max(tally.cycles, _ENOUGH_TO_SHOW)):
+            cause = f"the law of {key} is too heavy-tailed to reach the precision"
+            if self._heavy_tail(_MOST_CYCLES):
+                return (
+                    f"{cause}: much of its mean lies in draws that no run will meet; "
+                    f"use the prediction, or a law with a lighter tail"
+                )
+            return f"{cause} in {tally.cycles:,} cycles; try {remedy}"
         measure, found, predicted, _ = max(
             (each for each in self._findings(tally) if each[3] == "inconclusive"),
             key=lambda each: (each[1].half_width, not each[0].complement),
@@ -225,9 +266,7 @@ def with_conduct(point: PointResult, tally: Tally) -> PointResult:
     return point
 
 
-def _estimate(
-    measure: Measure, groups: Sequence[Mapping[str, Ratio]], correlated: bool
-) -> Estimate:
+def _sampled(measure: Measure, groups: Sequence[Mapping[str, Ratio]], correlated: bool) -> Estimate:
     name = measure.tallied
     ratios = [group[name] for group in groups if name in group]
     found = estimate(ratios, correlated)

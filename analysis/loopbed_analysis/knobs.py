@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from loopbed_analysis.prediction import Prediction, predict_point
+from loopbed_analysis.tails import Tail
 from loopbed_core.errors import InputError, Invalid
 from loopbed_core.law_syntax import SIZES
+from loopbed_core.laws import Law
 from loopbed_core.scenario import Point, assign, make_spec
 from loopbed_core.spec import Spec
 from loopbed_core.units import parse_duration, parse_number, parse_probability
@@ -28,7 +29,7 @@ class Knob:
 
     def spec(self, value: float) -> Spec | None:
         """The point with the key at this value; None where the model does not take it."""
-        written = copy.deepcopy(self.point.written)
+        written = dict(self.point.written)
         try:
             assign(written, self.key, f"{value!r} s" if self.kind == "duration" else value)
             return make_spec(self.model, written)
@@ -104,5 +105,8 @@ def predict_fully(model: str, point: Point) -> Prediction:
     """The prediction with its sensitivities."""
     prediction = predict_point(model, point.spec)
     if not point.spec.scripted:
+        special = {tail.key for tail in prediction.tails}
+        laws = ((key, law) for key, law in point.spec if isinstance(law, Law))
+        prediction.tails += [Tail(key, law) for key, law in laws if key not in special]
         prediction.sensitivities = sensitivities(model, point, prediction)
     return prediction

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from loopbed_analysis.tails import Tail
 from loopbed_core import models
 from loopbed_core.spec import Spec
 
@@ -20,6 +21,8 @@ class Prediction:
     approximate: str = ""
     #: By measure, then key.
     sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
+    #: The laws whose far tails a run may not reach.
+    tails: list[Tail] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 

@@ -16,7 +16,9 @@ Verdict = Literal["differs", "inconclusive", "approximate", "agrees"]
 #: From worst to best.
 VERDICTS: tuple[Verdict, ...] = ("differs", "inconclusive", "approximate", "agrees")
 Status = Literal["predicted", "running", "finished", "interrupted", "failed"]
-Stopped = Literal["precision", "cycles", "budget", "interrupted", "violation", "lateness", "events"]
+Stopped = Literal[
+    "precision", "cycles", "budget", "interrupted", "violation", "lateness", "events", "tail"
+]
 
 
 class MeasureResult(Struct):

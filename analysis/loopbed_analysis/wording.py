@@ -29,7 +29,8 @@ def label(params: Mapping[str, Any]) -> str:
 
 def written(value: Any) -> str:
     if isinstance(value, dict | list):
-        return json.dumps(value, ensure_ascii=False).replace('"', "")
+        text = json.dumps(value, ensure_ascii=False).replace('"', "")
+        return text if len(text) <= 80 else f"{text[:77]}..."
     return str(value)
 
 

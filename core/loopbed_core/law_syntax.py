@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, TypeVar
 
-from loopbed_core import laws
+from loopbed_core import laws, limits
+from loopbed_core.built_laws import Empirical, Sum
 from loopbed_core.errors import Invalid, hint, quoted
-from loopbed_core.units import parse_bounded, parse_choice, parse_duration
+from loopbed_core.units import parse_bounded, parse_choice, parse_duration, parse_number, parse_unit
 
 T = TypeVar("T")
 
@@ -17,7 +19,10 @@ KEYS = {
     "gamma": ("shape", "mean", "scale"),
     "weibull": ("shape", "mean", "scale"),
     "lognormal": ("sigma", "mean", "median"),
+    "empirical": ("values", "file", "unit", "column"),
 }
+#: The least and the most of each family's shape, or sigma.
+SHAPES = {"gamma": (0.02, 10_000), "weibull": (0.05, 200), "lognormal": (0.005, 10)}
 # Each of these fixes a law's size, so that setting one replaces the others.
 SIZES = ("mean", "scale", "median")
 
@@ -76,22 +81,54 @@ def _size(value: Mapping[str, Any], other: str, mean_per_size: float) -> float:
     return entry(value, "mean", positive_duration) / mean_per_size
 
 
+def parse_time_unit(value: object) -> float:
+    return parse_unit(str(value))
+
+
+def _empirical(values: object, unit: float | None) -> laws.Law:
+    given = items(values, lambda value: value, 1, limits.EMPIRICAL_VALUES)
+    return _parsed_values(tuple(map(str, given)), unit)
+
+
+@lru_cache(maxsize=16)
+def _parsed_values(values: tuple[str, ...], unit: float | None) -> laws.Law:
+    """Cached, since each point of a sweep has the same long list."""
+
+    def parse(value: str) -> float:
+        return parse_duration(f"{parse_number(value) * unit!r} s" if unit else value)
+
+    seconds = tuple(items(list(values), parse))
+    return Empirical(seconds) if len(set(seconds)) > 1 else laws.Constant(seconds[0])
+
+
 def parse_law(value: object) -> laws.Law:
     if not isinstance(value, Mapping):
         return laws.Constant(parse_duration(value))
+    if "sum" in value:
+        parts = entry(only_keys(value, "sum"), "sum", lambda each: items(each, parse_law, 1, 100))
+        return Sum(tuple(parts))
     if "dist" not in value:
-        only_keys(value, "dist", "shape", "sigma", *SIZES)
+        only_keys(value, "dist", "sum", "shape", "sigma", "values", "file", *SIZES)
     dist = entry(value, "dist", lambda name: parse_choice(name, KEYS))
     only_keys(value, "dist", *KEYS[dist])
+    if dist == "empirical":
+        if "file" in value:
+            raise Invalid("cannot be swept alone; sweep the whole law", "file")
+        unit = (
+            entry(only_keys(value, "dist", "values", "unit"), "unit", parse_time_unit)
+            if "unit" in value
+            else None
+        )
+        return entry(value, "values", lambda values: _empirical(values, unit))
     if dist == "exponential":
         return laws.exponential(entry(value, "mean", positive_duration))
     if dist == "gamma":
-        shape = entry(value, "shape", lambda number: parse_bounded(number, 0.02, 10_000))
+        shape = entry(value, "shape", lambda number: parse_bounded(number, *SHAPES[dist]))
         return laws.Gamma(shape, _size(value, "scale", shape))
     if dist == "weibull":
-        shape = entry(value, "shape", lambda number: parse_bounded(number, 0.05, 200))
+        shape = entry(value, "shape", lambda number: parse_bounded(number, *SHAPES[dist]))
         return laws.Weibull(shape, _size(value, "scale", math.gamma(1 + 1 / shape)))
-    sigma = entry(value, "sigma", lambda number: parse_bounded(number, 0.005, 10))
+    sigma = entry(value, "sigma", lambda number: parse_bounded(number, *SHAPES[dist]))
     return laws.Lognormal(sigma, _size(value, "median", math.exp(sigma**2 / 2)))
 
 

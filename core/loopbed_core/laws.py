@@ -44,6 +44,13 @@ class Law(ABC):
     def overrun(self, rate: float) -> float:
         """The mean time that is left after such an event: E[T] − hit / rate."""
 
+    def unseen(self, draws: float, of: int = 1) -> float:
+        """The share of the mean that lies beyond the longest of so many draws.
+
+        With `of`, each draw is the shortest of that many.
+        """
+        return 0.0
+
 
 class SimpleLaw(Law):
     """A law with a distribution function, as a lifetime needs."""
@@ -133,6 +140,15 @@ class SmoothLaw(SimpleLaw):
     @abstractmethod
     def mean_below(self, t: Floats) -> Floats:
         """E[T; T ≤ t]."""
+
+    def log_sf(self, t: Floats) -> Floats:
+        return np.log(np.maximum(self.sf(t), 1e-320))
+
+    def unseen(self, draws: float, of: int = 1) -> float:
+        def beyond(draws: float) -> float:
+            return self.expect(lambda t: t * (s := self.sf(t)) ** (of - 1) * np.exp(-draws * s**of))
+
+        return beyond(draws) / beyond(0)
 
     def _narrow(self, start: Floats, width: Floats | float) -> NDArray[np.bool_]:
         """Where a difference of distribution functions would cancel, and the density is flat."""
@@ -257,6 +273,9 @@ class Weibull(SmoothLaw):
 
     def sf(self, t: Floats) -> Floats:
         return np.exp(-self._hazard(t))
+
+    def log_sf(self, t: Floats) -> Floats:
+        return -self._hazard(t)
 
     def quantile(self, below: Floats) -> Floats:
         return np.asarray(self.scale * (-np.log1p(-below)) ** (1 / self.shape))

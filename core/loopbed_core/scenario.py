@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -82,17 +81,20 @@ def located(document: Document, choices: Mapping[str, int]) -> Iterator[None]:
 
 
 def assign(data: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key such as `lifetime.mean`."""
+    """Set a dotted key such as `lifetime.mean`. Mappings on the way are copied, not changed."""
     *parents, last = key.split(".")
+    if len(parents) >= limits.NESTING:
+        raise Invalid(f"is nested deeper than the limit of {limits.NESTING}", key)
     for depth, parent in enumerate(parents):
-        data = data.setdefault(parent, {})
-        if not isinstance(data, dict):
-            cause = f"is {quoted(data)}, which has no {last!r} to set; set it whole"
+        inner = data.get(parent, {})
+        if not isinstance(inner, dict):
+            cause = f"is {quoted(inner)}, which has no {last!r} to set; set it whole"
             raise Invalid(cause, *parents[: depth + 1])
+        data[parent] = data = dict(inner)
     if parents and last in SIZES:
         for other in SIZES:
             data.pop(other, None)
-    data[last] = copy.deepcopy(value)
+    data[last] = value
 
 
 def make_spec(model: str, written: Mapping[str, Any]) -> Spec:
@@ -131,6 +133,7 @@ def _override(document: Document, key: str, value: Any) -> None:
             for index, choice in enumerate(choices):
                 holder = {"value": choice}
                 assign(holder, "value" + key[len(swept) :], value)
+                choices[index] = holder["value"]
                 mark("sweep", swept, index, *key[len(swept) + 1 :].split("."))
             return
     mark(*key.split("."))
@@ -173,14 +176,20 @@ def plain(value: object, path: Path = ()) -> Any:
 
 
 def build_scenario(
-    document: Document, name: str, overrides: Mapping[str, Any], notes: tuple[str, ...] = ()
+    document: Document,
+    name: str,
+    overrides: Mapping[str, Any],
+    notes: list[str],
+    inline: Callable[[Any], object],
 ) -> Scenario:
+    """`inline` replaces references to files in the data, and may add to the notes."""
     data = document.data
     with located(document, {}):
         if not isinstance(data, dict):
             raise Invalid(f"expected keys such as 'model: loop', got {quoted(data)}")
         for key, value in plain(overrides).items():
             _override(document, key, value)
+        inline(data)
         if "version" in data:
             entry(data, "version", _version)
         for key in [] if "model" in data else data:
@@ -197,12 +206,9 @@ def build_scenario(
         written = {key: value for key, value in data.items() if key not in _GENERAL}
         with located(document, choices):
             for key in sorted(params, key=len):  # a law before its own parameters
-                top = key.partition(".")[0]
-                if "." in key and top in written:
-                    written[top] = copy.deepcopy(written[top])
                 assign(written, key, params[key])
             points.append(Point(params, written, make_spec(model, written), choices))
-    return Scenario(name, str(title or name), model, tuple(points), document, notes)
+    return Scenario(name, str(title or name), model, tuple(points), document, tuple(notes))
 
 
 def json_schema() -> dict[str, Any]:

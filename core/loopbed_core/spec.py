@@ -103,6 +103,7 @@ NUMBER_SCHEMA: dict[str, Any] = {"type": ["number", "string"]}
 LAW_SCHEMA: dict[str, Any] = {
     "anyOf": [
         *DURATION_SCHEMA["anyOf"],
+        {"type": "object", "required": ["sum"], "properties": {"sum": {"type": "array"}}},
         *(
             {
                 "type": "object",

@@ -40,6 +40,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def _legacy(stray: re.Match[str]) -> str:
+    byte = ord(stray[0]) - 0xDC00
+    return bytes([byte]).decode("cp1252", errors="ignore") or chr(0x100 + byte)
+
+
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, with plain line ends, and a note for anything that had to be assumed."""
     notes = []
@@ -53,10 +58,16 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, li
             place = f", byte {error.start}" if isinstance(error, UnicodeDecodeError) else ""
             raise InputError(f"{name}{place}: the text is not valid {encoding}") from None
         # Code pages agree on digits, punctuation and keywords, so only names can come out wrong.
-        text = data.decode("cp1252", errors="backslashreplace")
-        notes.append(f"{name} is not UTF-8 and was read as Windows-1252; no number depends on it")
+        text = re.sub("[\udc80-\udcff]", _legacy, data.decode(errors="surrogateescape"))
+        notes.append(
+            f"{name} is not all UTF-8; the rest was read as Windows-1252, which affects only names"
+        )
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     text = text.replace("\r", "\n").removesuffix("\x1a")
+    # Colour codes and a chat's code fence come along when text is copied.
+    text = re.sub(r"\x1b\[[0-9;]*m", "", text)
+    if "```" in text[:200]:
+        text = re.sub(r"(?m)^```\w* *$", "", text)
     if control := re.search("[\x00-\x08\x0e-\x1f]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{name}, line {line}: holds control characters; is it a text file?")

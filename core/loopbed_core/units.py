@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
@@ -28,7 +29,7 @@ _SPELLINGS = {
 }
 UNITS = {name: size for size, names in _SPELLINGS.items() for name in names.split()}
 
-_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
+_PLAIN = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}([,'’ \xa0\u202f][0-9]{3})+(\.[0-9]*)?"),
@@ -37,8 +38,15 @@ _GROUPED = {
 _PART = re.compile(r"([0-9.,][0-9.,'’ ]*?(?:e[+-]?[0-9]+)?) ?([a-zµμ]+)(?![a-z]) ?")
 
 
+def _plain(text: str) -> str:
+    """Lower case, with single spaces, and no full-width or other variant characters."""
+    return " ".join(unicodedata.normalize("NFKC", text).lower().split())
+
+
 def read_number(text: str, mark: DecimalMark) -> float | None:
     """`text` as a number with this decimal mark and any grouping of thousands, if it is one."""
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text)
     text = text.replace("−", "-")
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(f"[^0-9+{mark}-]", "", text)
@@ -51,7 +59,7 @@ def parse_number(value: object) -> float:
     """A finite number. A point is always decimal; a comma is too, unless it could be thousands."""
     number: float | None = None
     if isinstance(value, str):
-        text = value.strip()
+        text = _plain(value)
         if "," in text and _EITHER_WAY.fullmatch(text):
             readings = f"{text.replace(',', '')} or {text.replace(',', '.')}"
             raise Invalid(f"{quoted(text)} is ambiguous; write {readings}")
@@ -100,7 +108,7 @@ def parse_unit(name: str) -> float:
 
 def parse_duration(value: object) -> float:
     """`5 min`, `1h30m` or `2 Years`, in seconds."""
-    text = " ".join(str(value).lower().split()) if isinstance(value, str | int | float) else ""
+    text = _plain(str(value)) if isinstance(value, str | int | float) else ""
     if len(text) > 100:
         raise Invalid(f"expected a duration such as '5 min', got {quoted(value)}")
     if text.startswith(("-", "−")):
@@ -123,7 +131,9 @@ def parse_duration(value: object) -> float:
 
 def as_word(value: object) -> str | None:
     """A keyword in its usual spelling, if `value` is text."""
-    return re.sub(r"[\s_]+", "-", value.strip().lower()) if isinstance(value, str) else None
+    return (
+        re.sub(r"[\s_]+", "-", _plain(value).removesuffix(".")) if isinstance(value, str) else None
+    )
 
 
 def parse_choice(value: object, choices: Iterable[str]) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from loopbed_analysis.prediction import Prediction
+from loopbed_analysis.tails import Tail
 from loopbed_core.laws import Floats, Law, SimpleLaw
 from loopbed_core.models.loop import LoopSpec
 from loopbed_core.models.loop_wire import SHARES
@@ -127,6 +128,7 @@ def predict(spec: LoopSpec) -> Prediction:
     measures = renewal.measures(busy)
     prediction = Prediction({name: float(each.mean()) for name, each in measures.items()})
     prediction.given["acceptance"] = 1 - busy
+    prediction.tails.append(Tail("lifetime", spec.lifetime, of=2))
     if not spec.network.uniform:
         prediction.nodes = [
             {name: float(each[node]) for name, each in measures.items()}

@@ -1,0 +1,109 @@
+"""Dates in their usual spellings, as Unix times. The order of day and month is never guessed."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from loopbed_core.errors import Invalid, quoted
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+_MONTHS = "january february march april may june july august september october november december"
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+_ZONES |= {"kst": 9, "edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+_TIME = re.compile(
+    r"(?:,? at |,? |t|:|(?<=日))(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\b\.?)?"
+    r" ?([a-z][a-z_/]*(?:[+-][\d:]+)?|[+-][\d:]+)?( \d{4})?$",
+    re.ASCII | re.IGNORECASE,
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)|\d{8}(T|$)")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+
+
+@lru_cache(maxsize=64)
+def parse_zone(name: str) -> tzinfo:
+    if name.lower() in _ZONES:
+        return timezone(timedelta(hours=_ZONES[name.lower()]))
+    with contextlib.suppress(ValueError, KeyError, OSError):
+        if offset := re.fullmatch(r"(?i:utc|gmt)?([+-])(\d\d?):?([0-5]\d)?", name):
+            shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+            return timezone(shift if offset[1] == "+" else -shift)
+        if "/" in name:
+            return ZoneInfo(name)
+    raise Invalid(f"{quoted(name)} is no unambiguous time zone; write it as +01:00 or Europe/Paris")
+
+
+def _year(text: str) -> int:
+    if len(text) not in (2, 4):
+        raise ValueError(text)
+    return int(text) if len(text) == 4 else int(text) + (2000 if int(text) < 70 else 1900)
+
+
+@lru_cache(maxsize=65_536)
+def _day(text: str, order: str) -> datetime:
+    """Raises ValueError if it is no date in this order."""
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text.lower()))
+    a, b, c = re.split(r"[-/., 年月]+", text.removesuffix("日").strip(" ,."))
+    if a.isalpha():
+        order = "mdy"
+    elif len(a) == 4:
+        order = "ymd"
+    elif b.isalpha():
+        order = "dmy"
+    elif order == "ymd" and _year(a) > datetime.now(UTC).year + 1:
+        raise ValueError(text)
+    parts = dict(zip(order, (a, b, c), strict=True))
+    month = parts["m"]
+    if month.isalpha() and len(month) >= 3:
+        [month] = [str(n) for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(month)]
+    return datetime(_year(parts["y"]), int(month), int(parts["d"]))
+
+
+def _moment(text: str, order: str) -> datetime:
+    if _ISO.match(text):
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if len(text) > 80:
+        raise ValueError(text)
+    text = " ".join(text.split())
+    if not (time := _TIME.search(text)):
+        return _day(text, order)
+    hour, minute, second = int(time[1]), int(time[2]), float((time[3] or "0").replace(",", "."))
+    if hour > (12 if time[4] else 24) or minute > 59 or second >= 61:
+        raise ValueError(text)
+    if time[4]:
+        hour = hour % 12 + 12 * (time[4][0] in "pP")
+    day = _day(text[: time.start()] + (time[6] or ""), order)
+    moment = day + timedelta(hours=hour, minutes=minute, seconds=second)
+    return moment.replace(tzinfo=parse_zone(time[5])) if time[5] else moment
+
+
+@dataclass
+class Calendar:
+    """Reads dates in one order, and counts what it had to assume."""
+
+    order: str
+    zone: tzinfo | None
+    #: The first text that had no zone of its own, and the first that had.
+    first: dict[bool, str] = field(default_factory=dict)
+    #: Local times that the change of the clocks repeats or skips.
+    twofold: int = 0
+
+    def read(self, text: str) -> float:
+        try:
+            moment = _moment(text, self.order)
+            self.first.setdefault(moment.tzinfo is not None, text)
+            if moment.tzinfo is None:
+                moment = moment.replace(tzinfo=self.zone or UTC)
+            if isinstance(moment.tzinfo, ZoneInfo):
+                self.twofold += moment.utcoffset() != moment.replace(fold=1).utcoffset()
+            return moment.timestamp()
+        except Invalid:
+            raise
+        except (ValueError, OverflowError):
+            raise Invalid(f"{quoted(text)} is no date, or not in the order of the others") from None
