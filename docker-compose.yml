@@ -40,6 +40,7 @@ services:
       SCENARIO_DIR: ${SCENARIO_DIR:-}
       PROJECT_DIR: ${PWD:-}
       LOOPBED_ARGS: ${LOOPBED_ARGS:-}
+      LOOPBED_PORT: ${LOOPBED_PORT:-8765}
     volumes:
       - ./runs:/work/runs
       - ${SCENARIO_DIR:-.}:/scenarios:ro
@@ -48,7 +49,14 @@ services:
       node2: {condition: service_healthy}
       node3: {condition: service_healthy}
       node4: {condition: service_healthy}
+  analysis:
+    <<: *confined
+    build: {<<: *build, dockerfile: analysis/Dockerfile}
+    networks: [page]
+    ports: ["127.0.0.1:${LOOPBED_PORT:-8765}:8765"]
+    volumes: ["./runs:/runs:ro"]
 
 networks:
+  page:
   loop:
     internal: true

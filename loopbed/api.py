@@ -59,13 +59,16 @@ def run(
     clock: Literal["virtual", "real"] = "virtual",
     speed: float | None = None,
     out: str | os.PathLike[str] | None = None,
+    report: bool = True,
 ) -> Result:
     """Emulate, measure and compare. The options are those of `loopbed run`.
 
     Files are written only if `out` is given. After Ctrl-C the partial result is returned, with
     the status "interrupted". Raises `InputError` or `InfrastructureError`.
     """
-    given = {name: value for name, value in locals().items() if name not in ("scenario", "out")}
+    given = {
+        name: value for name, value in locals().items() if name not in ("scenario", "out", "report")
+    }
     from loopbed.folder import RunFolder
     from loopbed.options import Options
     from loopbed.runner import Run, Unwatched
@@ -73,6 +76,10 @@ def run(
     loaded = load(scenario)
     work = Run(loaded, Options.checked(loaded, **given), Unwatched())
     result = work.execute(None if out is None else RunFolder.create(Path(out), loaded))
+    if out is not None and report:
+        from loopbed_analysis.report import write_report
+
+        write_report(Path(out))
     if work.failure:
         raise work.failure
     return result

@@ -12,6 +12,7 @@ from loopbed_orchestrator.exchange import Exchange
 from loopbed_orchestrator.experiment import Backend, Experiment
 from loopbed_orchestrator.fleet import Fleet, LocalFleet
 from loopbed_orchestrator.networked import Networked
+from loopbed_orchestrator.realtime import Watch
 from loopbed_orchestrator.simulator import Simulator
 
 
@@ -28,18 +29,12 @@ def _fleet(options: Options, tell: Callable[[str], None]) -> Fleet:
 
 @asynccontextmanager
 async def open_backend(
-    options: Options, largest: Experiment, tell: Callable[[str], None]
+    options: Options, largest: Experiment, tell: Callable[[str], None], watch: Watch
 ) -> AsyncIterator[Backend]:
     if options.on == "sim":
         yield Simulator(options.machine)
         return
-    fleet, nodes = _fleet(options, tell), largest.nodes
-    exchange = Exchange(fleet, options.group is not None, tell)
-    try:
-        await exchange.open()
-        await fleet.start_nodes(nodes)
-        await exchange.gather(range(1, nodes + 1), largest)
-        tell(f"{nodes} nodes on {fleet.address.url}, topics {fleet.group}/#")
-        yield Networked(exchange, options.clock == "real")
-    finally:
-        await exchange.close()
+    fleet = _fleet(options, tell)
+    async with Exchange(fleet, options.group is not None, tell).serving(largest) as exchange:
+        tell(f"{largest.nodes} nodes on {fleet.address.url}, topics {fleet.group}/#")
+        yield Networked(exchange, options.clock == "real", watch)

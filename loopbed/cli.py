@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that starting is quick."""
 
 import json
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from loopbed_core import __version__
-from loopbed_core.errors import InputError, LoopbedError
+from loopbed_core.errors import InputError, LoopbedError, option
 
 if TYPE_CHECKING:
     from loopbed.folder import RunFolder
@@ -36,6 +37,7 @@ def _opt(metavar: str, text: str, *names: str) -> Any:
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or a built-in name.")
 ]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
 Settings = Annotated[
     list[str] | None, _opt("KEY=VALUE", "Override a key, and drop a sweep over it.", "--set")
 ]
@@ -120,7 +122,7 @@ def run(
     options = Options.checked(loaded, **given)
     _prepare(junit)
     folder = RunFolder.create(out or new_folder(loaded.name), loaded)
-    _execute(loaded, options, folder, junit, as_json)
+    _execute(loaded, options, folder, junit, as_json, not no_report)
 
 
 def _prepare(junit: Path | None) -> None:
@@ -134,7 +136,12 @@ def _prepare(junit: Path | None) -> None:
 
 
 def _execute(
-    scenario: "Scenario", options: "Options", folder: "RunFolder", junit: Path | None, as_json: bool
+    scenario: "Scenario",
+    options: "Options",
+    folder: "RunFolder",
+    junit: Path | None,
+    as_json: bool,
+    report: bool,
 ) -> None:
     from contextlib import redirect_stdout
 
@@ -155,6 +162,11 @@ def _execute(
         _print(result, as_json)
     if junit:
         write_atomically(junit, to_junit(result))
+    if report and (folder.path / "result.json").exists():
+        from loopbed_analysis.report import write_report
+
+        sys.stdout.flush()
+        watcher.tell(f"the report is in {write_report(folder.path)}")
     raise typer.Exit(work.failure.exit_code if work.failure else result.exit_code)
 
 
@@ -243,6 +255,50 @@ def scenarios(
         width = max(map(len, titles))
         lines = (f"{each:{width}}  {title}" for each, title in titles.items())
         print(json.dumps(titles, indent=1) if as_json else "\n".join(lines))
+
+
+@app.command()
+def report(
+    folder: Folder,
+    figures: Annotated[
+        str | None, _opt("svg|png|pdf", "Also save each figure, in DIR/figures.")
+    ] = None,
+) -> None:
+    """Draw a run's report again."""
+    from loopbed_analysis.figures.canvas import FORMATS
+    from loopbed_analysis.report import write_report
+    from loopbed_core.units import parse_choice
+
+    form = figures and option("figures", figures, lambda value: parse_choice(value, FORMATS))
+    print(write_report(folder, form))
+
+
+@app.command()
+def serve(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder of runs, or one run's.")
+    ] = Path("runs"),
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 picks a free one.")
+    ] = 8765,
+    playground: Annotated[
+        bool, typer.Option("--playground", help="Also start a loop to break by clicking.")
+    ] = False,
+) -> None:
+    """Serve a web page of finished and running runs."""
+    from loopbed_analysis.web import server
+    from loopbed_core.mqtt import run_loop
+
+    if folder != Path("runs") and not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder")
+    toy = None
+    if playground:
+        from loopbed_orchestrator.models.loop.playground import Playground
+
+        toy = Playground()
+    elif hasattr(os, "nice"):
+        os.nice(10)  # so that watching a run takes no time from it
+    run_loop(server.serve(folder, "127.0.0.1", port, toy))
 
 
 @app.command()

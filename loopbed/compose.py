@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import os
 import shlex
 import sys
@@ -61,6 +62,9 @@ def arguments() -> list[str]:
                 f"docker-compose.yml has {NODES} nodes, and this scenario needs {nodes}; "
                 "`loopbed run SCENARIO --on docker` starts any number"
             )
+    page = f"the runs are at http://127.0.0.1:{os.environ.get('LOOPBED_PORT', 8765)}/"
+    print(page, file=sys.stderr)
+    atexit.register(print, page, file=sys.stderr)
     return ["run", scenario, "--on=external", "--broker=mqtt://broker:1883", *extra]
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import itertools
+import os
 import re
 import time
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +17,10 @@ import msgspec
 
 from loopbed_analysis.result import Result
 from loopbed_core.errors import InputError
-from loopbed_core.files import write_atomically, writing
+from loopbed_core.files import lock, write_atomically, writing
 from loopbed_core.scenario import Scenario
-from loopbed_orchestrator.experiment import Job, Outcome
+from loopbed_orchestrator.experiment import Job, Outcome, TraceEvent
+from loopbed_orchestrator.trace import MOST_EVENTS
 
 
 def new_folder(name: str, parent: Path = Path("runs")) -> Path:
@@ -53,8 +57,18 @@ def to_csv(result: Result) -> str:
 
 
 class RunFolder:
+    """Held, and locked, by the one process that writes it."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
+        for _ in range(10):  # a reader may be testing the lock at this moment
+            if (descriptor := lock(path)) is not None:
+                break
+            time.sleep(0.05)
+        else:
+            raise InputError(f"{path}: is in use by another run")
+        self._lock = descriptor
+        self._live: Counter[int] = Counter()
 
     @classmethod
     def create(cls, path: Path, scenario: Scenario) -> RunFolder:
@@ -63,26 +77,49 @@ class RunFolder:
             if any(path.iterdir()):
                 raise FileExistsError
             (path / "batches.jsonl").touch(exist_ok=False)
+            folder = cls(path)
         except FileExistsError:
             raise InputError(f"--out: {path} is not empty; a run is never overwritten") from None
         except OSError as error:
             raise InputError(f"--out: cannot make {path}: {error.strerror}") from None
         write_atomically(path / "scenario.yaml", scenario.to_yaml())
         write_atomically(path / "trace.jsonl", "")
-        return cls(path)
+        return folder
 
-    def _append(self, name: str, records: list[Any]) -> None:
+    def release(self) -> None:
+        with contextlib.suppress(OSError):
+            (self.path / "live.jsonl").unlink()
+        os.close(self._lock)
+
+    def _append(self, name: str, job: Job, records: list[dict[str, Any]]) -> None:
+        """Whole lines or none. If a kill cuts one short, readers leave it out."""
         path = self.path / name
-        with writing(path), path.open("ab") as file:
-            file.write(msgspec.json.Encoder().encode_lines(records))
+        lines = msgspec.json.Encoder().encode_lines({"point": job.point} | each for each in records)
+        with writing(path), path.open("ab", buffering=0) as file:
+            size = file.tell()
+            try:
+                while lines:
+                    lines = lines[file.write(lines) :]
+            except OSError:
+                file.truncate(size)
+                raise
 
-    def add_batch(self, job: Job, outcome: Outcome) -> None:
-        where = {"point": job.point}
+    @staticmethod
+    def _sample(job: Job) -> TraceEvent:
+        return {"event": "sample", "biased": bool(job.bias)} | job.experiment.scene()
+
+    def add_live(self, job: Job, events: list[TraceEvent]) -> None:
+        """For the live page, while a batch on the real clock is under way."""
+        if self._live[job.point] < MOST_EVENTS:
+            records = events if self._live[job.point] else [self._sample(job), *events]
+            self._live[job.point] += len(records)
+            self._append("live.jsonl", job, records)
+
+    def add_batch(self, job: Job, outcome: Outcome, so_far: dict[str, Any] | None) -> None:
         if outcome.trace:
-            head = where | {"event": "sample", "biased": bool(job.bias)}
-            self._append("trace.jsonl", [head, *(where | event for event in outcome.trace)])
-        batch = {"batch": job.batch, "lanes": job.lanes, "bias": job.bias, "tally": outcome.tally}
-        self._append("batches.jsonl", [where | batch])
+            self._append("trace.jsonl", job, [self._sample(job), *outcome.trace])
+        batch = {"batch": job.batch, "lanes": job.lanes, "bias": job.bias}
+        self._append("batches.jsonl", job, [batch | {"tally": outcome.tally, "so_far": so_far}])
 
     def write_result(self, result: Result) -> None:
         write_atomically(self.path / "result.json", result.to_json())

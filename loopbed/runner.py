@@ -22,7 +22,7 @@ from loopbed_core.errors import InfrastructureError, LoopbedError
 from loopbed_core.mqtt import run_loop
 from loopbed_core.scenario import Point, Scenario
 from loopbed_core.tally import Tally
-from loopbed_orchestrator.experiment import Backend, Job, Outcome, experiment_for
+from loopbed_orchestrator.experiment import Backend, Job, Outcome, TraceEvent, experiment_for
 from loopbed_orchestrator.waves import Campaign
 
 
@@ -102,26 +102,41 @@ class Run:
         ]
         self.measuring: list[float] = []
         self.versions = versions()
+        self.save_at = 0.0
         self.failure: LoopbedError | None = None
 
     def _on_batch(self, job: Job, outcome: Outcome) -> None:
-        if self.folder:
-            self.folder.add_batch(job, outcome)
         point = self.points[job.point]
         point.seen += outcome.tally
+        if self.folder:
+            so_far = point.judge.so_far(point.seen) if point.seen.groups else None
+            self.folder.add_batch(job, outcome, so_far)
         done = point.seen.cycles
         if point.seen.groups:
             goal = done + point.judge.wanted(point.seen)
             self.watcher.advance(job.point, done / goal, done, point.judge.widest(point.seen))
 
+    def _on_events(self, job: Job, events: list[TraceEvent]) -> None:
+        if self.folder:
+            self.folder.add_live(job, events)
+
+    def _save(self) -> None:
+        """Store the result so far, unless that would take over a twentieth of the time."""
+        if self.folder and (began := time.monotonic()) >= self.save_at:
+            self.folder.write_result(self.result("running"))
+            self.save_at = began + 20 * (time.monotonic() - began)
+
     async def _measure(self) -> None:
         largest = max((p.campaign.experiment for p in self.points), key=lambda each: each.nodes)
-        async with open_backend(self.options, largest, self.watcher.tell) as backend:
+        async with open_backend(
+            self.options, largest, self.watcher.tell, self._on_events
+        ) as backend:
             self.measuring = [time.monotonic()]
             try:
                 for index, point in enumerate(self.points):
                     self.watcher.advance(index, 0, 0, float("inf"))
                     await point.measure(backend)
+                    self._save()
             finally:
                 self.measuring.append(time.monotonic())
 
@@ -155,8 +170,7 @@ class Run:
         status: Status = "finished"
         error = None
         try:
-            if folder:
-                folder.write_result(self.result("running"))
+            self._save()
             self._in_own_thread()
         except KeyboardInterrupt:
             status = "interrupted"
@@ -169,6 +183,9 @@ class Run:
         except InfrastructureError as failure:
             self.failure = self.failure or failure
             result = self.result("failed", error or str(failure))
+        finally:
+            if folder:
+                folder.release()
         return result
 
     def _in_own_thread(self) -> None:

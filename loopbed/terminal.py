@@ -14,7 +14,7 @@ from rich.text import Text
 
 from loopbed_analysis import wording
 from loopbed_analysis.result import MeasureResult, PointResult, Result
-from loopbed_core.units import format_clock, format_number
+from loopbed_core.units import format_number
 
 if TYPE_CHECKING:
     from loopbed_analysis.field.fitting import FitResult
@@ -86,12 +86,10 @@ def _measures(measures: Mapping[str, MeasureResult], measured: bool) -> Table:
 
 
 def _show_script(out: Console, point: PointResult) -> None:
-    made, last = table("time", "what happens"), ""
-    for moment in (point.timeline or [])[:_MOST_MOMENTS]:
-        when = format_clock(float(f"{moment.at:.5g}") if point.lateness else moment.at)
+    made = table("time", "what happens")
+    for when, moment in wording.moments(point)[:_MOST_MOMENTS]:
         indent, style = _MOMENTS[moment.kind]
-        made.add_row(when * (when != last), Text(indent + wording.printable(moment.text), style))
-        last = when
+        made.add_row(when, Text(indent + wording.printable(moment.text), style))
     out.print(made)
     if len(point.timeline or []) > _MOST_MOMENTS:
         say(out, "... result.json has the rest of the timeline")

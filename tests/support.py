@@ -1,8 +1,10 @@
 """Helpers shared by the tests."""
 
 import contextlib
+import http.client
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -128,3 +130,26 @@ def need_base_image():
         [need("docker"), "image", "inspect", "loopbed-base"], capture_output=True
     ).returncode:
         lacking("no Docker engine with the image loopbed-base; run `make base-image`")
+
+
+def fetch(url, method="GET", body=None, **headers):
+    """The status and the text, with the path sent just as it is given."""
+    host, _, path = url.removeprefix("http://").partition("/")
+    with contextlib.closing(http.client.HTTPConnection(host, timeout=30)) as connection:
+        try:
+            connection.request(
+                method, f"/{path}", body, {k.replace("_", "-"): v for k, v in headers.items()}
+            )
+            response = connection.getresponse()
+        except OSError:
+            return None, ""
+        return response.status, response.read().decode()
+
+
+@contextlib.contextmanager
+def serving(*arguments):
+    with started([*LOOPBED, "serve", "--port=0", *arguments]) as server:
+        yield re.search(r"http://[\d.:]+", server.stdout.readline())[0]
+        children = family(server)
+        server.terminate()
+        assert (server.communicate(timeout=20)[1], alive(children)) == ("", [])

@@ -21,7 +21,7 @@ def test_a_run_prints_a_table_and_fills_its_folder():
     tallies = map(json.loads, (folder / "batches.jsonl").read_text().splitlines())
     assert sum(batch["tally"]["cycles"] for batch in tallies) == 6000
     trace = list(map(json.loads, (folder / "trace.jsonl").read_text().splitlines()))
-    assert trace[0] == {"point": 0, "event": "sample", "biased": False}
+    assert (trace[0]["event"], trace[0]["biased"]) == ("sample", False)
     assert {"request", "accept"} <= {event.get("kind") for event in trace}
     rows = {row["measure"]: row for row in csv.DictReader((folder / "result.csv").open())}
     assert float(rows["mttf"]["measured"]) == result["points"][0]["measures"]["mttf"]["measured"]

@@ -17,6 +17,8 @@ from support import (
     batches,
     cli,
     docker,
+    fetch,
+    free_port,
     need,
     need_base_image,
     run_json,
@@ -130,6 +132,12 @@ def test_compose(compose):
         assert facts["Config"]["User"] == "10001:10001"
         assert not facts["HostConfig"]["PortBindings"]
         assert not facts["HostConfig"]["Binds"]
+
+    assert "http://127.0.0.1:8765/" in done.stdout
+    port = free_port()
+    assert compose("up", "-d", "analysis", LOOPBED_PORT=str(port)).returncode == 0
+    assert compose("port", "analysis", "8765").stdout.strip() == f"127.0.0.1:{port}"
+    assert results[0].parent.name in wait_for(lambda: fetch(f"http://127.0.0.1:{port}/")[1])
 
     job.remove("--build")
     Path("project/mine.yaml").write_text(loopbed.load("cascade", title="Mine").to_yaml())

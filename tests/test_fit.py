@@ -288,6 +288,6 @@ def test_the_tutorial():
     done = subprocess.run(["bash", "-ec", commands], env=env, capture_output=True, text=True)
     assert (done.returncode, "Agrees" in done.stdout) == (0, True), done.stderr
     down = [p.measures["unavailability"].predicted for p in loopbed.predict("ours.yaml").points]
-    assert [each / down[0] for each in down] == pytest.approx([1, 0.4, 1 / 7, 1 / 8], rel=0.2)
+    assert [each / down[0] for each in down] == pytest.approx([1, 0.4, 1 / 11, 1 / 11.5], rel=0.1)
     delays = [float(minutes) for minutes in re.findall(r"delay: ([\d.]+) min meets", done.stdout)]
     assert delays[2] / delays[0] == pytest.approx(3, rel=0.25)

@@ -108,7 +108,10 @@ def test_a_tiny_delay_is_predicted_but_not_run():
 
 
 def test_json_is_a_scenario_too():
-    assert load(json.dumps(yaml.safe_load(GOOD), indent="\t")).points == load(GOOD).points
+    assert (
+        load(json.dumps(yaml.safe_load(GOOD) | {"title": "🔁"}, indent="\t")).points
+        == load(GOOD).points
+    )
 
 
 @pytest.mark.parametrize("name", builtins())

@@ -128,6 +128,13 @@ class Judge:
         growth = max([growth, *(_LEAST_UNITS / r.units for r in tally.groups[0].values())])
         return math.ceil(tally.cycles * (min(growth, 100) * 1.05 - 1)) if growth > 1 else 0
 
+    def so_far(self, tally: Tally) -> dict[str, Any]:
+        """The cycles, and each judged figure as [value, low, high]."""
+        return {"cycles": tally.cycles} | {
+            measure.tallied: [_finite(each) for each in (found.value, found.low, found.high)]
+            for measure, found, _, _ in self._findings(tally)
+        }
+
     def widest(self, tally: Tally) -> float:
         """The largest relative half-width among the measures that are waited for."""
         findings = self._findings(tally)

@@ -8,10 +8,19 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from loopbed_analysis.result import MeasureResult, PointResult, Result
 from loopbed_core.scenario import spec_class
-from loopbed_core.tally import Violation
-from loopbed_core.units import UNITS, YEAR, fitting_unit, format_duration, format_number
+from loopbed_core.tally import Moment, Violation
+from loopbed_core.units import (
+    UNITS,
+    YEAR,
+    fitting_unit,
+    format_clock,
+    format_duration,
+    format_number,
+)
 
 
 class Row(NamedTuple):
@@ -25,6 +34,14 @@ class Row(NamedTuple):
 
 def label(params: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}: {written(value)}" for key, value in params.items())
+
+
+def values_of(params: Mapping[str, Any]) -> str:
+    return ", ".join(map(written, params.values()))
+
+
+def at_point(point: PointResult) -> str:
+    return f" ({label(point.params)})" if point.params else ""
 
 
 def written(value: Any) -> str:
@@ -42,7 +59,7 @@ def printable(text: str) -> str:
 def display_unit(unit: str, typical: float) -> tuple[str, float]:
     """A unit in which values near `typical` read well, and its size in the result's unit."""
     if unit == "s":
-        name = fitting_unit(typical) if typical else "s"
+        name = fitting_unit(typical) if typical >= 1e-9 else "s"
         return name, UNITS[name]
     if unit == "1/s":
         name = next((name for name in ("y", "h") if typical * UNITS[name] < 1000), "s")
@@ -115,6 +132,37 @@ def main_measures(model: str, measures: Mapping[str, MeasureResult]) -> dict[str
     return with_role(model, measures, "judged", "predicted")
 
 
+def comparable(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, MeasureResult]:
+    """The judged measures as they are judged: an availability as its complement."""
+    found = {}
+    for measure in spec_class(model).measures:
+        if measure.role == "judged" and (own := measures.get(measure.name)):
+            if measure.complement:
+                own = replace(_scaled(own, "1", lambda value: 1 - value), verdict=own.verdict)
+            found[measure.tallied] = own
+    return found
+
+
+def deviation(measure: MeasureResult) -> list[float] | None:
+    """How far the value and its interval's ends are from the prediction, relatively."""
+    values = [v for v in (measure.measured, measure.low, measure.high) if v is not None]
+    return (
+        [v / measure.predicted - 1 for v in values]
+        if measure.predicted and len(values) == 3
+        else None
+    )
+
+
+def moments(point: PointResult) -> list[tuple[str, Moment]]:
+    """A script's timeline, with a time beside each line at which it changes."""
+    timeline = point.timeline or []
+    times = [format_clock(float(f"{m.at:.5g}") if point.lateness else m.at) for m in timeline]
+    return [
+        (when * (when != last), m)
+        for last, when, m in zip(["", *times], times, timeline, strict=False)
+    ]
+
+
 def breakdowns(model: str, point: PointResult) -> dict[str, dict[str, MeasureResult]]:
     """The measures that are only shown, grouped by the first word of their names."""
     groups: dict[str, dict[str, MeasureResult]] = {}
@@ -180,7 +228,7 @@ def headline(result: Result) -> str:
     if result.status != "finished":
         done = sum(point.stopped not in (None, "interrupted") for point in result.points)
         what = {"failed": f"Failed: {result.error}.", "running": "Still running."}
-        partial = f"This result is partial: {done} of {total} points are finished."
+        partial = f"This result is partial: {done} of {total} points finished."
         return f"{what.get(result.status, 'Interrupted.')} {partial}"
 
     def some(count: int) -> str:

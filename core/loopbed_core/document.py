@@ -7,6 +7,7 @@ apply: `1e-3` is a number, while `1:30` and `no` are text.
 from __future__ import annotations
 
 import copy
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -124,6 +125,12 @@ class _Builder:
 def parse_document(text: str, name: str) -> Document:
     document = Document(name, None)
     text = re.sub("[\xa0\u2007\u202f\u3000]", " ", text).replace("\u200b", "").expandtabs(4)
+    if text.lstrip().startswith("{"):  # JSON escapes an emoji as two halves, which YAML refuses
+        text = re.sub(
+            r"(?i)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}",
+            lambda m: json.loads(f'"{m[0].lower()}"'),
+            text,
+        )
     try:
         events = yaml.parse(text, Loader=_LOADER)
         for event in events:

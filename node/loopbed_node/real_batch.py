@@ -43,6 +43,7 @@ class RealBatch(Batch):
             self.zero = self.loop.time() + grant.epoch - time.time()
             for lane in range(len(self.lanes)):
                 self.arm(lane)
+        self.arm(0)  # it may have been fed
         soonest = min(((due, lane) for lane, (due, _) in self.timers.items()), default=None)
         self.report(grant.round, [soonest[::-1]] if soonest else [])
 

@@ -35,6 +35,8 @@ class Attempt:
         self.journals = {node: Journal() for node in self.nodes}
         self.rounds = dict.fromkeys(self.nodes, 0)
         self.wanted: dict[int, str | None] = {}
+        #: What to pass to each node with its next grant, unasked.
+        self.feeds: dict[int, list[object]] = {}
 
     def close(self) -> None:
         del self.exchange.inboxes[self.name]
@@ -63,6 +65,8 @@ class Attempt:
         grant = Grant(self.exchange.run, self.name, self.rounds[node])
         if name := self.wanted.pop(node, None):
             grant.supply = self.trial.supply(node, name, self.journals[node])
+        elif node in self.feeds:
+            grant.supply = self.feeds.pop(node)
         return grant
 
     async def ask(self, packets: Mapping[int, Open | Grant]) -> list[Report]:

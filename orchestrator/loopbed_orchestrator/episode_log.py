@@ -112,10 +112,18 @@ class EpisodeLog:
     def trace(self, each: int = 300) -> list[TraceEvent]:
         """Each node's first episodes, laid end to end."""
         events = []
+        tracks = {
+            s: n
+            for n, own in enumerate(self.tracks)
+            for after in own.values()
+            for s in after
+            if s != END
+        }
         for node in np.unique(self.node).tolist():
             began = 0.0
             for row in np.flatnonzero(self.node == node)[:each].tolist():
                 state, at = (*self.names, "unknown")[self.code[row]], began + float(self.at[row])
-                events.append({"at": at, "event": "state", "node": node, "state": state})
+                event = {"at": at, "event": "state", "node": node, "state": state}
+                events.append(event | {"track": tracks.get(state, 0)})
                 began = at if state == END else began
         return sorted(events, key=itemgetter("at"))

@@ -9,13 +9,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from loopbed_core.laws import Law, exponential
-from loopbed_core.models.episode_wire import MOST_EVENTS, EpisodeSetup
+from loopbed_core.models.episode_wire import END, MOST_EVENTS, EpisodeSetup
 from loopbed_core.spec import Spec
 from loopbed_core.tally import Ratio, Tally
 from loopbed_node.hosting import Journal, MachineFailure
 from loopbed_orchestrator.clock import integers, on_clock
 from loopbed_orchestrator.episode_log import EpisodeLog, Track
-from loopbed_orchestrator.experiment import Experiment, Job, Outcome, Trial
+from loopbed_orchestrator.experiment import Experiment, Job, Outcome, TraceEvent, Trial
 
 S = TypeVar("S", bound=Spec)
 
@@ -33,6 +33,9 @@ class EpisodeExperiment(Experiment, Generic[S]):
     waits: ClassVar[Sequence[str]]
     tosses: ClassVar[Sequence[str]] = ()
 
+    #: The states that are not "good", by their tone.
+    tones: ClassVar[Mapping[str, Sequence[str]]]
+
     delay = 0
     least_lanes, pilot_lanes, most_lanes = 1, 512, 8192
 
@@ -40,6 +43,12 @@ class EpisodeExperiment(Experiment, Generic[S]):
         self.spec: S = spec
         self.given, self.speed = given, speed
         self.nodes = self.cycles_per_lane = self.spec.node_count
+
+    def scene(self) -> TraceEvent:
+        states = (state for track in self.tracks for after in track.values() for state in after)
+        tones = {state: "good" for state in states if state != END}
+        tones |= {state: tone for tone, own in self.tones.items() for state in own}
+        return {"nodes": self.nodes, "links": [], "delay": 0, "tones": tones}
 
     def settings(self) -> dict[str, int | float | None]:
         """What the machine needs to know."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import itertools
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 
 import aiomqtt
 
@@ -47,7 +48,18 @@ class Exchange:
         self._tasks: list[asyncio.Task[None]] = []
         self._attempts = itertools.count(1)
 
-    async def open(self) -> None:
+    @contextlib.asynccontextmanager
+    async def serving(self, largest: Experiment) -> AsyncIterator[Exchange]:
+        """Have the broker and enough nodes there, and end all that was started."""
+        try:
+            await self._open()
+            await self.fleet.start_nodes(largest.nodes)
+            await self.gather(range(1, largest.nodes + 1), largest)
+            yield self
+        finally:
+            await self._close()
+
+    async def _open(self) -> None:
         await self.fleet.start_broker()
         self._tasks = [
             asyncio.create_task(job()) for job in (self._stay_connected, self._supervise)
@@ -58,7 +70,7 @@ class Exchange:
             await self._pause()
         self.running = True
 
-    async def close(self) -> None:
+    async def _close(self) -> None:
         for _ in range(10):  # let the last `close` packets out
             if self.connected and not self._outbox.empty():
                 await asyncio.sleep(0.02)

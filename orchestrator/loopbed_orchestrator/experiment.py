@@ -99,6 +99,13 @@ class Experiment(ABC):
     @abstractmethod
     def trial(self, job: Job) -> Trial: ...
 
+    @abstractmethod
+    def scene(self) -> TraceEvent:
+        """For drawing a trace: `nodes`, `links`, `delay`, any `initial` state, and `tones`.
+
+        A state's tone is "good", "waiting", "helped" or "down".
+        """
+
     def first_bias(self) -> Bias:
         return {}
 

@@ -8,14 +8,14 @@ from loopbed_orchestrator.attempt import Attempt, BatchLost
 from loopbed_orchestrator.exchange import Exchange
 from loopbed_orchestrator.experiment import Job, Outcome
 from loopbed_orchestrator.lockstep import run_in_lockstep
-from loopbed_orchestrator.realtime import RealRun
+from loopbed_orchestrator.realtime import RealRun, Watch
 
 MOST_LOSSES = 3
 
 
 class Networked:
-    def __init__(self, exchange: Exchange, real_clock: bool) -> None:
-        self.exchange = exchange
+    def __init__(self, exchange: Exchange, real_clock: bool, watch: Watch) -> None:
+        self.exchange, self.watch = exchange, watch
         # In lockstep, the orchestrator can work on one batch while the nodes work on another.
         self.width = 1 if real_clock else 2
 
@@ -30,7 +30,7 @@ class Networked:
             attempt = Attempt(exchange, job, experiment.trial(job))
             try:
                 if experiment.speed:
-                    return await RealRun(attempt, experiment.speed).run()
+                    return await RealRun(attempt, experiment.speed, self.watch).run()
                 await run_in_lockstep(attempt)
                 return attempt.trial.audit(attempt.journals)
             except MachineFailure as failure:

@@ -5,14 +5,20 @@ from __future__ import annotations
 import asyncio
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from loopbed_core.protocol import Report
 from loopbed_core.tally import Lateness
 from loopbed_core.units import TICKS_PER_SECOND
+from loopbed_node.hosting import Journal
+from loopbed_orchestrator import trace
 from loopbed_orchestrator.attempt import Attempt
-from loopbed_orchestrator.experiment import Outage, Outcome
+from loopbed_orchestrator.experiment import Job, Outage, Outcome, TraceEvent
+
+#: Is told the events of the traced lane as they come.
+Watch = Callable[[Job, list[TraceEvent]], None]
 
 POLL = 0.2
 #: Seconds before a script's restart, resume or rejoin at which Docker is set to work on it.
@@ -21,8 +27,8 @@ SHORTEST = 1.0
 
 
 class RealRun:
-    def __init__(self, attempt: Attempt, speed: float) -> None:
-        self.attempt, self.speed = attempt, speed
+    def __init__(self, attempt: Attempt, speed: float, watch: Watch | None = None) -> None:
+        self.attempt, self.speed, self.watch = attempt, speed, watch
         self.fleet = attempt.exchange.fleet
         self.rate = speed * TICKS_PER_SECOND
         self.epoch = math.inf
@@ -91,6 +97,9 @@ class RealRun:
         last = math.inf if end is None else self.wall(end)
         while time.time() < last:
             reports = await self.poll()
+            if self.watch and self.attempt.job.traced:
+                news = {report.node: Journal(report.states, report.sent) for report in reports}
+                self.watch(self.attempt.job, trace.first_lane(news))
             if end is None and not any(report.next for report in reports):
                 break
             await asyncio.sleep(min(POLL, max(last - time.time(), 0)))

@@ -111,6 +111,11 @@ class FitResult:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
 
+    def _repr_html_(self) -> str:
+        from loopbed_analysis.web.pages import render
+
+        return render("notebook_fit.html", result=self)
+
     def records(self) -> list[dict[str, Any]]:
         """A flat row for each fit, as `pandas.DataFrame` takes them."""
         return [

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def draw(result: FitResult) -> Figure:
     named = {"up time": result.up, "repair time": result.down}
     shown = {name: fitted for name, fitted in named.items() if fitted.sample.total}
-    figure, panels = canvas.panels(max(len(shown), 1), 3.4)
+    figure, panels = canvas.panels(max(len(shown), 1), 4.2)
     for axes, (name, fitted) in zip(panels, shown.items(), strict=False):
         seen = np.append(fitted.sample.ended, fitted.sample.censored)
         seen = seen[seen > 0]
@@ -38,6 +38,5 @@ def draw(result: FitResult) -> Figure:
         axes.set(xlabel=f"{name} ({unit})", ylabel="share that lasts longer")
         axes.set_title(f"{fitted.events:,} ended, {fitted.censored:,} censored")
         canvas.plain_ticks(axes.xaxis, [grid[0], grid[-1]])
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), fontsize=8.5)
-    figure.set_figheight(4.4)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18))
     return figure

@@ -18,11 +18,13 @@ SYSTEM = {
     "software-repair": ["working", "fixed"],
     "fixed": ["working"],
 }
+TONES = {"helped": ["fixed"], "down": ["hardware-repair", "software-repair"]}
 
 
 class DebuggingExperiment(EpisodeExperiment[DebuggingSpec]):
     model = "debugging"
     tracks = (SYSTEM,)
+    tones = TONES
     waits = ("hardware_mttf", "hardware_mttr", "software_mttf", "software_mttr")
     tosses = ("perfect_debug",)
 

@@ -16,11 +16,13 @@ from loopbed_orchestrator.episodes import EpisodeExperiment
 
 FAULT = {START: ["sound"], "sound": ["faulty"], "faulty": ["sound", END]}
 INSPECTOR = {START: ["passed", "found"], "passed": ["passed", "found"], "found": [END]}
+TONES = {"helped": ["found"], "down": ["faulty"]}
 
 
 class InspectionExperiment(EpisodeExperiment[InspectionSpec]):
     model = "inspection"
     tracks = (FAULT, INSPECTOR)
+    tones = TONES
     waits = ("fault_mttf", "fault_mttr")
 
     def __init__(self, spec: Any, given: Mapping[str, float], speed: float | None) -> None:

@@ -19,11 +19,13 @@ JOB = {
     "interrupted": ["init"],
     "done": [END],
 }
+TONES = {"waiting": ["waiting", "reset"], "helped": ["done"], "down": ["interrupted"]}
 
 
 class ResetExperiment(EpisodeExperiment[ResetSpec]):
     model = "reset"
     tracks = (JOB,)
+    tones = TONES
     waits = (
         "error_mttf", "init_time", "local_time", "connect_time", "retry_wait", "network_time",
         "recovery_time",

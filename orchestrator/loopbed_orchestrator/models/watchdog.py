@@ -16,11 +16,13 @@ PROCESSOR = {
     "failed": [END],
 }
 WATCHDOG = {START: ["watching"], "watching": ["mending", "broken"], "mending": ["watching"]}
+TONES = {"waiting": ["detecting", "mending"], "down": ["runaway", "failed", "broken"]}
 
 
 class WatchdogExperiment(EpisodeExperiment[WatchdogSpec]):
     model = "watchdog"
     tracks = (PROCESSOR, WATCHDOG)
+    tones = TONES
     waits = ("error_interval", "detection_time", "runaway_time", "watchdog_mttf", "watchdog_mttr")
     tosses = ("coverage", "self_check")
 

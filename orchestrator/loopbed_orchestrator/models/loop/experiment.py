@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from loopbed_core.models.loop import LoopSpec
+from loopbed_core.models.loop_wire import OFFLINE, TRANSITIONS, UP
 from loopbed_core.spec import Spec
 from loopbed_core.tally import Tally
 from loopbed_core.units import ticks
-from loopbed_orchestrator.experiment import Bias, Experiment, Job, Trial
+from loopbed_orchestrator.experiment import Bias, Experiment, Job, TraceEvent, Trial
 from loopbed_orchestrator.models.loop import draws
 from loopbed_orchestrator.models.loop.scripted import ScriptTrial
 from loopbed_orchestrator.models.loop.trials import SPAN_CYCLES, CycleTrial, SpanTrial
@@ -37,6 +38,18 @@ class LoopExperiment(Experiment):
         # On the real clock a narrow batch takes as long as a wide one.
         self.least_lanes, self.most_lanes = most if speed else least, most
         self.pilot_lanes = most if speed else min(most, 48 if spec.coupled else 256)
+
+    def scene(self) -> TraceEvent:
+        tones = dict.fromkeys([*TRANSITIONS, OFFLINE], "down") | dict.fromkeys(UP, "helped")
+        tones |= {"healthy": "good", "asking": "waiting"}
+        links, delay = sorted(self.spec.network.links), self.spec.delay
+        return {
+            "nodes": self.nodes,
+            "links": links,
+            "delay": delay,
+            "initial": "healthy",
+            "tones": tones,
+        }
 
     def first_bias(self) -> Bias:
         return draws.first_bias(self.spec, self.acceptance) if self.kind is CycleTrial else {}

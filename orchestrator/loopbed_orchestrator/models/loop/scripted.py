@@ -11,12 +11,13 @@ import numpy as np
 
 from loopbed_core.errors import InputError
 from loopbed_core.models.loop import LoopSpec
+from loopbed_core.models.loop_script import Step
 from loopbed_core.models.loop_wire import OFFLINE, Action, LoopSetup, event_limit
 from loopbed_core.tally import Tally, Violation
-from loopbed_core.units import ticks
+from loopbed_core.units import TICKS_PER_SECOND, ticks
 from loopbed_node.hosting import Journal
 from loopbed_orchestrator import trace
-from loopbed_orchestrator.experiment import Job, Outage, Outcome
+from loopbed_orchestrator.experiment import Job, Outage, Outcome, TraceEvent
 from loopbed_orchestrator.models.loop import invariants, timeline
 from loopbed_orchestrator.models.loop.history import HEALTHY, History
 from loopbed_orchestrator.models.loop.plan import plan_until
@@ -25,6 +26,11 @@ from loopbed_orchestrator.models.loop.world import World
 
 _MOST_ROUTES = 2_000_000
 _ENDS = {"crash": "restart", "pause": "resume", "isolate": "rejoin"}
+
+
+def action_event(at: int, step: Step) -> TraceEvent:
+    what = {"action": step.action, "nodes": sorted(step.nodes)}
+    return {"at": at / TICKS_PER_SECOND, "event": "action"} | what
 
 
 class ScriptTrial(LoopTrial):
@@ -59,6 +65,9 @@ class ScriptTrial(LoopTrial):
         setup = super().setup(nodes)
         setup.script = [action for action in self.actions if action.node in setup.routes]
         return setup
+
+    def announced(self) -> list[TraceEvent]:
+        return [action_event(at, step) for at, step, futile in self.steps if not futile]
 
     def outages(self) -> list[Outage]:
         found: list[Outage] = []
@@ -133,4 +142,8 @@ class ScriptTrial(LoopTrial):
             expectations=[timeline.check(e, journals, self.end, slack) for e in self.spec.expect],
             timeline=timeline.tell(self.steps, journals, self.end, slack),
         )
-        return Outcome(tally, trace.first_lane(journals))
+        events = [
+            e for e in trace.first_lane(journals) if ticks(e["at"]) <= self.end + slack.at(self.end)
+        ]
+        events = self.announced() + events
+        return Outcome(tally, sorted(events, key=lambda event: event["at"])[: trace.MOST_EVENTS])

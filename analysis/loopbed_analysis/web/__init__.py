@@ -1,0 +1,1 @@
+"""The pages: their templates, and the server for finished and running runs."""
