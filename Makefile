@@ -3,19 +3,27 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-docker verify lint base-image
+.PHONY: run test test-docker verify bench figure lint base-image
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image` first
 	$(BIN)/pytest -m 'docker and not verify' $(ARGS)
 
 verify: $(VENV)/.dev  ## the long studies
 	$(BIN)/pytest -m verify -s $(ARGS)
+
+bench: $(VENV)/.dev  ## ratios to the SimPy baseline; ARGS="speed" for one group
+	$(BIN)/python benchmarks/bench.py $(ARGS)
+
+figure: $(VENV)/.run  ## the figure in the README
+	out=$$(mktemp -d) && $(BIN)/loopbed run loop-tables --on sim --seed 1 --no-report --out $$out \
+	  && $(BIN)/loopbed report $$out --figures png \
+	  && cp $$out/figures/sweep-delay-unavailability.png docs/unavailability.png && rm -r $$out
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -58,6 +58,8 @@ def run(
     node_command: Sequence[str] = (),
     clock: Literal["virtual", "real"] = "virtual",
     speed: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
 ) -> Result:

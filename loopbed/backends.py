@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 
 from loopbed.options import Options
 from loopbed_core.mqtt import Address
@@ -13,7 +13,6 @@ from loopbed_orchestrator.experiment import Backend, Experiment
 from loopbed_orchestrator.fleet import Fleet, LocalFleet
 from loopbed_orchestrator.networked import Networked
 from loopbed_orchestrator.realtime import Watch
-from loopbed_orchestrator.simulator import Simulator
 
 
 def _fleet(options: Options, tell: Callable[[str], None]) -> Fleet:
@@ -27,12 +26,23 @@ def _fleet(options: Options, tell: Callable[[str], None]) -> Fleet:
     return LocalFleet(options.broker, group, options.machine_name, options.commands)
 
 
+def _simulator(options: Options) -> AbstractAsyncContextManager[Backend]:
+    if options.scheduler:
+        from loopbed_orchestrator.cluster import dask_cluster
+
+        return dask_cluster(options.scheduler, options.machine)
+    from loopbed_orchestrator.workers import local_workers
+
+    return local_workers(options.workers, options.machine)
+
+
 @asynccontextmanager
 async def open_backend(
     options: Options, largest: Experiment, tell: Callable[[str], None], watch: Watch
 ) -> AsyncIterator[Backend]:
     if options.on == "sim":
-        yield Simulator(options.machine)
+        async with _simulator(options) as backend:
+            yield backend
         return
     fleet = _fleet(options, tell)
     async with Exchange(fleet, options.group is not None, tell).serving(largest) as exchange:

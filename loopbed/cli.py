@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from loopbed_core import __version__
-from loopbed_core.errors import InputError, LoopbedError, option
+from loopbed_core.errors import InputError, LoopbedError, complain, option
 
 if TYPE_CHECKING:
-    from loopbed.folder import RunFolder
-    from loopbed.options import Options
     from loopbed_analysis.result import Result
     from loopbed_core.scenario import Scenario
 
@@ -43,6 +41,10 @@ Settings = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Junit = Annotated[Path | None, _opt("FILE", "Also write the verdicts as JUnit XML.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+NodeCommand = Annotated[list[str] | None, _opt("N=COMMAND", "Your own program as node N.")]
+Workers = Annotated[int | None, _opt("N", "Local cores, for sim. Default: all.")]
+Scheduler = Annotated[str | None, _opt("ADDRESS", "A Dask cluster, for sim.")]
 Machine = Annotated[str | None, _opt("MODULE:CLASS", "Your own node logic.")]
 
 
@@ -72,12 +74,9 @@ def _load(scenario: str, settings: list[str] | None) -> "Scenario":
 
 
 def _print(result: "Result", as_json: bool) -> None:
-    if as_json:
-        sys.stdout.write(result.to_json())
-    else:
-        from loopbed.terminal import show
+    from loopbed.terminal import print_result
 
-        show(result)
+    print_result(result, as_json)
 
 
 @app.command()
@@ -105,69 +104,40 @@ def run(
         str | None, _opt("X", "Emulated seconds to a real one. Default: a hop lasts 0.2 s.")
     ] = None,
     machine: Machine = None,
-    node_command: Annotated[
-        list[str] | None, _opt("N=COMMAND", "Your own program as node N.")
-    ] = None,
+    node_command: NodeCommand = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     out: Annotated[Path | None, _opt("DIR", "Default: runs/<time>-<name>.")] = None,
     junit: Junit = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    no_report: NoReport = False,
     as_json: AsJson = False,
 ) -> None:
     """Emulate a scenario, measure it, and compare with the prediction."""
     given = _without(locals(), "scenario", "settings", "out", "junit", "no_report", "as_json")
-    from loopbed.folder import RunFolder, new_folder
-    from loopbed.options import Options
+    from loopbed import commands
 
-    loaded = _load(scenario, settings)
-    options = Options.checked(loaded, **given)
-    _prepare(junit)
-    folder = RunFolder.create(out or new_folder(loaded.name), loaded)
-    _execute(loaded, options, folder, junit, as_json, not no_report)
+    outputs = commands.Outputs(junit, as_json, not no_report)
+    raise typer.Exit(commands.run(_load(scenario, settings), given, out, outputs))
 
 
-def _prepare(junit: Path | None) -> None:
-    """Find out before the run, not after it, that the file cannot be written."""
-    try:
-        if junit:
-            junit.parent.mkdir(parents=True, exist_ok=True)
-            junit.open("a").close()
-    except OSError as error:
-        raise InputError(f"--junit: cannot write {junit}: {error.strerror}") from None
-
-
-def _execute(
-    scenario: "Scenario",
-    options: "Options",
-    folder: "RunFolder",
-    junit: Path | None,
-    as_json: bool,
-    report: bool,
+@app.command()
+def resume(
+    folder: Folder,
+    machine: Machine = None,
+    node_command: NodeCommand = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    junit: Junit = None,
+    no_report: NoReport = False,
+    as_json: AsJson = False,
 ) -> None:
-    from contextlib import redirect_stdout
+    """Finish an interrupted run."""
+    given = _without(locals(), "folder", "junit", "no_report", "as_json")
+    from loopbed import commands
 
-    from loopbed.junit import to_junit
-    from loopbed.runner import Run
-    from loopbed.terminal import ProgressBar
-    from loopbed_analysis.wording import label
-    from loopbed_core.files import write_atomically
-
-    watcher = ProgressBar([label(point.params) for point in scenario.points])
-    watcher.tell(f"running {scenario.name} on {options.on} with seed {options.seed}")
-    with redirect_stdout(sys.stderr), watcher.bar:  # a user's machine may print
-        work = Run(scenario, options, watcher)
-        result = work.execute(folder)
-    if result.error:
-        _complain(result.error)
-    if as_json or not result.error or any(point.cycles for point in result.points):
-        _print(result, as_json)
-    if junit:
-        write_atomically(junit, to_junit(result))
-    if report and (folder.path / "result.json").exists():
-        from loopbed_analysis.report import write_report
-
-        sys.stdout.flush()
-        watcher.tell(f"the report is in {write_report(folder.path)}")
-    raise typer.Exit(work.failure.exit_code if work.failure else result.exit_code)
+    raise typer.Exit(
+        commands.resume(folder, given, commands.Outputs(junit, as_json, not no_report))
+    )
 
 
 @app.command()
@@ -332,11 +302,6 @@ def clean() -> None:
         print("nothing was left behind")
 
 
-def _complain(text: str) -> None:
-    safe = "".join(char if char.isprintable() else " " for char in text)
-    print(f"loopbed: error: {safe}", file=sys.stderr)
-
-
 def main(arguments: Callable[[], list[str]] | None = None) -> None:
     # `docker stop`, a cancelled CI job and a closed terminal all end a run as Ctrl-C does.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -348,7 +313,7 @@ def main(arguments: Callable[[], list[str]] | None = None) -> None:
     try:
         app(arguments() if arguments else None, prog_name="loopbed")
     except LoopbedError as error:
-        _complain(str(error))
+        complain(str(error))
         sys.exit(error.exit_code)
     except KeyboardInterrupt:
         sys.exit(130)

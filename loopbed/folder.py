@@ -86,6 +86,15 @@ class RunFolder:
         write_atomically(path / "trace.jsonl", "")
         return folder
 
+    def mend(self) -> None:
+        """Remove what a kill left unfinished: a draft, or the end of a line."""
+        with writing(self.path):
+            for draft in [*self.path.glob(".*.part"), *self.path.glob("live.jsonl")]:
+                draft.unlink()
+            for path in self.path.glob("*.jsonl"):
+                content = path.read_bytes()
+                write_atomically(path, content[: content.rfind(b"\n") + 1])
+
     def release(self) -> None:
         with contextlib.suppress(OSError):
             (self.path / "live.jsonl").unlink()

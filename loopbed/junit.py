@@ -6,7 +6,7 @@ from xml.etree import ElementTree as xml
 
 from loopbed_analysis import wording
 from loopbed_analysis.result import Result
-from loopbed_analysis.wording import printable
+from loopbed_core.errors import printable
 
 
 def to_junit(result: Result) -> bytes:

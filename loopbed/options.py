@@ -26,6 +26,8 @@ _ONLY_ON = {
     "broker": ("local", "docker", "external"),
     "group": ("local", "docker", "external"),
     "node_command": ("local",),
+    "workers": ("sim",),
+    "scheduler": ("sim",),
     "machine": ("local", "sim"),
 }
 
@@ -75,6 +77,8 @@ class Options:
     clock: str
     speed: float | None
     node_command: list[str] | None
+    workers: int | None
+    scheduler: str | None
 
     @property
     def commands(self) -> dict[int, list[str]]:
@@ -127,6 +131,10 @@ class Options:
             if number > most or numbers.count(number) > 1:
                 cause = f"there are only {most} nodes" if number > most else "it is given twice"
                 raise InputError(f"--node-command: node {number}: {cause}")
+        if "workers" in given and "scheduler" in given:
+            raise InputError(
+                "--workers is for local cores, and --scheduler for a cluster; give one"
+            )
         scenario.check_clock()
         return cls(
             on=on,
@@ -143,6 +151,8 @@ class Options:
             clock=clock,
             speed=read("speed", lambda value: parse_bounded(value, 1e-6, 1e15)),
             node_command=read("node_command", list),
+            workers=read("workers", lambda value: parse_whole(value, 1, 1024)),
+            scheduler=read("scheduler", str),
         )
 
     def recorded(self) -> dict[str, Any]:

@@ -7,13 +7,14 @@ import contextlib
 import platform
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from importlib import metadata
 from typing import Protocol
 
 from loopbed.backends import open_backend
 from loopbed.folder import RunFolder
 from loopbed.options import Options
+from loopbed.resuming import StoredBatch
 from loopbed_analysis.judge import Judge, ScriptJudge
 from loopbed_analysis.knobs import predict_fully
 from loopbed_analysis.result import PointResult, Result, Status, Stopped, worst
@@ -22,6 +23,7 @@ from loopbed_core.errors import InfrastructureError, LoopbedError
 from loopbed_core.mqtt import run_loop
 from loopbed_core.scenario import Point, Scenario
 from loopbed_core.tally import Tally
+from loopbed_core.tasks import cancel
 from loopbed_orchestrator.experiment import Backend, Job, Outcome, TraceEvent, experiment_for
 from loopbed_orchestrator.waves import Campaign
 
@@ -48,6 +50,7 @@ class PointRun:
         point: Point,
         options: Options,
         on_batch: Callable[[Job, Outcome], None],
+        recall: Callable[[Job], Tally | None],
     ) -> None:
         self.params, self.options = point.params, options
         prediction = predict_fully(model, point)
@@ -69,6 +72,7 @@ class PointRun:
             cycles=options.cycles,
             rule=self.judge.wanted,
             on_batch=on_batch,
+            recall=recall,
         )
         #: All finished batches, in whatever order they came: only for showing progress.
         self.seen = Tally()
@@ -97,15 +101,25 @@ class Run:
         self.began = time.monotonic()
         self.folder: RunFolder | None = None
         self.points = [
-            PointRun(scenario.model, index, point, options, self._on_batch)
+            PointRun(scenario.model, index, point, options, self._on_batch, self._recall)
             for index, point in enumerate(scenario.points)
         ]
         self.measuring: list[float] = []
         self.versions = versions()
         self.save_at = 0.0
+        self.stored: Mapping[tuple[int, int], StoredBatch] = {}
+        self.cycles_run = 0
         self.failure: LoopbedError | None = None
 
+    def _recall(self, job: Job) -> Tally | None:
+        known = self.stored.get((job.point, job.batch))
+        if not known or (known.lanes, known.bias) != (job.lanes, job.bias):
+            return None
+        self.points[job.point].seen += known.tally
+        return known.tally
+
     def _on_batch(self, job: Job, outcome: Outcome) -> None:
+        self.cycles_run += outcome.tally.cycles
         point = self.points[job.point]
         point.seen += outcome.tally
         if self.folder:
@@ -132,17 +146,27 @@ class Run:
             self.options, largest, self.watcher.tell, self._on_events
         ) as backend:
             self.measuring = [time.monotonic()]
+            # A wave has at least two batches, so a wider back end takes several points at once.
+            waiting = enumerate(self.points)
+            lines = range(max(1, backend.width // 2))
+            tasks = [asyncio.create_task(self._work_through(waiting, backend)) for _ in lines]
             try:
-                for index, point in enumerate(self.points):
-                    self.watcher.advance(index, 0, 0, float("inf"))
-                    await point.measure(backend)
-                    self._save()
+                await asyncio.gather(*tasks)
             finally:
+                await cancel(tasks)
                 self.measuring.append(time.monotonic())
+
+    async def _work_through(
+        self, waiting: Iterator[tuple[int, PointRun]], backend: Backend
+    ) -> None:
+        for index, point in waiting:
+            self.watcher.advance(index, 0, 0, float("inf"))
+            await point.measure(backend)
+            self._save()
 
     def result(self, status: Status, error: str | None = None) -> Result:
         points = [point.result(status) for point in self.points]
-        now, cycles = time.monotonic(), sum(point.cycles for point in points)
+        now, cycles = time.monotonic(), self.cycles_run
         start, end, *_ = *self.measuring, now, now
         verdicts = [point.verdict for point in points]
         return Result(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from rich.text import Text
 
 from loopbed_analysis import wording
 from loopbed_analysis.result import MeasureResult, PointResult, Result
+from loopbed_core.errors import printable
 from loopbed_core.units import format_number
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def say(out: Console, text: str, style: str = "") -> None:
-    out.print(Text(wording.printable(text), style), soft_wrap=True)
+    out.print(Text(printable(text), style), soft_wrap=True)
 
 
 class ProgressBar:
@@ -62,7 +64,7 @@ class ProgressBar:
         text = f"point {point + 1}/{len(self.labels)} {self.labels[point]}".strip()
         if cycles:
             text += f": {cycles:,} cycles" + (f", ±{half_width:.1%}" * math.isfinite(half_width))
-        text = wording.printable(text)
+        text = printable(text)
         self.bar.update(self.task, completed=point + min(share, 0.99), description=text)
         if self.bar.disable and (not cycles or time.monotonic() > self.logged + _LOG_EVERY):
             self.logged = time.monotonic()
@@ -89,7 +91,7 @@ def _show_script(out: Console, point: PointResult) -> None:
     made = table("time", "what happens")
     for when, moment in wording.moments(point)[:_MOST_MOMENTS]:
         indent, style = _MOMENTS[moment.kind]
-        made.add_row(when, Text(indent + wording.printable(moment.text), style))
+        made.add_row(when, Text(indent + printable(moment.text), style))
     out.print(made)
     if len(point.timeline or []) > _MOST_MOMENTS:
         say(out, "... result.json has the rest of the timeline")
@@ -124,12 +126,20 @@ def _overview(result: Result) -> Table:
             cells["solution"] = point.notes[0].partition(" the target")[0]
         cells |= {row.measure: row.predicted for row in rows if row.measure in point.measures}
         made = made or table(*cells)
-        made.add_row(*(Text(wording.printable(cell)) for cell in cells.values()))
+        made.add_row(*(Text(printable(cell)) for cell in cells.values()))
     assert made
     return made
 
 
-def show(result: Result) -> None:
+def print_result(result: Result, as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(result.to_json())
+    else:
+        _show(result)
+    sys.stdout.flush()
+
+
+def _show(result: Result) -> None:
     out, measured = console(), result.status != "predicted"
     say(out, result.title, "bold underline")
     for note in result.notes:

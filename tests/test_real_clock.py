@@ -5,12 +5,16 @@ from support import STRESSED, run_json
 
 
 def test_a_script_runs_by_the_nodes_own_timers():
-    short = ["--set=until=2 h", "--set=repair_both=20 min", "--speed=750"]
+    short = ["--set=script=[{at: 1 min, fail: 1}, {at: 7 min, fail: 1}]", "--set=until=14 min"]
+    short += [
+        "--set=expect=[{at: 9 min, node: 1, state: dark}, {node: 1, downtime: 4 min}]",
+        "--speed=150",
+    ]
     result = run_json("double-failure", "--clock=real", *short)
     point = result["points"][0]
-    assert (point["lateness"]["messages"], point["lateness"]["speed"]) == (3, 750)
+    assert (point["lateness"]["messages"], point["lateness"]["speed"]) == (2, 150)
     covered = next(each["at"] for each in point["timeline"] if "covered" in each["text"])
-    assert covered > 70 * 60  # stamped when it really happened
+    assert covered > 11 * 60  # stamped when it really happened
 
 
 def test_an_impossible_speed_is_inconclusive_and_suggests_another():

@@ -51,11 +51,6 @@ def written(value: Any) -> str:
     return str(value)
 
 
-def printable(text: str) -> str:
-    """Users' text without the control characters that a terminal or XML would act on."""
-    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
-
-
 def display_unit(unit: str, typical: float) -> tuple[str, float]:
     """A unit in which values near `typical` read well, and its size in the result's unit."""
     if unit == "s":
@@ -248,7 +243,7 @@ def headline(result: Result) -> str:
         where = some(counts["differs"])
         return f"Differs: a measure is more than {tolerance} from its prediction{where}."
     if result.verdict == "inconclusive":
-        return f"Inconclusive: the run cannot tell either way{some(counts['inconclusive'])}."
+        return f"Inconclusive: the verdict is open{some(counts['inconclusive'])}."
     if result.verdict == "approximate":
         return f"Approximate: the formula is known to be inexact{some(counts['approximate'])}."
     return f"Agrees: every measure is within {tolerance} of its prediction{some(total)}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -58,3 +59,12 @@ def option(name: str, value: Any, parse: Callable[[Any], T]) -> T:
         return parse(value)
     except Invalid as problem:
         raise InputError(f"--{name.replace('_', '-')}: {problem}") from None
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal or XML would act on."""
+    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
+
+
+def complain(text: str) -> None:
+    print(f"loopbed: error: {printable(text)}", file=sys.stderr)

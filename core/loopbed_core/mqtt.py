@@ -18,6 +18,7 @@ import aiomqtt
 from loopbed_core import protocol
 from loopbed_core.environment import CA, CERT, KEY, PASSWORD, USER
 from loopbed_core.errors import InputError, quoted
+from loopbed_core.tasks import cancel
 
 T = TypeVar("T")
 
@@ -125,12 +126,7 @@ async def converse(
             if error:
                 raise error
     finally:
-        # Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancellation.
-        while running := [task for task in tasks if not task.done()]:
-            for task in running:
-                task.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
-                task.cancel()
-            await asyncio.wait(running, timeout=0.1)
+        await cancel(tasks)
 
 
 def run_loop(work: Coroutine[Any, Any, T]) -> T:

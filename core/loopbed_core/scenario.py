@@ -47,7 +47,7 @@ class Scenario:
 
     def to_yaml(self) -> str:
         """The scenario with its overrides applied, in a form that loads as the same one."""
-        data = {"version": VERSION} | self.document.data
+        data = {"version": VERSION, "title": self.title} | self.document.data
         return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
     def check_clock(self) -> None:

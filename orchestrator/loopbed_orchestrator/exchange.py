@@ -16,6 +16,7 @@ from loopbed_core import protocol
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.mqtt import converse
 from loopbed_core.protocol import Call, Error, Hello, Lost, Report, Taken
+from loopbed_core.tasks import cancel
 from loopbed_orchestrator.experiment import Experiment
 from loopbed_orchestrator.fleet import BROKER, Fleet
 
@@ -74,10 +75,7 @@ class Exchange:
         for _ in range(10):  # let the last `close` packets out
             if self.connected and not self._outbox.empty():
                 await asyncio.sleep(0.02)
-        while running := [task for task in self._tasks if not task.done()]:
-            for task in running:
-                task.cancel()
-            await asyncio.wait(running, timeout=0.2)
+        await cancel(self._tasks)
         await self.fleet.stop()
 
     def send(self, topic: str, packet: protocol.Packet | bytes) -> None:

@@ -17,6 +17,8 @@ from loopbed_node.hosting import Endless, Journal, MachineFailure
 #: The share of cycles for each way of biasing; empty for plain sampling.
 Bias = dict[str, float]
 TraceEvent = dict[str, Any]
+#: A batch that is lost this often ends the run.
+MOST_LOSSES = 3
 
 
 @dataclass

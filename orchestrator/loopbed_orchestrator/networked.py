@@ -6,11 +6,9 @@ from loopbed_core.errors import InfrastructureError
 from loopbed_node.hosting import MachineFailure
 from loopbed_orchestrator.attempt import Attempt, BatchLost
 from loopbed_orchestrator.exchange import Exchange
-from loopbed_orchestrator.experiment import Job, Outcome
+from loopbed_orchestrator.experiment import MOST_LOSSES, Job, Outcome
 from loopbed_orchestrator.lockstep import run_in_lockstep
 from loopbed_orchestrator.realtime import RealRun, Watch
-
-MOST_LOSSES = 3
 
 
 class Networked:

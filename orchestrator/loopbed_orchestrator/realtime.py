@@ -11,6 +11,7 @@ import numpy as np
 
 from loopbed_core.protocol import Report
 from loopbed_core.tally import Lateness
+from loopbed_core.tasks import cancel
 from loopbed_core.units import TICKS_PER_SECOND
 from loopbed_node.hosting import Journal
 from loopbed_orchestrator import trace
@@ -117,9 +118,7 @@ class RealRun:
         try:
             await asyncio.gather(*tasks)
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await cancel(tasks)
         await self.poll()
         outcome = attempt.trial.audit(attempt.journals)
         late = np.array([t for log in attempt.journals.values() for t in log.late], dtype=float)

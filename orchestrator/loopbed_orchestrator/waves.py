@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from loopbed_core.tally import Tally
+from loopbed_core.tasks import cancel
 from loopbed_orchestrator.experiment import Backend, Bias, Experiment, Job, Outcome
 
 MOST_BATCHES = 32
@@ -35,6 +36,8 @@ class Campaign:
     cycles: int | None
     rule: StoppingRule
     on_batch: Callable[[Job, Outcome], None]
+    #: Gives the tally of a batch that an earlier attempt at this run has finished.
+    recall: Callable[[Job], Tally | None]
     tally: Tally = field(default_factory=Tally)
     batches: int = 0
 
@@ -72,6 +75,8 @@ class Campaign:
         places = asyncio.Semaphore(backend.width)
 
         async def run(job: Job) -> Tally:
+            if (known := self.recall(job)) is not None:
+                return known
             async with places:
                 outcome = await backend.run(job)
             where = {"point": job.point, "batch": job.batch}
@@ -90,6 +95,4 @@ class Campaign:
                 if self.tally.final:
                     break
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await cancel(tasks)

@@ -18,8 +18,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from loopbed_analysis.result import MeasureResult
-from loopbed_analysis.wording import printable
-from loopbed_core.errors import InputError
+from loopbed_core.errors import InputError, printable
 from loopbed_core.files import write_atomically
 from loopbed_core.units import format_duration, format_number
 

@@ -58,6 +58,10 @@ def _forest(run: StoredRun, name: str, title: str, rows: list[tuple[str, Measure
         axes.set(ylabel=text, xlabel="point", ylim=limits)
     else:
         axes.set_yticks(range(len(rows)), labels)
+        if len(run.result.points) > 1:
+            axes.set_ylabel(
+                canvas.short(", ".join(run.result.points[0].params), 12 + 3 * len(rows))
+            )
         axes.set(xlabel="off the prediction (%)", xlim=limits, ylim=(len(rows) - 0.4, -0.6))
     canvas.legend_below(figure, axes)
     return Chart(name, f"{title}, with 95% intervals.", figure)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -135,13 +136,16 @@ class LoopLane:
         # One flat loop: a call for each event or effect would cost a third of the speed.
         queue, serial, seats, lane = self.queue, self.serial, self.seats, self.lane
         delay, links, every_message = self.stage.delay, self.setup.links, self.every_message
-        node = next(iter(seats))
+        node, bounded = next(iter(seats)), until != math.inf
         try:
             for _ in self.fuel:
-                if not queue or queue[0][0] >= until:
+                if not queue or (bounded and queue[0][0] >= until):
                     return
-                now, _, _, kind, seat, detail = event = heappop(queue)
-                if not kind or (seat.disturbed and seat.disturbed.swallows(event, delay)):
+                event = heappop(queue)
+                if not event[3]:
+                    continue
+                now, _, _, kind, seat, detail = event
+                if seat.disturbed and seat.disturbed.swallows(event, delay):
                     continue
                 if clock:
                     if kind == MESSAGE:

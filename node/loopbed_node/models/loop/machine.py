@@ -13,6 +13,7 @@ _COVERED = {"asking": "covered", "dark": "covered-both"}
 _REFUSED = {"asking": "refused", "dark": "refused-both"}
 _DROPPED = {"covered": "dropped", "covered-both": "dropped-both"}
 _REPAIR = {"asking": Repair(both=False), "dark": Repair(both=True)}
+_NOBODY = frozenset[int]()
 _SILENCE = "silence"
 _ANSWERED = Cancel(_SILENCE)
 
@@ -26,6 +27,7 @@ class LoopMachine:
         self.delay = delay
         self.coupled = coupled
         self.routes = routes
+        self.timeout = Timer(_SILENCE, 2 * nodes * delay)
         self.state = "healthy"
         #: The number of this node's latest request, and who accepted it.
         self.request = -1
@@ -33,7 +35,7 @@ class LoopMachine:
         #: The (asker, request) of each backup that this node gives.
         self.helping: set[tuple[int, int]] = set()
         #: Nodes whose accept of the open request would already be void.
-        self.gone: frozenset[int] = frozenset()
+        self.gone: frozenset[int] = _NOBODY
 
     # The events.
 
@@ -43,14 +45,14 @@ class LoopMachine:
             return [self.enter("dark")]
         if self.state != "healthy":
             return []
-        self.request, self.gone = request, frozenset()
+        self.request, self.gone = request, _NOBODY
         effects: Effects = [self.enter("asking")]
         if self.coupled:
             effects += self.abort_all()
         if not self.routes.peers:
             return effects + self.give_up()
-        effects.append(self.send(Message("request", self.node, self.routes.peers[0], request)))
-        effects.append(Timer(_SILENCE, 2 * self.nodes * self.delay))
+        asking = Message("request", self.node, self.routes.peers[0], request)
+        effects += (self.send(asking), self.timeout)
         return effects
 
     def on_message(self, message: Message, busy: bool) -> Effects:

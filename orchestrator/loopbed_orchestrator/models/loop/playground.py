@@ -14,6 +14,7 @@ from loopbed_core.models.loop import LoopSpec
 from loopbed_core.models.loop_script import Step
 from loopbed_core.scenario import make_spec
 from loopbed_core.tally import Tally
+from loopbed_core.tasks import cancel
 from loopbed_core.units import ticks
 from loopbed_node.hosting import Journal, MachineFailure
 from loopbed_orchestrator import trace
@@ -113,5 +114,4 @@ class Playground:
             try:
                 yield
             finally:
-                task.cancel()
-                await asyncio.gather(task, return_exceptions=True)
+                await cancel([task])

@@ -1,0 +1,106 @@
+"""`make bench`: loopbed beside the SimPy baseline, as ratios within one run.
+
+Name some of the groups to run only those: speed, scale, start, watch, fit.
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import urllib.request
+from pathlib import Path
+
+import fit_scale
+from measure import LOOPBED, measure
+
+SECONDS = 30
+STATED = ["loop-networks", "--set=topology=two-way", "--set=delay=5min"]
+RAREST = ["loop-tables", "--set=topology=two-way", "--set=delay=5min"]
+RUN = [*LOOPBED, "run", "--seed=1", "--json", "--no-report"]
+
+
+def show(what: str, ratio: float, target: str, detail: str) -> None:
+    print(f"{what:<52}{ratio:>9.2f}x   target {target:<8} {detail}", flush=True)
+
+
+def rate(*arguments: object, seconds: int = SECONDS) -> float:
+    output = measure(*RUN, *arguments, "--cycles=1e12", f"--budget={seconds}s").output
+    return float(json.loads(output)["timing"]["cycles_per_s"])
+
+
+def baseline(hours: float) -> float:
+    script = Path(__file__).with_name("simpy_loop.py").resolve()
+    return float(
+        json.loads(measure(sys.executable, script, f"--hours={hours}").output)["cycles_per_s"]
+    )
+
+
+def speed() -> None:
+    simpy = baseline(baseline(2e6) * SECONDS * 57)  # a node has a cycle every 228 h
+    plain = [*STATED, "--sampling=plain"]
+    one, two = (rate(*plain, "--on=sim", f"--workers={n}") for n in (1, 2))
+    show(
+        "sim, one worker, against SimPy", one / simpy, "3", f"{one:,.0f} and {simpy:,.0f} cycles/s"
+    )
+    show("two workers against one", two / one, "1.7", f"{two:,.0f} cycles/s")
+    broker = rate(*plain)
+    show("through the broker, against SimPy", broker / simpy, "0.4", f"{broker:,.0f} cycles/s")
+    took = measure(*RUN, *RAREST, "--on=sim", "--precision=1%").seconds
+    show("time to ±1% on the rarest cell, faster by", 110e6 / simpy / took, "1000", f"{took:.1f} s")
+
+
+def scale() -> None:
+    sim = [*STATED, "--on=sim", "--sampling=plain"]
+    small, large = (measure(*RUN, *sim, f"--cycles={n}", memory=True).megabytes for n in (1e6, 1e7))
+    show("memory at 10 million cycles against 1 million", large / small, "1", f"{large:.0f} MB")
+    # On a single loop a cycle has a failure, n hops until the answer, a repair and a release.
+    single = [*sim, "--workers=1", "--set=topology=single", "--set=delay=1s", "--set=acceptance=1"]
+    few, many = (rate(*single, f"--set=nodes={n}", seconds=10) * (n + 3) for n in (4, 256))
+    show(
+        "cost of an event at 256 nodes against 4", few / many, "2 or less", f"{many:,.0f} events/s"
+    )
+
+
+def start() -> None:
+    def took(*command: object) -> float:
+        return statistics.median(measure(*command).seconds for _ in range(5))
+
+    for arguments, module, target in (
+        (["--help"], "asyncio", 5),
+        (["predict", "loop-tables"], "scipy.stats", 3),
+    ):
+        ours, theirs = took(*LOOPBED, *arguments), took(sys.executable, "-c", f"import {module}")
+        show(
+            f"{' '.join(arguments)} against import {module}",
+            ours / theirs,
+            f"under {target}",
+            f"{ours:.2f} s",
+        )
+
+
+def watch() -> None:
+    def read(address: str, done: threading.Event) -> None:
+        while not done.wait(1):  # as often as the page does
+            urllib.request.urlopen(address, timeout=30).read()
+
+    alone = rate(*STATED, seconds=20)
+    with tempfile.TemporaryDirectory() as runs:
+        command = [*LOOPBED, "serve", runs, "--port=0"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+            assert server.stdout
+            address, done = server.stdout.readline().split()[-1] + "runs/a/feed", threading.Event()
+            reader = threading.Timer(4, read, (address, done))
+            reader.start()
+            watched = rate(*STATED, f"--out={runs}/a", seconds=20)
+            done.set()
+            reader.join()
+            server.terminate()
+    show("speed while the live feed is read", watched / alone, "0.9", f"{watched:,.0f} cycles/s")
+
+
+if __name__ == "__main__":
+    groups = {"speed": speed, "scale": scale, "start": start, "watch": watch, "fit": fit_scale.main}
+    for name in sys.argv[1:] or groups:
+        groups[name]()
