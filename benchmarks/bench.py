@@ -38,12 +38,15 @@ def baseline(hours: float) -> float:
 
 
 def speed() -> None:
-    simpy = baseline(baseline(2e6) * SECONDS * 57)  # a node has a cycle every 228 h
+    hours = baseline(2e6) * SECONDS / 2 * 57  # one of four nodes ends a cycle every 57 h
     plain = [*STATED, "--sampling=plain"]
-    one, two = (rate(*plain, "--on=sim", f"--workers={n}") for n in (1, 2))
+    # The baseline runs before and after, since a shared machine's speed drifts.
+    before, one, after = baseline(hours), rate(*plain, "--on=sim", "--workers=1"), baseline(hours)
+    simpy = (before + after) / 2
     show(
         "sim, one worker, against SimPy", one / simpy, "3", f"{one:,.0f} and {simpy:,.0f} cycles/s"
     )
+    two = rate(*plain, "--on=sim", "--workers=2")
     show("two workers against one", two / one, "1.7", f"{two:,.0f} cycles/s")
     broker = rate(*plain)
     show("through the broker, against SimPy", broker / simpy, "0.4", f"{broker:,.0f} cycles/s")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
 from markupsafe import Markup
@@ -20,11 +21,12 @@ from loopbed_core.files import write_atomically, writing
 
 
 def sections(run: StoredRun) -> dict[str, list[Chart]]:
-    own = models.part("loopbed_analysis.figures.models", run.result.model, "charts")
+    package, model = "loopbed_analysis.figures.models", run.scenario.model
+    own = [models.part(package, model, "charts")] if find_spec(f"{package}.{model}") else []
     plan: dict[str, list[Callable[[StoredRun], Iterator[Chart]]]] = {
         "Measured against predicted": [comparison.agreement],
         "Along the sweep": [sweeps.curves],
-        "The system at work": [own, timeline.states],
+        "The system at work": [*own, timeline.states],
         "What matters most, and how the run went": [
             comparison.sensitivity,
             comparison.convergence,

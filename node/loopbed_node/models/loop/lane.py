@@ -102,6 +102,7 @@ class LoopLane:
         """Both processors are as new: withdraw their old failure and set the next."""
         if seat.failure:
             seat.failure[3] = VOID
+            seat.failure = None  # it refers back to the seat, which would wait for the collector
         seat.request += 1
         seat.cycle = seat.cycles[seat.request] if seat.request < len(seat.cycles) else NO_CYCLE
         if (first := seat.cycle[0]) is not None:
