@@ -3,12 +3,14 @@
 Name some of the groups to run only those: speed, scale, start, watch, fit.
 """
 
+import contextlib
 import json
 import statistics
 import subprocess
 import sys
 import tempfile
 import threading
+import urllib.error
 import urllib.request
 from pathlib import Path
 
@@ -86,21 +88,30 @@ def start() -> None:
 def watch() -> None:
     def read(address: str, done: threading.Event) -> None:
         while not done.wait(1):  # as often as the page does
-            urllib.request.urlopen(address, timeout=30).read()
+            with contextlib.suppress(urllib.error.HTTPError):  # before the run has a folder
+                urllib.request.urlopen(address, timeout=30).read()
 
-    alone = rate(*STATED, seconds=20)
+    def run(runs: str, site: str, name: str, watched: bool) -> tuple[float, object]:
+        done = threading.Event()
+        if watched:
+            threading.Thread(target=read, args=(f"{site}runs/{name}/feed", done)).start()
+        result = json.loads(measure(*RUN, *STATED, "--cycles=70000", f"--out={runs}/{name}").output)
+        done.set()
+        return result["timing"]["cycles_per_s"], result["points"]
+
     with tempfile.TemporaryDirectory() as runs:
         command = [*LOOPBED, "serve", runs, "--port=0"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             assert server.stdout
-            address, done = server.stdout.readline().split()[-1] + "runs/a/feed", threading.Event()
-            reader = threading.Timer(4, read, (address, done))
-            reader.start()
-            watched = rate(*STATED, f"--out={runs}/a", seconds=20)
-            done.set()
-            reader.join()
+            site = server.stdout.readline().split()[-1]
+            order = [False, True, True, False] * 2
+            rates, points = zip(
+                *(run(runs, site, str(n), w) for n, w in enumerate(order)), strict=True
+            )
             server.terminate()
-    show("speed while the live feed is read", watched / alone, "0.9", f"{watched:,.0f} cycles/s")
+    watched = sum(rate for rate, w in zip(rates, order, strict=True) if w)
+    same = "same points" if all(each == points[0] for each in points) else "POINTS DIFFER"
+    show("speed while the live feed is read", watched / (sum(rates) - watched), "0.9", same)
 
 
 if __name__ == "__main__":

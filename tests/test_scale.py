@@ -1,6 +1,7 @@
 """Workers, a Dask cluster, and taking up a run that was killed."""
 
 import json
+import os
 import random
 import resource
 import shutil
@@ -180,3 +181,15 @@ def test_32_nodes_through_the_broker():
     local, sim = (run_json(*arguments, f"--on={on}", timeout=900) for on in ("local", "sim"))
     print(local["timing"])
     assert local["points"] == sim["points"]
+
+
+def test_ctrl_c_reaches_only_the_run_and_leaves_no_worker():
+    command = [*LOOPBED, "run", *WORK, "--cycles=1e9", "--workers=2", "--out=out", "--no-report"]
+    with started(command, start_new_session=True) as run:
+        children = wait_for(lambda: len(found := family(run)) >= 3 and found)
+        os.killpg(run.pid, signal.SIGINT)
+        _, errors = run.communicate(timeout=30)
+    assert (run.returncode, "Traceback" in errors, "Warning" in errors) == (130, False, False), (
+        errors
+    )
+    wait_for(lambda: not alive(children), 5)

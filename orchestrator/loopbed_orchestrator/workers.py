@@ -34,6 +34,7 @@ def _settle(parent: int) -> None:
         os._exit(0)
 
     os.dup2(2, 1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 
