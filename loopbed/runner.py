@@ -15,9 +15,10 @@ from loopbed.backends import open_backend
 from loopbed.folder import RunFolder
 from loopbed.options import Options
 from loopbed.resuming import StoredBatch
-from loopbed_analysis.judge import Judge, ScriptJudge
+from loopbed_analysis.judge import Judge
 from loopbed_analysis.knobs import predict_fully
 from loopbed_analysis.result import PointResult, Result, Status, Stopped, worst
+from loopbed_analysis.script_judge import ScriptJudge
 from loopbed_core import __version__
 from loopbed_core.errors import InfrastructureError, LoopbedError
 from loopbed_core.mqtt import run_loop

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from loopbed_analysis import lateness, tails
+from loopbed_analysis.conduct import with_conduct
 from loopbed_analysis.estimate import UNKNOWN, Estimate, estimate
 from loopbed_analysis.prediction import Prediction
 from loopbed_analysis.result import MeasureResult, PointResult, Stopped, Verdict, worst
@@ -233,44 +234,6 @@ class Judge:
             f"across the edge of the ±{100 * self.tolerance:g}% tolerance"
         )
         return f"{cause}; try {remedy}, or a wider --tolerance"
-
-
-class ScriptJudge(Judge):
-    """A script runs once, and is judged by its expectations."""
-
-    def wanted(self, tally: Tally) -> int:
-        return 0
-
-    def judged(self, params: dict[str, Any], tally: Tally, stopped: Stopped | None) -> PointResult:
-        point = PointResult(params, {}, tally.cycles, notes=self.prediction.notes[:])
-        point.expectations, point.timeline = tally.expectations, tally.timeline
-        point.stopped = "cycles" if stopped == "precision" else stopped
-        unmet = tally.violations or not all(each.ok for each in tally.expectations)
-        point.verdict = (
-            "differs" if unmet else "agrees" if point.stopped == "cycles" else "inconclusive"
-        )
-        if stopped == "budget":
-            point.notes.append(
-                "the script did not reach its end; try a longer --budget or a higher --speed"
-            )
-        return with_conduct(point, tally)
-
-
-def with_conduct(point: PointResult, tally: Tally) -> PointResult:
-    """Add how the run went. If it could not be measured fairly, only a violation still counts."""
-    late = lateness.too_late(tally.lateness)
-    if (late or tally.halted) and not tally.violations:
-        point.verdict, point.stopped = "inconclusive", "lateness" if late else "events"
-        point.notes = [note for note in point.notes if "; try " not in note]
-        for measure in point.measures.values():
-            measure.verdict = measure.verdict and "inconclusive"
-    point.notes += tally.notes
-    if tally.halted:
-        point.notes.append(f"{tally.halted}, so only the prediction can be relied on here")
-    if tally.lateness:
-        point.lateness = lateness.summary(tally.lateness)
-        point.notes.append(lateness.describe(point.lateness))
-    return point
 
 
 def _sampled(measure: Measure, groups: Sequence[Mapping[str, Ratio]], correlated: bool) -> Estimate:

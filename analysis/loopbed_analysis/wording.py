@@ -178,7 +178,11 @@ def insights(model: str, point: PointResult) -> list[str]:
             lines.append(f"downtime by cause, {source}: {parts}")
     for name, slopes in list(telling_sensitivities(point).items())[:1]:
         ranked = sorted(slopes.items(), key=lambda item: -abs(item[1]))[:4]
-        parts = ", ".join(f"{key} {slope:+.2g}%" for key, slope in ranked if abs(slope) >= 0.005)
+        parts = ", ".join(
+            f"{key} {'+' * (slope > 0)}{format_number(slope, 2)}%"
+            for key, slope in ranked
+            if abs(slope) >= 0.005
+        )
         lines += [f"1% more of a key changes {name} by: {parts}"] * bool(parts)
     return lines
 

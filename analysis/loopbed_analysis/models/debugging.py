@@ -17,7 +17,7 @@ from loopbed_analysis.prediction import Prediction
 from loopbed_core.errors import InputError
 from loopbed_core.laws import Floats
 from loopbed_core.models.debugging import DebuggingSpec
-from loopbed_core.units import format_duration
+from loopbed_core.units import format_duration, format_number
 
 WORKING, HARDWARE, SOFTWARE = range(3)
 _DENSE_LEVELS, _MOST_LEVELS = 256, 16_384
@@ -112,7 +112,9 @@ def predict(spec: DebuggingSpec) -> Prediction:
         )
     faults = f"{spec.faults} fault{'s' * (spec.faults > 1)}"
     advice = f"allow {format_duration(time, 3)} on average to fix {faults}"
-    chance = "all but impossible" if math.isnan(fixed) else f"{fixed:.1%} likely"
+    chance = (
+        "all but impossible" if math.isnan(fixed) else f"{format_number(100 * fixed, 3)}% likely"
+    )
     advice += f"; by {format_duration(spec.at)} that is {chance}"
     values = {"point_unavailability": down, "fixed_probability": fixed, "time_to_fix": time}
     return Prediction(
