@@ -8,7 +8,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev  ## compiles first, since the tests start hundreds of processes
+	@$(BIN)/python -m compileall -q core node broker orchestrator analysis loopbed
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image` first

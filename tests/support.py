@@ -15,10 +15,12 @@ from pathlib import Path
 import psutil
 import pytest
 
+from forked import run_forked
 from loopbed.loading import builtins, load
 
 ROOT = Path(__file__).parent.parent
 LOOPBED = [sys.executable, "-P", "-m", "loopbed"]
+RUN = [*LOOPBED, "run", "--no-report"]
 WRONG = f"{ROOT}/examples/wrong_machines.py"
 BROKEN = f"{ROOT}/tests/broken_machines.py"
 PUBLISHED = json.loads((ROOT / "tests/reference/published.json").read_text())
@@ -42,8 +44,7 @@ def need(program):
 
 
 def cli(*arguments, timeout=150, **options):
-    command = [*LOOPBED, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    done = run_forked(list(map(str, arguments)), timeout, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

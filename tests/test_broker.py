@@ -13,8 +13,8 @@ from loopbed_broker.mosquitto import password_line
 from support import (
     BROKEN,
     CASES,
-    LOOPBED,
     QUICK,
+    RUN,
     STRESSED,
     WRONG,
     alive,
@@ -58,7 +58,7 @@ def test_a_users_machine_runs_in_the_node_processes():
 
 def test_two_runs_share_a_broker_and_mosquitto_sub_sees_the_requests(open_broker, quick_points):
     watch = [need("mosquitto_sub"), "-h", "127.0.0.1", "-p", open_broker, "-t", "one/link/1/2"]
-    command = [*LOOPBED, "run", *QUICK, "--json", f"--broker=mqtt://127.0.0.1:{open_broker}"]
+    command = [*RUN, *QUICK, "--json", f"--broker=mqtt://127.0.0.1:{open_broker}"]
     with (
         open("seen", "w") as seen,
         started([*watch, "-C", "1"], stdout=seen),
@@ -73,9 +73,9 @@ def test_two_runs_share_a_broker_and_mosquitto_sub_sees_the_requests(open_broker
 
 def test_a_group_serves_one_run_at_a_time(open_broker):
     shared = [f"--broker=mqtt://127.0.0.1:{open_broker}", "--group=g"]
-    with started([*LOOPBED, "run", *shared, "--cycles=1e9", "--out=first"]) as first:
+    with started([*RUN, *shared, "--cycles=1e9", "--out=first"]) as first:
         wait_for(lambda: batches("first"))
-        second = cli("run", *shared)
+        second = cli("run", *shared, "--no-report")
         assert (second.returncode, "serves another run" in second.stderr) == (4, True)
         assert first.poll() is None
 
@@ -102,7 +102,7 @@ def test_tls_and_credentials(tmp_path, quick_points):
 @pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
 def test_ctrl_c_keeps_the_partial_result_and_leaves_nothing(broker):
     program = need("mosquitto_sub")
-    command = [*LOOPBED, "run", "--cycles=1e9", "--out=out", f"--broker={broker}"]
+    command = [*RUN, "--cycles=1e9", "--out=out", f"--broker={broker}"]
     with started(command, start_new_session=True) as run:
         wait_for(lambda: batches("out"))
         children = family(run)

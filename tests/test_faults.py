@@ -15,6 +15,7 @@ from support import (
     LOOPBED,
     QUICK,
     ROOT,
+    RUN,
     alive,
     batches,
     cli,
@@ -60,7 +61,7 @@ def finish(run):
 
 def test_killing_a_node_and_then_the_broker_costs_only_time():
     arguments = [*QUICK, "--cycles=20000"]
-    with started([*LOOPBED, "run", *arguments, "--json", "--out=out", "--no-report"]) as run:
+    with started([*RUN, *arguments, "--json", "--out=out"]) as run:
         wait_for(lambda: batches("out"))
         for victim in ("--id=2", "loopbed_broker.embedded"):
             next(child for child in family(run) if victim in child.cmdline()).kill()
@@ -79,7 +80,7 @@ def test_external_nodes_outlive_a_run_and_a_restart_of_their_broker(tmp_path, qu
             stack.enter_context(external_nodes(port))
             assert run_json(*arguments)["points"] == quick_points
             with listener(port, lambda _, message: grants.append(b'"grant"' in message.payload)):
-                run = stack.enter_context(started([*LOOPBED, "run", *arguments, "--json"]))
+                run = stack.enter_context(started([*RUN, *arguments, "--json"]))
                 wait_for(lambda: any(grants))
         with own_mosquitto(tmp_path, "allow_anonymous true", port=port):
             points, errors = finish(run)
@@ -91,7 +92,7 @@ def test_an_external_node_that_never_returns_is_waited_for_30_seconds(open_broke
     arguments = ["--on=external", f"--broker=mqtt://127.0.0.1:{open_broker}", "--cycles=1e9"]
     with (
         external_nodes(open_broker) as nodes,
-        started([*LOOPBED, "run", *arguments, "--out=o"]) as run,
+        started([*RUN, *arguments, "--out=o"]) as run,
     ):
         wait_for(lambda: batches("o"))
         nodes[2].kill()
@@ -120,7 +121,15 @@ def test_the_example_node_among_ours_with_noise_on_every_topic(open_broker, quic
 
     broker = f"--broker=mqtt://127.0.0.1:{open_broker}"
     with listener(open_broker, disturb):
-        done = cli("run", *QUICK, broker, "--group=g", f"--node-command=2={EXAMPLE}", "--json")
+        done = cli(
+            "run",
+            *QUICK,
+            broker,
+            "--group=g",
+            f"--node-command=2={EXAMPLE}",
+            "--json",
+            "--no-report",
+        )
     assert len(echoed) > 100
     assert "again" not in done.stderr
     assert json.loads(done.stdout)["points"] == quick_points
@@ -140,7 +149,7 @@ def test_a_node_command_is_not_run_by_a_shell():
 
 def test_clean_removes_a_killed_runs_processes_and_spares_a_live_ones():
     need("mosquitto")
-    command = [*LOOPBED, "run", "--cycles=1e9", "--broker=mosquitto", f"--node-command=1={EXAMPLE}"]
+    command = [*RUN, "--cycles=1e9", "--broker=mosquitto", f"--node-command=1={EXAMPLE}"]
     with started([*command, "--out=dead"]) as dead, started([*command, "--out=live"]) as live:
         wait_for(lambda: batches("dead") and batches("live"))
         orphans, spared = family(dead), family(live)

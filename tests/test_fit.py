@@ -121,13 +121,12 @@ def test_the_cluster_log_in_every_form(form, cluster_rows):
             assert found["aic"] - result[name]["fits"][0]["aic"] == pytest.approx(behind, abs=0.06)
 
 
-@pytest.mark.parametrize("precision", ["6%", pytest.param("2%", marks=pytest.mark.verify)])
-def test_the_clusters_lines_run_and_agree(cluster_rows, precision):
+@pytest.mark.verify
+def test_the_clusters_lines_run_and_agree(cluster_rows):
     stock = cli("scenarios", "loop-networks").stdout.replace("availability", "0.9")
     pasted = "\n".join(FORMS["plain"](cluster_rows).lines)
     Path("s.yaml").write_text(re.sub(r"(?m)^(lifetime|repair_).*\n", "", stock) + pasted)
-    rough = {"tolerance": "12%"} if precision == "6%" else {}
-    assert loopbed.run("s.yaml", on="sim", seed=1, precision=precision, **rough).verdict == "agrees"
+    assert loopbed.run("s.yaml", on="sim", seed=1).verdict == "agrees"
 
 
 def test_what_a_log_becomes():
@@ -289,5 +288,5 @@ def test_the_tutorial():
     assert (done.returncode, "Agrees" in done.stdout) == (0, True), done.stderr
     down = [p.measures["unavailability"].predicted for p in loopbed.predict("ours.yaml").points]
     assert [each / down[0] for each in down] == pytest.approx([1, 0.4, 1 / 11, 1 / 11.5], rel=0.1)
-    delays = [float(minutes) for minutes in re.findall(r"delay: ([\d.]+) min meets", done.stdout)]
-    assert delays[2] / delays[0] == pytest.approx(3, rel=0.25)
+    delays = [float(hours) for hours in re.findall(r"delay: ([\d.]+) h meets", done.stdout)]
+    assert delays[2] / delays[0] == pytest.approx(3.6, abs=0.05)

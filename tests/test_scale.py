@@ -15,8 +15,8 @@ import pytest
 import loopbed
 from support import (
     BROKEN,
-    LOOPBED,
     ROOT,
+    RUN,
     WRONG,
     alive,
     batches,
@@ -50,9 +50,7 @@ def resumed(*arguments):
 
 
 def test_workers_give_the_same_points_though_one_is_killed(unbroken):
-    with started(
-        [*LOOPBED, "run", *WORK, "--workers=4", "--json", "--no-report", "--out=out"]
-    ) as run:
+    with started([*RUN, *WORK, "--workers=4", "--json", "--out=out"]) as run:
         wait_for(lambda: batches("out") > 3)
         next(child for child in family(run) if "popen_loky" in " ".join(child.cmdline())).kill()
         output, errors = run.communicate(timeout=120)
@@ -72,16 +70,7 @@ def test_a_dask_cluster_gives_the_same_points_though_a_worker_is_killed(unbroken
     local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
     address, quiet = f"tcp://127.0.0.1:{port}", {"stdout": None, "stderr": None}
     worker = [*dask, "worker", address, "--nthreads=1", "--no-nanny", "--local-directory=.", *local]
-    assert "no Dask workers" in run_json(*WORK, f"--scheduler={address}", code=4)["error"]
-    command = [
-        *LOOPBED,
-        "run",
-        *WORK,
-        f"--scheduler={address}",
-        "--json",
-        "--no-report",
-        "--out=out",
-    ]
+    command = [*RUN, *WORK, f"--scheduler={address}", "--json", "--out=out"]
     with (
         started([*dask, "scheduler", f"--port={port}", *local], **quiet),
         started(worker, **quiet),
@@ -97,8 +86,13 @@ def test_a_dask_cluster_gives_the_same_points_though_a_worker_is_killed(unbroken
     assert json.loads(output)["points"] == unbroken
 
 
+def test_a_scheduler_that_is_not_listening():
+    address = f"--scheduler=tcp://127.0.0.1:{free_port()}"
+    assert "no Dask workers" in run_json(*WORK, address, code=4)["error"]
+
+
 def test_a_killed_run_resumes_and_a_live_one_is_refused(unbroken):
-    with started([*LOOPBED, "run", *WORK, "--out=out"]) as run:
+    with started([*RUN, *WORK, "--out=out"]) as run:
         wait_for(lambda: batches("out") > 2)
         children = family(run)
         run.send_signal(signal.SIGSTOP)  # so that it is still at work when resume looks
@@ -120,7 +114,7 @@ def test_twenty_kills_at_random_moments(unbroken):
     rng = random.Random(1)
     for _ in range(20):
         shutil.rmtree("out", ignore_errors=True)
-        with started([*LOOPBED, "run", *WORK, "--out=out"]) as run:
+        with started([*RUN, *WORK, "--out=out"]) as run:
             wait_for(Path("out/result.json").exists)
             time.sleep(rng.uniform(0, 3.5))
             run.kill()
@@ -132,8 +126,11 @@ def test_a_full_disk_loses_only_the_batches_under_way(unbroken):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (25_000, 25_000))
 
-    failed = run_json(*WORK, "--workers=1", "--out=out", code=4, preexec_fn=small_disk)
-    assert "cannot write out/" in failed["error"]
+    command = [*RUN, *WORK, "--workers=1", "--out=out", "--json"]
+    with started(command, preexec_fn=small_disk) as run:
+        output, errors = run.communicate(timeout=120)
+    assert (run.returncode, "Traceback" in errors) == (4, False)
+    assert "cannot write out/" in json.loads(output)["error"]
     assert batches("out") > 0
     assert resumed() == unbroken
 
@@ -184,7 +181,7 @@ def test_32_nodes_through_the_broker():
 
 
 def test_ctrl_c_reaches_only_the_run_and_leaves_no_worker():
-    command = [*LOOPBED, "run", *WORK, "--cycles=1e9", "--workers=2", "--out=out", "--no-report"]
+    command = [*RUN, *WORK, "--cycles=1e9", "--workers=2", "--out=out"]
     with started(command, start_new_session=True) as run:
         children = wait_for(lambda: len(found := family(run)) >= 3 and found)
         os.killpg(run.pid, signal.SIGINT)

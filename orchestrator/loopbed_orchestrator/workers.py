@@ -42,6 +42,14 @@ def _warm(job: Job) -> None:
     """Unpickling the job imports all that a batch needs."""
 
 
+async def _outcome(future: Future[Outcome]) -> Outcome:
+    """Unlike `wrap_future`, never cancels: loky's shutdown trips over a cancelled future."""
+    done, loop = asyncio.Event(), asyncio.get_running_loop()
+    future.add_done_callback(lambda _: loop.call_soon_threadsafe(done.set))
+    await done.wait()
+    return future.result()
+
+
 class Pool:
     """Until the workers are ready, batches run in this process, so a short run never waits."""
 
@@ -73,8 +81,7 @@ class Pool:
         for _ in range(MOST_LOSSES):
             executor = self.executor
             try:
-                future: Future[Outcome] = executor.submit(simulate, job, self.machine)
-                return await asyncio.wrap_future(future)
+                return await _outcome(executor.submit(simulate, job, self.machine))
             except loky.BrokenProcessPool as error:
                 cause = " ".join(str(error).split())
                 if executor is self.executor:
