@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-docker verify bench figure lint base-image
+.PHONY: run test test-slow test-docker verify bench figure lint base-image
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
@@ -11,6 +11,9 @@ run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for an
 test: $(VENV)/.dev  ## compiles first, since the tests start hundreds of processes
 	@$(BIN)/python -m compileall -q core node broker orchestrator analysis loopbed
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+test-slow:  ## kills, restarts and live pages
+	$(MAKE) test ARGS="-m slow $(ARGS)"
 
 test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image` first
 	$(BIN)/pytest -m 'docker and not verify' $(ARGS)

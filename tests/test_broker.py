@@ -47,6 +47,7 @@ def test_bias_huge_times_custom_links_and_changing_sizes_repeat_too():
     assert local.points == sim.points
 
 
+@pytest.mark.slow
 def test_a_users_machine_runs_in_the_node_processes():
     arguments = [*QUICK, f"--machine={WRONG}:Late"]
     assert (
@@ -56,6 +57,7 @@ def test_a_users_machine_runs_in_the_node_processes():
     assert "out of spares" in result.violations[0].message
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_broker_and_mosquitto_sub_sees_the_requests(open_broker, quick_points):
     watch = [need("mosquitto_sub"), "-h", "127.0.0.1", "-p", open_broker, "-t", "one/link/1/2"]
     command = [*RUN, *QUICK, "--json", f"--broker=mqtt://127.0.0.1:{open_broker}"]
@@ -71,6 +73,7 @@ def test_two_runs_share_a_broker_and_mosquitto_sub_sees_the_requests(open_broker
     assert message == {"kind": "request", "origin": 1, "to": 2, "request": 0}
 
 
+@pytest.mark.slow
 def test_a_group_serves_one_run_at_a_time(open_broker):
     shared = [f"--broker=mqtt://127.0.0.1:{open_broker}", "--group=g"]
     with started([*RUN, *shared, "--cycles=1e9", "--out=first"]) as first:
@@ -100,6 +103,7 @@ def test_tls_and_credentials(tmp_path, quick_points):
 
 
 @pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_partial_result_and_leaves_nothing(broker):
     program = need("mosquitto_sub")
     command = [*RUN, "--cycles=1e9", "--out=out", f"--broker={broker}"]
@@ -132,6 +136,7 @@ def test_a_node_that_dies_at_every_start():
     assert "no licence" in run_json("--machine=fussy:Machine", code=4, timeout=25)["error"]
 
 
+@pytest.mark.slow
 def test_a_third_loss_of_one_batch():
     error = run_json(*QUICK, f"--machine={BROKEN}:Dies", code=4, timeout=60)["error"]
     assert "3 times" in error

@@ -127,6 +127,7 @@ def test_edges_that_are_refused_by_name(model, keys):
         ("debugging", {"faults": 200}, "time_to_fix"),
     ],
 )
+@pytest.mark.slow
 def test_an_episode_past_a_million_events_is_inconclusive_but_predicted(model, keys, measure):
     point = loopbed.run(loopbed.load(model, **keys), on="sim", seed=1).points[0]
     assert (point.verdict, point.stopped) == ("inconclusive", "events")

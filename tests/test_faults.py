@@ -59,6 +59,7 @@ def finish(run):
     return json.loads(output)["points"], errors
 
 
+@pytest.mark.slow
 def test_killing_a_node_and_then_the_broker_costs_only_time():
     arguments = [*QUICK, "--cycles=20000"]
     with started([*RUN, *arguments, "--json", "--out=out"]) as run:
@@ -72,6 +73,7 @@ def test_killing_a_node_and_then_the_broker_costs_only_time():
     assert points == run_json(*arguments, "--on=sim")["points"]
 
 
+@pytest.mark.slow
 def test_external_nodes_outlive_a_run_and_a_restart_of_their_broker(tmp_path, quick_points):
     port, grants = free_port(), []
     arguments = [*QUICK, "--on=external", f"--broker=mqtt://127.0.0.1:{port}"]
@@ -147,6 +149,7 @@ def test_a_node_command_is_not_run_by_a_shell():
     assert not Path("made").exists()
 
 
+@pytest.mark.slow
 def test_clean_removes_a_killed_runs_processes_and_spares_a_live_ones():
     need("mosquitto")
     command = [*RUN, "--cycles=1e9", "--broker=mosquitto", f"--node-command=1={EXAMPLE}"]

@@ -278,6 +278,7 @@ def test_a_large_sample_against_scipy():
     assert left == pytest.approx(stats.ecdf(data).sf.evaluate(times))
 
 
+@pytest.mark.slow
 def test_the_tutorial():
     Path("examples").symlink_to(ROOT / "examples")
     commands = "".join(

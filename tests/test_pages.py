@@ -79,6 +79,7 @@ def test_a_report_stands_alone_and_fits_a_phone(page, name, figures):
     )
 
 
+@pytest.mark.slow
 def test_report_draws_again_and_its_command_repeats_the_run():
     result = loopbed.run(STRESSED, on="sim", seed=1, cycles=200, out="out", report=False)
     assert not Path("out/report.html").exists()
@@ -95,6 +96,7 @@ def test_a_failed_run_has_a_report_that_says_so():
     assert re.search("Failed: cannot connect.*is partial", Path("out/report.html").read_text())
 
 
+@pytest.mark.slow
 def test_following_a_live_run_and_scrubbing_its_trace(page):
     command = [*LOOPBED, "run", *QUICK, "--cycles=1e9", "--out=runs/a b", f"--set=title={MARKUP}"]
     with started(command) as run, serving() as site:
@@ -118,6 +120,7 @@ def test_following_a_live_run_and_scrubbing_its_trace(page):
         expect(page.locator("#scene .node", has_text="asking")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_the_playground(page):
     with serving("--playground") as site:
         page.goto(f"{site}/playground/")

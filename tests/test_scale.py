@@ -49,6 +49,7 @@ def resumed(*arguments):
     return json.loads(done.stdout)["points"]
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_points_though_one_is_killed(unbroken):
     with started([*RUN, *WORK, "--workers=4", "--json", "--out=out"]) as run:
         wait_for(lambda: batches("out") > 3)
@@ -58,6 +59,7 @@ def test_workers_give_the_same_points_though_one_is_killed(unbroken):
     assert json.loads(output)["points"] == unbroken
 
 
+@pytest.mark.slow
 def test_a_machine_that_takes_its_worker_down():
     assert (
         "lost 3 times"
@@ -65,6 +67,7 @@ def test_a_machine_that_takes_its_worker_down():
     )
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_points_though_a_worker_is_killed(unbroken):
     port, dask = free_port(), [sys.executable, "-m", "dask"]
     local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
@@ -86,11 +89,13 @@ def test_a_dask_cluster_gives_the_same_points_though_a_worker_is_killed(unbroken
     assert json.loads(output)["points"] == unbroken
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_listening():
     address = f"--scheduler=tcp://127.0.0.1:{free_port()}"
     assert "no Dask workers" in run_json(*WORK, address, code=4)["error"]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_a_live_one_is_refused(unbroken):
     with started([*RUN, *WORK, "--out=out"]) as run:
         wait_for(lambda: batches("out") > 2)
@@ -122,6 +127,7 @@ def test_twenty_kills_at_random_moments(unbroken):
         assert resumed() == unbroken
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_only_the_batches_under_way(unbroken):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (25_000, 25_000))
