@@ -72,3 +72,12 @@ def test_sensitivities_are_the_powers_in_the_formula():
     slopes = loopbed.predict("millisecond-links").points[0].sensitivities["unavailability"]
     assert (slopes["delay"], slopes["lifetime.mean"]) == pytest.approx((2, -2), abs=1e-3)
     assert slopes["repair_both"] == pytest.approx(0, abs=1e-3)
+
+
+def test_an_availability_is_spoken_of_by_its_complement():
+    # The downtime of a watchdog's cycle is the runaway time.
+    assert "unavailability by: coverage -6.6%, runaway_time.mean +1%" in " ".join(
+        cli("predict", "watchdog").stdout.split()
+    )
+    [point] = loopbed.run("debugging", on="sim", seed=1, cycles=2000).points
+    assert point.notes[-1].startswith("point_unavailability is ")

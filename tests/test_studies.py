@@ -78,3 +78,13 @@ def test_each_model_agrees_over_the_broker_at_the_default_precision(model):
     local, sim = (run_json(model, "--seed=1", f"--on={on}", timeout=700) for on in ("local", "sim"))
     print(model, local["points"][0]["cycles"], local["timing"], sim["timing"])
     assert local["points"] == sim["points"]
+
+
+def test_interval_coverage_of_a_short_run():
+    scenario = loopbed.load("millisecond-links", topology="two-way")
+    runs = [loopbed.run(scenario, on="sim", seed=seed, cycles=1500) for seed in range(300)]
+    for name in ("unavailability", "mttf"):
+        found = [run.points[0].measures[name] for run in runs]
+        held = sum(each.low <= each.predicted <= each.high for each in found)
+        print(f"\n{name}: {held} of 300 hold")
+        assert held >= 265

@@ -230,7 +230,7 @@ class Judge:
             return f"{cause}; try {remedy}" + ", or --sampling auto" * self.plain
         off, width = found.value / predicted - 1, format_number(100 * found.half_width, 2)
         cause = (
-            f"{measure.name} is {off:+.1%} ± {width}% from the prediction, "
+            f"{measure.tallied} is {off:+.1%} ± {width}% from the prediction, "
             f"across the edge of the ±{100 * self.tolerance:g}% tolerance"
         )
         return f"{cause}; try {remedy}, or a wider --tolerance"

@@ -70,8 +70,9 @@ def _row(name: str, measure: MeasureResult, size: float, unit: str) -> Row:
     if measure.measured is None and low is not None:
         interval = f"over {one(low, '')}" if high is None else f"under {one(high, '')}"
     elif low is not None and high is not None:
-        spelt = ([format_number(end / size, n) for end in (low, high)] for n in (4, 6, 8, 16))
-        interval = next((f"{a} to {b}" for a, b in spelt if a != b), "never varied")
+        spelt = ([format_number(end / size, n) for end in (low, high)] for n in (4, 6))
+        tiny = "never varied" if low == high else f"±{format_number((high - low) / 2 / size, 2)}"
+        interval = next((f"{a} to {b}" for a, b in spelt if a != b), tiny)
     if measure.measured is not None and measure.predicted:
         off = f"{measure.measured / measure.predicted - 1:+.1%}".replace("-0.0%", "+0.0%")
     measured = one(measure.measured, "" if low is None else "none seen")
@@ -188,8 +189,15 @@ def insights(model: str, point: PointResult) -> list[str]:
 
 
 def telling_sensitivities(point: PointResult) -> dict[str, dict[str, float]]:
-    """Without an availability's, which are all near 0."""
-    return {name: s for name, s in point.sensitivities.items() if s and not _is_availability(name)}
+    """With an availability's, which are all near 0, turned into those of its complement."""
+    found = {}
+    for name, slopes in point.sensitivities.items():
+        if not _is_availability(name):
+            found[name] = slopes
+        elif f"un{name}" not in point.measures and (up := point.measures[name].predicted or 1) < 1:
+            down = name.replace("availability", "unavailability")
+            found[down] = {key: slope * up / (up - 1) for key, slope in slopes.items()}
+    return {name: slopes for name, slopes in found.items() if slopes}
 
 
 def _is_availability(name: str) -> bool:

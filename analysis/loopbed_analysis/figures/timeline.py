@@ -68,7 +68,9 @@ def states(run: StoredRun) -> Iterator[Chart]:
             )
             axes.text(x + 0.5, row + 0.55, state, ha="center", va="center", fontsize=6.2, zorder=4)
     canvas.time_rows(axes, times)
-    axes.set_xticks([x + 0.5 for x in range(len(columns))], [f"node {node}" for node, _ in columns])
+    nodes = [node for node, _ in columns]
+    middles = {f"node {node}": nodes.index(node) + nodes.count(node) / 2 for node in nodes}
+    axes.set_xticks(list(middles.values()), list(middles))
     axes.set(xlim=(0, len(columns)), ylim=(len(times), 0))
     biased = " Its failures were biased, so they are far from typical." * scene["biased"]
     where = wording.at_point(run.result.points[index])
