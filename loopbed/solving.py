@@ -32,6 +32,11 @@ def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -
     )
     note = f"{knob.key}: {shown} " + ("meets" if reached else "comes closest, but no value meets")
     found.notes = [f"{note} the target {aim}"]
+    if not reached:
+        above = (prediction.values[target.measure.tallied] > target.value) != bool(
+            target.measure.complement
+        )
+        found.notes[0] += f"; {target.measure.name} stays {'above' if above else 'below'} it"
     return found
 
 

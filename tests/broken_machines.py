@@ -37,6 +37,11 @@ class NeverRepaired(LoopMachine):
         return []
 
 
+class Forgetful(LoopMachine):
+    def on_repaired(self):
+        super().on_repaired()
+
+
 class Restless(LoopMachine):
     def on_repaired(self):
         return [Timer("again", 0)]

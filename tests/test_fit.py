@@ -176,12 +176,21 @@ def test_a_fit_that_does_not_converge_is_not_a_result():
         "Life (h);Failed\n1,5;1\n1.500;0\n",
         'ttf_hours,status\n1.5,F\n"1,500",S\n',
         "duration\tevent\n1:30:00\tTRUE\n62 d 12 h\tFALSE\n",
+        "hours,F/S\n1.5,F\n1500,S\n",
         "time,censored\n[min],\n90,0\n9e4,1\n",
     ],
 )
 def test_tables_of_durations(table):
     sample = fit(table).up.sample
     assert (sample.ended.tolist(), sample.censored.tolist()) == ([5400], [5_400_000])
+
+
+def test_grouped_durations_fit_as_if_written_out():
+    rows = [("1200,1", 1), ("800,1", 2), ("2200,1", 1), ("3000,1", 0), ("5000,0", 96)]
+    grouped = "hours,failed,Qty\n" + "".join(f"{row},{n}\n" for row, n in rows)
+    whole = fit("hours,failed\n" + "".join(f"{row}\n" * n for row, n in rows))
+    assert fit(grouped).to_dict()["up"] == whole.to_dict()["up"]
+    assert fit(grouped, columns="count=none").to_dict()["up"]["censored"] == 1
 
 
 LOG = "unit,start,end\n"
@@ -209,6 +218,8 @@ LOG = "unit,start,end\n"
         ("hours\n3\n-4\n", "line 3.*negative"),
         ("duration\n1:30\n", "line 2.*h:mm:ss"),
         ("hours,status\n3,1\n", "line 2.*--columns event=status"),
+        ("hours,count\n3,1.5\n", "line 2.*no number of units.*count=none"),
+        ("hours,count\n3,1\n4,1e12\n", "line 3.*limit"),
         ("foo,bar\n1,2\n", "line 1: cannot find.*--columns"),
         ("", "holds no table"),
         ("PK\x03\x04 broken", "not a readable xlsx"),

@@ -59,6 +59,7 @@ def test_the_bias_measures_a_late_node_truly():
         ("SkipsAsking", "transition", "from 'healthy' to 'covered'"),
         ("NeverDark", "dark", "both its processors had failed"),
         ("NeverRepaired", "progress", "came to rest"),
+        ("Forgetful", "machine", "must return a list of effects"),
         ("Restless", "machine", "never come to rest"),
         ("Teleports", "machine", "has no link"),
     ],
@@ -68,6 +69,15 @@ def test_invariants(machine, rule, words):
     [violation] = result.violations
     assert (result.exit_code, result.points[0].stopped, violation.rule) == (1, "violation", rule)
     assert words in violation.message
+
+
+def test_a_difference_that_may_be_chance_says_so():
+    def differing(seeds, cycles, **options):
+        runs = (loopbed.run(STRESSED, on="sim", seed=s, cycles=cycles, **options) for s in seeds)
+        return next(run.points[0] for run in runs if run.verdict == "differs")
+
+    assert "by chance" in differing(range(200), 300, tolerance="1%").notes[-1]
+    assert differing([1], 4000, machine=f"{WRONG}:IgnoresAborts").notes == []
 
 
 def test_no_failure_seen_gives_bounds_and_no_false_zero():

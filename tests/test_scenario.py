@@ -36,6 +36,8 @@ def load(text, **overrides):
         ("1e-3 s", 0.001),
         ("250µs", 0.00025),
         ("1 y", 365.25 * 86400),
+        (".5 h", 1800),
+        ("1,5 h", 5400),
         ("2w 1d", 15 * 86400),
         (0, 0),
     ],
@@ -49,6 +51,8 @@ def test_durations(text, seconds):
     [
         (GOOD.replace("5 min", "5"), "line 2: delay: 5 needs a unit"),
         (GOOD.replace("5 min", "-5 min"), "line 2: delay: a duration cannot be negative"),
+        (GOOD.replace("5 min", "5min,10min"), "line 2: delay: expected a duration"),
+        (GOOD.replace("5 min", "1h.30min"), "line 2: delay: expected a duration"),
         (GOOD.replace("5 min", "5 parsecs"), "line 2: delay: unknown unit 'parsecs'"),
         (GOOD.replace("delay", "dealy"), "line 2: dealy: unknown key.*did you mean 'delay'"),
         (GOOD.replace("shape", "shap"), "line 5: lifetime.shap: unknown key.*'shape'"),

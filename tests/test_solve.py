@@ -4,7 +4,7 @@ import pytest
 
 import loopbed
 from loopbed.solving import solve_scenario
-from support import cli
+from support import CASES, cli
 
 
 def solved(name, key, target, **keys):
@@ -46,10 +46,23 @@ def test_a_whole_number_lands_on_the_good_side():
     assert (point.solution, point.reached) == (7, True)
 
 
+def test_odd_and_even_loops_with_a_bypass_zigzag():
+    def point(nodes):
+        return loopbed.predict(loopbed.load(scenario, nodes=nodes)).points[0]
+
+    scenario = CASES["stated-bypass"]["scenario"] | {"acceptance": 0.9, "backup_mttf": "never"}
+    down = {n: point(n).measures["unavailability"].predicted for n in (7, 8, 9, 10)}
+    assert down[7] < down[9] < down[8] < down[10]
+    found = solved(scenario, "nodes", f"unavailability={down[9] * 1.001}", nodes=8)
+    assert (found.solution, found.reached) == (9, True)
+    assert point(8).sensitivities["unavailability"]["nodes"] > 0
+
+
 def test_an_unreachable_target_gets_the_best_there_is():
     point = solved("loop-networks", "delay", "unavailability=1e-5")
     assert (point.solution, point.reached) == (0, False)
     assert "no value meets" in point.notes[0]
+    assert point.notes[0].endswith("unavailability stays above it")
     point = solved("inspection", "interval", "cost=1")
     assert point.solution == pytest.approx(point.measures["cheapest_interval"].predicted, rel=1e-3)
 

@@ -34,6 +34,15 @@ def verdict_of(found: Estimate, predicted: float, tolerance: float) -> Verdict:
     return "differs" if found.high < least or found.low > most else "inconclusive"
 
 
+def _could_be_chance(findings: Sequence[tuple[Measure, Estimate, float, Verdict]]) -> bool:
+    """Whether intervals twice as wide would hold every prediction that was missed."""
+    return all(
+        found.value and found.low**2 <= predicted * found.value <= found.high**2
+        for _, found, predicted, verdict in findings
+        if verdict == "differs"
+    )
+
+
 def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
@@ -191,6 +200,11 @@ class Judge:
             point.stopped, point.verdict = "tail", worst([point.verdict, "inconclusive"])
         if point.verdict == "inconclusive" and stopped:
             point.notes.append(self._why_open(tally, stopped))
+        if point.verdict == "differs" and not tally.violations and _could_be_chance(findings):
+            point.notes.append(
+                "with intervals this wide it may differ by chance, since one in twenty "
+                "misses the true value; try more cycles"
+            )
         if self.prediction.approximate and tally.groups:
             point.notes.append(self._how_far(findings))
         return with_conduct(point, tally)

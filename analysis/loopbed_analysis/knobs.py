@@ -90,13 +90,17 @@ def sensitivities(model: str, point: Point, base: Prediction) -> dict[str, dict[
         if knob.kind == "probability":  # near 1, what matters is the distance from 1
             step = -1e-5 * min(value, max(1 - value, 1e-7))
         turned = knob.predict(moved := value + step) or knob.predict(moved := value - step)
+        origin, start = value, base
+        # Across a whole number, not from it: odd and even ones may zigzag about the trend.
+        if knob.kind == "whole" and moved > value > 1 and (lower := knob.predict(value - 1)):
+            origin, start = value - 1, lower
         for measure in measures if turned else []:
             assert turned
-            before, after = (each.values[measure.tallied] for each in (base, turned))
+            now, before, after = (each.values[measure.tallied] for each in (base, start, turned))
             if 0 < before < math.inf and 0 < after < math.inf:
-                slope = math.log(after / before) / math.log1p((moved - value) / value)
-                if measure.complement and before < 1:
-                    slope *= -before / (1 - before)
+                slope = math.log(after / before) / math.log1p((moved - origin) / origin)
+                if measure.complement and now < 1:
+                    slope *= -now / (1 - now)
                 found[measure.name][knob.key] = float(f"{slope:.4g}") + 0.0
     return found
 

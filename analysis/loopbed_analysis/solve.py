@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 
 from scipy import special
 from scipy.optimize import brentq, minimize_scalar
@@ -101,7 +101,14 @@ class _Search:
                 step = math.copysign(min(1.4 * abs(step), 2.3), step)
             else:
                 end, step = x, step / 2
-        return xs
+        return self._filled(xs) if self.knob.kind == "whole" else xs
+
+    def _filled(self, xs: list[float]) -> list[float]:
+        """With every small number, and each step's neighbours: odd and even ones may zigzag."""
+        first, last = self.value(xs[0]), self.value(xs[-1])
+        numbers = {*range(1, 33), *(self.value(x) + shift for x in xs for shift in (-1, 0, 1))}
+        within = [n for n in numbers if min(first, last) <= n <= max(first, last)]
+        return [math.log(n) for n in sorted(within, reverse=last < first)]
 
     def run(self) -> tuple[float, bool]:
         knob = self.knob
@@ -110,10 +117,9 @@ class _Search:
         start = float(special.logit(now)) if knob.kind == "probability" else math.log(now)
         start = min(max(start, least), most)
         down, up = self.steps(start, least), self.steps(start, most)
-        for pairs in zip_longest(pairwise(up), pairwise(down)):  # the nearest crossing first
-            for a, b in filter(None, pairs):
-                if self.miss(a) * self.miss(b) <= 0:
-                    return self._checked(self.between(a, b))
+        for a, b in sorted([*pairwise(up), *pairwise(down)], key=lambda ab: abs(ab[1] - start)):
+            if self.miss(a) * self.miss(b) <= 0:  # the nearest crossing
+                return self._checked(self.between(a, b))
         xs = [x for x in (*down[:0:-1], *up) if not math.isnan(self.miss(x))] or [start]
         best = min(range(len(xs)), key=lambda i: (abs(self.miss(xs[i])), abs(xs[i] - start)))
         x, side = xs[best], math.copysign(1, self.miss(xs[best]))

@@ -64,15 +64,16 @@ def display_unit(unit: str, typical: float) -> tuple[str, float]:
 
 def _row(name: str, measure: MeasureResult, size: float, unit: str) -> Row:
     def one(value: float | None, missing: str) -> str:
-        return missing if value is None else f"{format_number(value / size)} {unit}".strip()
+        return missing if value is None else f"{format_number(value / size, digits)} {unit}".strip()
 
-    low, high, interval, off = measure.low, measure.high, "", ""
+    low, high, interval, off, digits = measure.low, measure.high, "", "", 4
     if measure.measured is None and low is not None:
         interval = f"over {one(low, '')}" if high is None else f"under {one(high, '')}"
     elif low is not None and high is not None:
-        spelt = ([format_number(end / size, n) for end in (low, high)] for n in (4, 6))
+        digits = 6 if 0 < high - low < 1e-3 * high else 4
+        ends = [format_number(end / size, digits) for end in (low, high)]
         tiny = "never varied" if low == high else f"±{format_number((high - low) / 2 / size, 2)}"
-        interval = next((f"{a} to {b}" for a, b in spelt if a != b), tiny)
+        interval = " to ".join(ends) if ends[0] != ends[1] else tiny
     if measure.measured is not None and measure.predicted:
         off = f"{measure.measured / measure.predicted - 1:+.1%}".replace("-0.0%", "+0.0%")
     measured = one(measure.measured, "" if low is None else "none seen")

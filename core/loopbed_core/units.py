@@ -35,7 +35,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}([,'’ \xa0\u202f][0-9]{3})+(\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}([.'’ \xa0\u202f][0-9]{3})+(,[0-9]*)?"),
 }
-_PART = re.compile(r"([0-9.,][0-9.,'’ ]*?(?:e[+-]?[0-9]+)?) ?([a-zµμ]+)(?![a-z]) ?")
+# Only the first part may open with a point: `5min,10min` is a list, not 5.1 minutes.
+_PART = re.compile(r"((?:^\.)?[0-9][0-9.,'’ ]*?(?:e[+-]?[0-9]+)?) ?([a-zµμ]+)(?![a-z]) ?")
 
 
 def _plain(text: str) -> str:

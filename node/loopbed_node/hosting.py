@@ -83,6 +83,8 @@ class MachineFailure(Exception):
         ours = str(Path(__file__).parent)
         theirs = [frame for frame in frames if not frame.filename.startswith(ours)]
         place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+        if not theirs and "'NoneType' object is not iterable" in str(error):
+            return cls(node, "a method returned None; each must return a list of effects, or []")
         return cls(node, f"{type(error).__name__}: {error}"[:500] + place)
 
 

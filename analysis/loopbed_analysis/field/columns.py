@@ -35,7 +35,10 @@ _NAMES = {
     ),
     "event": ("(?:is |has )?failed|failure|event(?: observed)?|observed",),
     "status": ("status|state|outcome|censor|censoring|cens",),
+    "count": ("counts?|quantity|qty|freq(?:uency)?|number (?:in state|of units)",),
 }
+FAILED = {"f", "failed", "failure", "fail", "event", "observed", "dead", "uncensored", "complete"}
+SURVIVED = {"s", "c", "censored", "suspended", "suspension", "running", "alive", "working", "open"}
 ROLES = tuple(role for role in _NAMES if role != "status")
 NO_COLUMN = "none"
 
@@ -96,4 +99,21 @@ def match(header: Sequence[object], given: Mapping[str, str]) -> dict[str, list[
         found = {r: indices for r, indices in found.items() if r in given or r not in flags}
     if {"start", "end"} <= set(found):
         return {role: found[role] for role in ("unit", "start", "end") if role in found}
+    if "start" in found and not {"censored", "event"} & set(found):
+        found.pop("count", None)  # a row of a log is one outage
     return found if {"duration", "repair"} & set(found) else {}
+
+
+def status_by_cells(
+    rows: Sequence[Sequence[object]], roles: Mapping[str, list[int]], given: Mapping[str, str]
+) -> list[int]:
+    """In a table of durations with no known column for it: those that hold F and S, or such."""
+    if {"start", "censored", "event", "status"} & {*roles, *given}:
+        return []
+    taken = {index for indices in roles.values() for index in indices}
+    words: dict[int, set[str]] = {}
+    for row in rows:
+        for index, cell in enumerate(row[:500]):
+            if cell != "" and index not in taken:
+                words.setdefault(index, set()).add(normal(cell))
+    return [i for i, seen in words.items() if seen <= FAILED | SURVIVED and seen != {"c"}]

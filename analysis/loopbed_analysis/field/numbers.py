@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_analysis.field.columns import normal
+from loopbed_analysis.field.columns import FAILED, SURVIVED, normal
 from loopbed_analysis.field.sheets import Cell
 from loopbed_analysis.field.table import Column, Table
 from loopbed_core import limits
@@ -22,8 +22,6 @@ _CLOCK = re.compile(
     r"(?:([0-9]{1,6}) days?,? )?([0-9]{1,7}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)"
 )
 _YES, _NO = {"1", "1.0", "true", "yes", "y", "t"}, {"0", "0.0", "false", "no", "n"}
-_FAILED = {"f", "failed", "failure", "fail", "event", "observed", "dead", "uncensored", "complete"}
-_SURVIVED = {"s", "c", "censored", "suspended", "suspension", "running", "alive", "working", "open"}
 
 
 def plain(text: str) -> str:
@@ -123,6 +121,20 @@ def read_durations(
     return seconds
 
 
+def read_counts(table: Table, mark: DecimalMark | None) -> Floats:
+    """How many units each row stands for."""
+    if not (column := table.columns.get("count")):
+        return np.ones(len(table.lines))
+    [counts] = read_numbers(table, [column], mark)
+    for row in np.flatnonzero(~(counts >= 0) | (counts != np.round(counts)))[:1]:
+        cause = "is no number of units; if the column means something else, give"
+        raise table.error(row, column, f"{quoted(column.cells[row])} {cause} --columns count=none")
+    for row in np.flatnonzero(counts.cumsum() > limits.TABLE_ROWS)[:1]:
+        raise table.error(row, column, f"passes the limit of {limits.TABLE_ROWS:,} units")
+    table.notes.append(f"took the column {quoted(column.name)} as the number of units in each row")
+    return counts
+
+
 def read_censoring(table: Table) -> NDArray[np.bool_] | None:
     """Which rows had not yet ended; None if no column says."""
     role = next((role for role in ("censored", "event", "status") if role in table.columns), None)
@@ -130,7 +142,7 @@ def read_censoring(table: Table) -> NDArray[np.bool_] | None:
         return None
     column = table.columns[role]
     words = {cell: normal(cell) for cell in dict.fromkeys(column.cells)}
-    meaning = dict.fromkeys(_FAILED, False) | dict.fromkeys(_SURVIVED, True)
+    meaning = dict.fromkeys(FAILED, False) | dict.fromkeys(SURVIVED, True)
     if role != "status":
         no = _NO | ({"f"} if "t" in words.values() else set())
         meaning |= dict.fromkeys(_YES, role == "censored") | dict.fromkeys(no, role != "censored")
@@ -143,4 +155,5 @@ def read_censoring(table: Table) -> NDArray[np.bool_] | None:
                 ways = f"--columns event={column.name} or --columns censored={column.name}"
                 cause = f"could mean a failure or a censored time; say what 1 marks with {ways}"
             raise table.error(column.cells.index(cell), column, f"{quoted(cell)} {cause}")
+    table.notes.append(f"took the column {quoted(column.name)} as saying which had ended")
     return np.array([meaning[words[cell]] for cell in column.cells], dtype=bool)

@@ -69,13 +69,15 @@ def _from_durations(table: Table, options: FieldOptions) -> Observations:
         if getattr(options, name) is not None:
             raise InputError(f"--{name} is for an outage log, and {table.name} holds durations")
     censored, samples = numbers.read_censoring(table), {}
+    counts = numbers.read_counts(table, options.decimal)
     roles = [role for role in ("duration", "repair") if role in table.columns]
     for role in roles:
         column = table.columns[role]
         seconds = numbers.read_durations(table, column, options.time_unit, options.decimal)
         given = ~np.isnan(seconds)
         cut = censored if censored is not None and role == roles[0] else ~given
-        samples[role] = Sample.of(seconds[given & ~cut], seconds[given & cut])
+        ended = np.repeat(seconds[given & ~cut], counts[given & ~cut].astype(int))
+        samples[role] = Sample.of(ended, seconds[given & cut], counts[given & cut])
         what = "up times" if role == "duration" else "repair times"
         table.notes.append(f"took the column {quoted(column.name)} as {what}")
         if not given.all():

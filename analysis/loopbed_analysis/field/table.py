@@ -115,6 +115,9 @@ def read_table(
     options, notes = readings(path, encoding, sheet)
     found = _choose(str(path), options, given)
     place, (line, header) = found.reading.place, found.head[found.index]
+    below = [cells[: len(header)] for _, cells in found.head[found.index + 1 :]]
+    if status := columns.status_by_cells(below, found.roles, given):
+        found.roles["status"] = status
     for role, indices in found.roles.items():
         if len(indices) > 1:
             names = " and ".join(quoted(header[index]) for index in indices[:3])
