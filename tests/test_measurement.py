@@ -26,6 +26,10 @@ def test_reference_cases_agree(name):
         {"nodes": 2},
         {"nodes": 3, "topology": "bypass", "acceptance": 0},
         {"nodes": 256, "delay": "1 s", "acceptance": 0.8},
+        pytest.param(
+            {"nodes": 256, "topology": "two-way", "delay": "1 min", "acceptance": 0.8},
+            marks=pytest.mark.slow,
+        ),
         {"lifetime": "10 h", "acceptance": 0.99},
         {"lifetime": {"dist": "lognormal", "sigma": 1, "median": "300000 y"}},  # past 2^63 us
         {"repair_one": 0, "repair_both": 0},

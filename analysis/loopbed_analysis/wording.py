@@ -178,7 +178,7 @@ def insights(model: str, point: PointResult) -> list[str]:
         if total := sum(values.values()):
             parts = ", ".join(f"{name} {value / total:.1%}" for name, value in values.items())
             lines.append(f"downtime by cause, {source}: {parts}")
-    for name, slopes in list(telling_sensitivities(point).items())[:1]:
+    for name, slopes in list(telling_sensitivities(model, point).items())[:1]:
         ranked = sorted(slopes.items(), key=lambda item: -abs(item[1]))[:4]
         parts = ", ".join(
             f"{key} {'+' * (slope > 0)}{format_number(slope, 2)}%"
@@ -189,16 +189,19 @@ def insights(model: str, point: PointResult) -> list[str]:
     return lines
 
 
-def telling_sensitivities(point: PointResult) -> dict[str, dict[str, float]]:
+def telling_sensitivities(model: str, point: PointResult) -> dict[str, dict[str, float]]:
     """With an availability's, which are all near 0, turned into those of its complement."""
     found = {}
-    for name, slopes in point.sensitivities.items():
-        if not _is_availability(name):
-            found[name] = slopes
-        elif f"un{name}" not in point.measures and (up := point.measures[name].predicted or 1) < 1:
-            down = name.replace("availability", "unavailability")
-            found[down] = {key: slope * up / (up - 1) for key, slope in slopes.items()}
-    return {name: slopes for name, slopes in found.items() if slopes}
+    for measure in spec_class(model).measures:
+        if not (slopes := point.sensitivities.get(measure.name)):
+            continue
+        if not measure.complement:
+            found[measure.name] = slopes
+        elif measure.tallied not in point.measures:
+            up = point.measures[measure.name].predicted
+            if up and up < 1:
+                found[measure.tallied] = {key: s * up / (up - 1) for key, s in slopes.items()}
+    return found
 
 
 def _is_availability(name: str) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
 from loopbed_core.errors import InputError, hint, quoted
@@ -74,6 +74,11 @@ def parse_columns(given: str | Mapping[str, str] | None) -> dict[str, str]:
     return dict(given or {})
 
 
+def is_log(roles: Collection[str]) -> bool:
+    """Whether columns of these roles make an outage log, and not a table of durations."""
+    return "start" in roles and not {"censored", "event"} & set(roles)
+
+
 def match(header: Sequence[object], given: Mapping[str, str]) -> dict[str, list[int]]:
     """The columns that fit each role best. Empty unless they make a log or a table of durations."""
     names = [cell if isinstance(cell, str) else "" for cell in header[:500]]
@@ -99,7 +104,7 @@ def match(header: Sequence[object], given: Mapping[str, str]) -> dict[str, list[
         found = {r: indices for r, indices in found.items() if r in given or r not in flags}
     if {"start", "end"} <= set(found):
         return {role: found[role] for role in ("unit", "start", "end") if role in found}
-    if "start" in found and not {"censored", "event"} & set(found):
+    if is_log(found):
         found.pop("count", None)  # a row of a log is one outage
     return found if {"duration", "repair"} & set(found) else {}
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopbed_analysis.field import numbers
-from loopbed_analysis.field.columns import normal
+from loopbed_analysis.field.columns import is_log, normal
 from loopbed_analysis.field.table import Table, read_table
 from loopbed_analysis.field.times import FieldOptions, read_times
 from loopbed_core.errors import InputError, option, quoted
@@ -218,12 +218,13 @@ def _from_log(table: Table, options: FieldOptions) -> Observations:
 
 def observe(path: Path, options: FieldOptions) -> Observations:
     table = read_table(path, options.columns, options.encoding, options.sheet)
-    is_log = "start" in table.columns and not {"censored", "event"} & set(table.columns)
     if table.ignored:
         table.notes.append(
             f"ignored the column{'s' * (len(table.ignored) > 1)} "
             f"{', '.join(map(quoted, table.ignored[:12]))}"
         )
-    if not is_log and not table.lines:
+    if is_log(table.columns):
+        return _from_log(table, options)
+    if not table.lines:
         raise InputError(f"{table.name}: has a header, but no rows")
-    return _from_log(table, options) if is_log else _from_durations(table, options)
+    return _from_durations(table, options)

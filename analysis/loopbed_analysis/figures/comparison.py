@@ -119,7 +119,7 @@ def convergence(run: StoredRun) -> Iterator[Chart]:
 
 def sensitivity(run: StoredRun) -> Iterator[Chart]:
     point = run.result.points[0]
-    if not (slopes := wording.telling_sensitivities(point)):
+    if not (slopes := wording.telling_sensitivities(run.result.model, point)):
         return
     keys = list(dict.fromkeys(key for each in slopes.values() for key in each))
     keys.sort(key=lambda key: -max(abs(each.get(key, 0)) for each in slopes.values()))
