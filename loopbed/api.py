@@ -51,6 +51,7 @@ def run(
     group: str | None = None,
     precision: float | str | None = None,
     tolerance: float | str | None = None,
+    one_sided: bool = False,
     budget: float | str | None = None,
     cycles: int | None = None,
     sampling: Literal["auto", "plain"] = "auto",

@@ -94,6 +94,9 @@ def run(
     seed: Annotated[int | None, _opt("N", "Chosen and printed if absent.")] = None,
     precision: Annotated[str | None, _opt("2%", "The half-width to reach.")] = None,
     tolerance: Annotated[str | None, _opt("5%", "The band round the prediction.")] = None,
+    one_sided: Annotated[
+        bool, typer.Option("--one-sided", help="Being better than predicted agrees too.")
+    ] = False,
     budget: Annotated[str | None, _opt("10min", "The wall time for each point.")] = None,
     cycles: Annotated[str | None, _opt("N", "A fixed effort for each point instead.")] = None,
     sampling: Annotated[

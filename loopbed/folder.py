@@ -130,6 +130,10 @@ class RunFolder:
         batch = {"batch": job.batch, "lanes": job.lanes, "bias": job.bias}
         self._append("batches.jsonl", job, [batch | {"tally": outcome.tally, "so_far": so_far}])
 
+    def write_counterexample(self, text: str) -> Path:
+        write_atomically(path := self.path / "counterexample.yaml", text)
+        return path
+
     def write_result(self, result: Result) -> None:
         write_atomically(self.path / "result.json", result.to_json())
         write_atomically(self.path / "result.csv", to_csv(result))

@@ -69,6 +69,7 @@ class Options:
     seed: int
     precision: float
     tolerance: float
+    one_sided: bool
     budget: float
     cycles: int | None
     sampling: str
@@ -143,6 +144,7 @@ class Options:
             seed=read("seed", _seed, secrets.randbelow(10**9)),
             precision=read("precision", _share, 0.02),
             tolerance=read("tolerance", _share, 0.05),
+            one_sided=bool(given.get("one_sided")),
             budget=read("budget", _budget, "10 min"),
             cycles=read("cycles", lambda value: parse_whole(value, 1, 10**12)),
             sampling=read("sampling", lambda value: parse_choice(value, ("auto", "plain")), "auto"),
@@ -162,6 +164,7 @@ class Options:
             name: value
             for name, value in values.items()
             if value is not None
+            and value is not False
             and name not in ("seed", "machine_name")
             and self.on in _ONLY_ON.get(name, BACK_ENDS)
         }

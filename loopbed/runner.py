@@ -14,6 +14,7 @@ from typing import Protocol
 from loopbed.backends import open_backend
 from loopbed.folder import RunFolder
 from loopbed.options import Options
+from loopbed.replaying import add_counterexample
 from loopbed.resuming import StoredBatch
 from loopbed_analysis.judge import Judge
 from loopbed_analysis.knobs import predict_fully
@@ -25,8 +26,12 @@ from loopbed_core.mqtt import run_loop
 from loopbed_core.scenario import Point, Scenario
 from loopbed_core.tally import Tally
 from loopbed_core.tasks import cancel
+from loopbed_node import stuck
 from loopbed_orchestrator.experiment import Backend, Job, Outcome, TraceEvent, experiment_for
 from loopbed_orchestrator.waves import Campaign
+from loopbed_orchestrator.yardstick import BesideOurs
+
+_TO_FIND_STUCK = 3 * stuck.LOOKS * stuck.INTERVAL
 
 
 class Watcher(Protocol):
@@ -63,6 +68,7 @@ class PointRun:
             options.tolerance,
             options.cycles,
             options.sampling == "plain",
+            options.one_sided,
         )
         speed = (options.speed or point.spec.real_speed) if options.clock == "real" else None
         self.campaign = Campaign(
@@ -76,16 +82,33 @@ class PointRun:
             recall=recall,
         )
         #: All finished batches, in whatever order they came: only for showing progress.
-        self.seen = Tally()
+        self.seen, self.seen_reach = Tally(), 0.0
         self.final: PointResult | None = None
+
+    def see(self, job: Job, tally: Tally) -> None:
+        if job.reach > self.seen_reach:  # the campaign has begun anew
+            self.seen, self.seen_reach = Tally(), job.reach
+        self.seen += tally
 
     async def measure(self, backend: Backend) -> None:
         stopped: Stopped = "cycles" if self.options.cycles else "precision"
+        if self.judge.prediction.approximate and self.judge.measures and not backend.stock:
+            backend = BesideOurs(backend)
+        task = asyncio.create_task(self.campaign.measure(backend))
         try:
-            async with asyncio.timeout(self.options.budget):
-                await self.campaign.measure(backend)
-        except TimeoutError:
-            stopped = "budget"
+            await asyncio.wait([task], timeout=self.options.budget)
+            # A machine that never returns is to be named, however short the budget.
+            for _ in range(
+                0 if backend.stock else round((_TO_FIND_STUCK - self.options.budget) * 10)
+            ):
+                if not self.campaign.tally.cycles:
+                    await asyncio.wait([task], timeout=0.1)
+            if task.done():
+                task.result()
+            else:
+                stopped = "budget"
+        finally:
+            await cancel([task])
         tally = self.campaign.tally
         self.final = self.judge.judged(
             self.params, tally, "violation" if tally.violations else stopped
@@ -116,13 +139,13 @@ class Run:
         known = self.stored.get((job.point, job.batch))
         if not known or (known.lanes, known.bias) != (job.lanes, job.bias):
             return None
-        self.points[job.point].seen += known.tally
+        self.points[job.point].see(job, known.tally)
         return known.tally
 
     def _on_batch(self, job: Job, outcome: Outcome) -> None:
         self.cycles_run += outcome.tally.cycles
         point = self.points[job.point]
-        point.seen += outcome.tally
+        point.see(job, outcome.tally)
         if self.folder:
             so_far = point.judge.so_far(point.seen) if point.seen.groups else None
             self.folder.add_batch(job, outcome, so_far)
@@ -156,6 +179,11 @@ class Run:
             finally:
                 await cancel(tasks)
                 self.measuring.append(time.monotonic())
+            broken = [p.campaign.tally for p in self.points if p.campaign.tally.suspects]
+            if broken and self.folder:
+                self.watcher.tell("looking for a short script that shows the violation")
+                model = self.scenario.model
+                await add_counterexample(model, broken, self.options, backend, self.folder)
 
     async def _work_through(
         self, waiting: Iterator[tuple[int, PointRun]], backend: Backend

@@ -16,6 +16,7 @@ from rich.text import Text
 from loopbed_analysis import wording
 from loopbed_analysis.result import MeasureResult, PointResult, Result
 from loopbed_core.errors import printable
+from loopbed_core.tally import Moment
 from loopbed_core.units import format_number
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
 _MOMENTS = {"action": ("", "bold"), "state": ("  ", ""), "message": ("    ", "dim")}
+_MOMENTS["violation"] = ("=> ", "bold red")
 _MOST_MOMENTS = 500
 _MOST_TABLES = 8
 _LOG_EVERY = 15
@@ -79,7 +81,14 @@ def table(*columns: str) -> Table:
 
 
 def _measures(measures: Mapping[str, MeasureResult], measured: bool) -> Table:
-    columns = ("measure", "predicted", "measured", "95% interval", "off by", "verdict")
+    columns = (
+        "measure",
+        wording.yardstick(measures),
+        "measured",
+        "95% interval",
+        "off by",
+        "verdict",
+    )
     made = table(*(columns if measured else columns[:2]))
     for row in wording.rows(measures):
         cells = [*map(Text, row[:-1]), Text(row.verdict, _STYLES.get(row.verdict, ""))]
@@ -87,12 +96,16 @@ def _measures(measures: Mapping[str, MeasureResult], measured: bool) -> Table:
     return made
 
 
-def _show_script(out: Console, point: PointResult) -> None:
+def _timeline(moments: list[tuple[str, Moment]]) -> Table:
     made = table("time", "what happens")
-    for when, moment in wording.moments(point)[:_MOST_MOMENTS]:
+    for when, moment in moments[:_MOST_MOMENTS]:
         indent, style = _MOMENTS[moment.kind]
         made.add_row(when, Text(indent + printable(moment.text), style))
-    out.print(made)
+    return made
+
+
+def _show_script(out: Console, point: PointResult) -> None:
+    out.print(_timeline(wording.moments(point)))
     if len(point.timeline or []) > _MOST_MOMENTS:
         say(out, "... result.json has the rest of the timeline")
     for each in point.expectations or []:
@@ -153,6 +166,11 @@ def _show(result: Result) -> None:
             _show_point(out, result.model, point, measured)
         for violation in broken:
             say(out, f"> broken invariant: {wording.describe_violation(violation)}", "red")
+    if (shown := wording.shown_violation(result)) and shown.episode:
+        say(out, f"\nwhat led to it{wording.at_point(result.points[shown.point or 0])}", "bold")
+        out.print(_timeline(wording.episode_moments(shown.episode)))
+    if shown and shown.replay:
+        say(out, f"> {shown.replay}")
     if measured:
         say(out, f"\n{wording.headline(result)}", f"bold {_STYLES[result.verdict or '']}")
         facts = [f"verdict: {result.verdict}", f"seed {result.seed}"]

@@ -32,6 +32,16 @@ class Estimate:
 UNKNOWN = Estimate(None, 0.0, math.inf)
 
 
+def quotient(one: Estimate, other: Estimate) -> Estimate:
+    """The errors are added as if independent, which is too wide if both rise and fall together."""
+    if not one.value or not other.value:
+        high = one.high / other.low if other.low else math.inf
+        return Estimate(None, one.low / other.high if other.high else 0, high)
+    value = one.value / other.value
+    reach = math.hypot(*(math.log(each.high / (each.value or 1)) for each in (one, other)))
+    return Estimate(value, value * math.exp(-reach), value * math.exp(reach))
+
+
 def _effective(total: float, squares: float) -> float:
     """How many equal events would carry as much information as these unequal ones."""
     return total * (total / squares) if squares else 1.0

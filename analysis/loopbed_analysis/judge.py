@@ -9,7 +9,7 @@ from typing import Any
 
 from loopbed_analysis import lateness, tails
 from loopbed_analysis.conduct import with_conduct
-from loopbed_analysis.estimate import UNKNOWN, Estimate, estimate
+from loopbed_analysis.estimate import UNKNOWN, Estimate, estimate, quotient
 from loopbed_analysis.prediction import Prediction
 from loopbed_analysis.result import MeasureResult, PointResult, Stopped, Verdict, worst
 from loopbed_core.spec import Measure
@@ -23,12 +23,14 @@ _LEAST_UNITS = 20
 _MOST_CYCLES, _ENOUGH_TO_SHOW = 1e8, 30_000
 
 
-def verdict_of(found: Estimate, predicted: float, tolerance: float) -> Verdict:
+def verdict_of(found: Estimate, predicted: float, tolerance: float, free: int = 0) -> Verdict:
+    """With `free` at 1, no value is too high; at -1, none is too low."""
     if found == UNKNOWN or math.isnan(predicted):
         return "inconclusive"
     if predicted in (0, math.inf):
-        return "differs" if found.value else "agrees"
-    least, most = predicted * (1 - tolerance), predicted * (1 + tolerance)
+        return "differs" if found.value and free != (-1 if predicted else 1) else "agrees"
+    least = 0 if free < 0 else predicted * (1 - tolerance)
+    most = math.inf if free > 0 else predicted * (1 + tolerance)
     if least <= found.low and found.high <= most:
         return "agrees"
     return "differs" if found.high < least or found.low > most else "inconclusive"
@@ -72,6 +74,8 @@ class Judge:
     cycles: int | None = None
     #: Whether the user turned the bias off.
     plain: bool = False
+    #: Whether being better than predicted is no fault.
+    one_sided: bool = False
 
     def _doubt(self, measure: Measure, cycles: float) -> tuple[float, str]:
         name = measure.tallied
@@ -108,8 +112,17 @@ class Judge:
             if measure.role == "judged":
                 found = self._estimate(measure, tally.groups, tally)
                 predicted = self.prediction.values[measure.tallied]
-                verdict = verdict_of(found, predicted, self.tolerance)
-                if self.prediction.approximate and (found.value is not None or verdict == "agrees"):
+                free = measure.better * self.one_sided
+                verdict = verdict_of(found, predicted, self.tolerance, free)
+                if tally.baseline:
+                    ours = self._estimate(measure, tally.baseline, tally)
+                    same = found.value is not None and tally.baseline == tally.groups
+                    ratio = Estimate(1, 1, 1) if same else quotient(found, ours)
+                    predicted = ours.value or predicted
+                    verdict = verdict_of(ratio, 1, self.tolerance, free)
+                elif self.prediction.approximate and (
+                    found.value is not None or verdict == "agrees"
+                ):
                     verdict = "approximate"
                 findings.append((measure, found, predicted, verdict))
         return findings
@@ -205,7 +218,15 @@ class Judge:
                 "with intervals this wide it may differ by chance, since one in twenty "
                 "misses the true value; try more cycles"
             )
-        if self.prediction.approximate and tally.groups:
+        if tally.baseline:
+            for measure, *_ in findings:
+                ours = self._estimate(measure, tally.baseline, tally)
+                point.measures[measure.name].baseline = _entry(measure, 0, ours, None).measured
+            point.notes.append(
+                f"the formula assumes {self.prediction.approximate}, so these nodes are judged "
+                "against loopbed's own, measured on the same failures"
+            )
+        elif self.prediction.approximate and tally.groups:
             point.notes.append(self._how_far(findings))
         return with_conduct(point, tally)
 

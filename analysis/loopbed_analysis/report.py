@@ -24,6 +24,7 @@ def sections(run: StoredRun) -> dict[str, list[Chart]]:
     package, model = "loopbed_analysis.figures.models", run.scenario.model
     own = [models.part(package, model, "charts")] if find_spec(f"{package}.{model}") else []
     plan: dict[str, list[Callable[[StoredRun], Iterator[Chart]]]] = {
+        "What went wrong": [timeline.episode],
         "Measured against predicted": [comparison.agreement],
         "Along the sweep": [sweeps.curves],
         "The system at work": [*own, timeline.states],
@@ -44,7 +45,8 @@ def command(result: Result) -> str:
     for name, value in result.options.items():
         for each in value if isinstance(value, list) else [value]:
             text = f"{each:.15g}" if isinstance(each, float) else str(each)
-            words += [f"--{name.replace('_', '-')}", text + "s" * (name == "budget")]
+            words.append(f"--{name.replace('_', '-')}")
+            words += [] if each is True else [text + "s" * (name == "budget")]
     return shlex.join(words)
 
 

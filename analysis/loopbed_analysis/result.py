@@ -31,6 +31,8 @@ class MeasureResult(Struct):
     high: float | None = None
     #: None for a measure that is shown but not judged.
     verdict: Verdict | None = None
+    #: What loopbed's own node measured, where that is judged against in place of `predicted`.
+    baseline: float | None = None
 
 
 class PointResult(Struct):
@@ -86,11 +88,13 @@ class Result(Struct, kw_only=True):
         data: dict[str, Any] = msgspec.to_builtins(self)
         _drop_empty(data, "error", "folder", "notes")
         for point in data["points"]:
-            if self.status == "predicted":
-                _drop_empty(point, "cycles", "stopped", "verdict")
-                for measures in (point["measures"], *point["nodes"].values()):
-                    for measure in measures.values():
-                        _drop_empty(measure, "measured", "low", "high", "verdict")
+            unmeasured = self.status == "predicted"
+            _drop_empty(point, *("cycles", "stopped", "verdict") * unmeasured)
+            for measures in (point["measures"], *point["nodes"].values()):
+                for measure in measures.values():
+                    _drop_empty(
+                        measure, "baseline", *("measured", "low", "high", "verdict") * unmeasured
+                    )
             _drop_empty(point, *_OPTIONAL)
             if point["reached"] is None:
                 del point["solution"], point["reached"]
@@ -109,6 +113,7 @@ class Result(Struct, kw_only=True):
     def records(self) -> list[dict[str, Any]]:
         """A flat row for each measure of each point, as `pandas.DataFrame` takes them."""
         rows = []
+        compared = any(m.baseline is not None for p in self.points for m in p.measures.values())
         for index, point in enumerate(self.points):
             head = {"point": index} | {key: _flat(value) for key, value in point.params.items()}
             tail = {"cycles": point.cycles, "stopped": point.stopped}
@@ -116,6 +121,8 @@ class Result(Struct, kw_only=True):
                 for name, measure in measures.items():
                     which = {"node": int(node) if node else None, "measure": name}
                     rows.append(head | which | msgspec.structs.asdict(measure) | tail)
+                    if not compared:
+                        del rows[-1]["baseline"]
             for each in point.expectations or []:
                 texts = {"expected": _flat(each.expected), "observed": _flat(each.observed)}
                 rows.append(head | texts | {"ok": each.ok})

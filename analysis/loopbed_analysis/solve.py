@@ -85,7 +85,7 @@ class _Search:
             )
         # No whole number need hit the target, so take the one on its good side.
         measure = self.target.measure
-        sign = 1 if measure.higher and not measure.complement else -1
+        sign = measure.better
         return min(
             (n for n in (low, high) if sign * self.miss_at(n) >= 0),
             key=lambda n: abs(self.miss_at(n)),

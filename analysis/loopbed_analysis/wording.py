@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from loopbed_analysis.result import MeasureResult, PointResult, Result
 from loopbed_core.scenario import spec_class
-from loopbed_core.tally import Moment, Violation
+from loopbed_core.tally import Episode, Moment, Violation
 from loopbed_core.units import (
     UNITS,
     YEAR,
@@ -126,7 +126,17 @@ def with_role(
 
 
 def main_measures(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, MeasureResult]:
-    return with_role(model, measures, "judged", "predicted")
+    found = with_role(model, measures, "judged", "predicted")
+    return {name: _against_yardstick(measure) for name, measure in found.items()}
+
+
+def _against_yardstick(measure: MeasureResult) -> MeasureResult:
+    return measure if measure.baseline is None else replace(measure, predicted=measure.baseline)
+
+
+def yardstick(measures: Mapping[str, MeasureResult]) -> str:
+    """The heading over what the measures are judged against."""
+    return "our node" if any(m.baseline is not None for m in measures.values()) else "predicted"
 
 
 def comparable(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, MeasureResult]:
@@ -134,6 +144,7 @@ def comparable(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, M
     found = {}
     for measure in spec_class(model).measures:
         if measure.role == "judged" and (own := measures.get(measure.name)):
+            own = _against_yardstick(own)
             if measure.complement:
                 own = replace(_scaled(own, "1", lambda value: 1 - value), verdict=own.verdict)
             found[measure.tallied] = own
@@ -152,12 +163,19 @@ def deviation(measure: MeasureResult) -> list[float] | None:
 
 def moments(point: PointResult) -> list[tuple[str, Moment]]:
     """A script's timeline, with a time beside each line at which it changes."""
-    timeline = point.timeline or []
-    times = [format_clock(float(f"{m.at:.5g}") if point.lateness else m.at) for m in timeline]
+    return _timed(point.timeline or [], 5 if point.lateness else 17)
+
+
+def _timed(timeline: list[Moment], digits: int) -> list[tuple[str, Moment]]:
+    times = [format_clock(float(f"{m.at:.{digits}g}")) for m in timeline]
     return [
         (when * (when != last), m)
         for last, when, m in zip(["", *times], times, timeline, strict=False)
     ]
+
+
+def episode_moments(episode: Episode) -> list[tuple[str, Moment]]:
+    return _timed(episode.timeline, 5)
 
 
 def breakdowns(model: str, point: PointResult) -> dict[str, dict[str, MeasureResult]]:
@@ -224,11 +242,35 @@ def rows(measures: Mapping[str, MeasureResult]) -> list[Row]:
     return table
 
 
+def shown_violation(result: Result) -> Violation | None:
+    """The one whose episode is shown."""
+    ranked = sorted(result.violations, key=lambda each: (not each.replay, not each.episode))
+    return ranked[0] if ranked else None
+
+
 def describe_violation(violation: Violation) -> str:
     when = None if violation.at is None else format_duration(violation.at, 7)
     places = {"batch": violation.batch, "lane": violation.lane, "at": when}
     where = ", ".join(f"{key} {value}" for key, value in places.items() if value is not None)
     return f"{violation.message} ({where})" if where else violation.message
+
+
+def _departures(result: Result) -> tuple[list[str], bool]:
+    """The measures that are better by more than the tolerance, and whether any may be worse."""
+    signs = {measure.tallied: measure.better for measure in spec_class(result.model).measures}
+    better, worse = [], False
+    for point in result.points:
+        for name, each in comparable(result.model, point.measures).items():
+            seen = each.measured if each.measured is not None else each.high or each.low
+            expected = math.inf if each.predicted is None else each.predicted
+            tolerance = result.options.get("tolerance", 0)
+            if seen is None or (each.measured is None and each.verdict != "differs"):
+                continue
+            if not expected * (1 - tolerance) <= seen <= expected * (1 + tolerance):
+                good = (seen > expected) == (signs[name] > 0)
+                better += [name] * good
+                worse |= not good
+    return list(dict.fromkeys(better)), worse
 
 
 def headline(result: Result) -> str:
@@ -255,22 +297,32 @@ def headline(result: Result) -> str:
             return f"Differs: {len(unmet)} of {len(checks)} expectations unmet; {unmet[0].text}."
         held = f"all {len(checks)} expectations" if len(checks) > 1 else "its expectation"
         return f"Agrees: the script ran, and {held if checks else 'the invariants'} held."
+    ours = any(yardstick(point.measures) != "predicted" for point in result.points)
+    against = "that of our own node" if ours else "its prediction"
+    better, worse = _departures(result)
+    than = f"better than {'our own node' if ours else 'predicted'} in {', '.join(better)}"
     if result.verdict == "differs":
         where = some(counts["differs"])
-        return f"Differs: a measure is more than {tolerance} from its prediction{where}."
+        if better and not worse:
+            return f"Differs{where}, but only by being {than}; --one-sided lets that pass."
+        return f"Differs: a measure is more than {tolerance} from {against}{where}."
     if result.verdict == "inconclusive":
         return f"Inconclusive: the verdict is open{some(counts['inconclusive'])}."
     if result.verdict == "approximate":
         return f"Approximate: the formula is known to be inexact{some(counts['approximate'])}."
-    return f"Agrees: every measure is within {tolerance} of its prediction{some(total)}."
+    if result.options.get("one_sided"):
+        bound = f"Agrees: no measure is over {tolerance[1:]} worse than {against}{some(total)}"
+        return f"{bound}, and the run is {than}." if better else f"{bound}."
+    return f"Agrees: every measure is within {tolerance} of {against}{some(total)}."
 
 
 def findings(point: PointResult) -> list[str]:
     """A line of text for each thing that was judged, ending in its verdict."""
     return [
-        f"{row.measure}: predicted {row.predicted}, measured {row.measured or 'nothing'} "
+        f"{row.measure}: {yardstick(point.measures)} {row.predicted}, "
+        f"measured {row.measured or 'nothing'} "
         + (f"({row.interval})" if row.interval else "")
         + f": {row.verdict}"
-        for row in rows(point.measures)
+        for row in rows({name: _against_yardstick(m) for name, m in point.measures.items()})
         if row.verdict
     ] + [f"{e.text}: {'agrees' if e.ok else 'differs'}" for e in point.expectations or []]

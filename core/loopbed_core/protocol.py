@@ -13,13 +13,15 @@ from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
 
 VERSION = 1
-FEATURES = ("script", "real-clock")
+FEATURES = ("script", "real-clock", "repairs")
+#: The kinds of message that are facts. A node may send others, which are only carried.
+KINDS = frozenset({"request", "accept", "abort", "release"})
 
 
 class Message(Struct, frozen=True, gc=False):
     """What one node says to another, which may be several hops away."""
 
-    #: "request", "accept", "abort" or "release".
+    #: One of KINDS, or a word of the node's own.
     kind: str
     #: The node that first sent it. A request keeps its asker here when it is passed on.
     origin: int
@@ -32,6 +34,8 @@ class Message(Struct, frozen=True, gc=False):
 StateRow = tuple[int, int, str]
 #: Lane, time, the neighbour that it went to, and the message.
 SentRow = tuple[int, int, int, Message]
+#: Lane, time, the cycle in which a repair was ordered, and whether it is of both processors.
+RepairRow = tuple[int, int, int, bool]
 
 
 class Packet(Struct, tag_field="type", tag=str.lower, omit_defaults=True):
@@ -60,6 +64,8 @@ class Hello(Packet):
     models: list[str]
     #: Which of FEATURES it has.
     features: list[str] = []
+    #: True only from loopbed's own node, when it runs loopbed's own machines.
+    stock: bool = False
 
 
 class Open(Packet):
@@ -111,6 +117,9 @@ class Report(Packet):
     late: list[int] = []
     #: The name of the draws that the first lane has run out of.
     wants: str | None = None
+    repairs: list[RepairRow] = []
+    #: On the real clock, the most by which any event has been late.
+    lag: int = 0
 
 
 class Lost(Packet):
@@ -128,6 +137,9 @@ class Error(Packet):
     message: str
     #: True if it is no fault of the node's: an episode was too long.
     endless: bool = False
+    #: Where and when it failed, if that is known.
+    lane: int | None = None
+    at: int | None = None
 
 
 AnyPacket = Call | Taken | Hello | Open | Grant | Close | Link | Report | Lost | Error

@@ -44,6 +44,11 @@ class Measure:
     def tallied(self) -> str:
         return self.complement or self.name
 
+    @property
+    def better(self) -> int:
+        """1 if more of the tallied figure is better, -1 if less is."""
+        return 1 if self.higher and not self.complement else -1
+
 
 class Spec(BaseModel):
     """The values of one point. Durations are in seconds, and `never` is infinity."""

@@ -55,17 +55,41 @@ class Ratio(Struct, frozen=True, array_like=True):
         return Ratio(units, y, x, yy, xx, max(rr, 0.0), rx, constant, max(self.step, other.step))
 
 
+class Moment(Struct, frozen=True):
+    """A line of a timeline."""
+
+    at: float
+    #: "action", "state", "message" or "violation".
+    kind: str
+    node: int
+    text: str
+
+
+class Episode(Struct, frozen=True):
+    """What led up to a violation. Times are seconds from its start."""
+
+    timeline: list[Moment]
+    #: The node whose service it is about, and each state that it claimed, and that it was in.
+    node: int
+    claimed: list[tuple[float, str]]
+    actual: list[tuple[float, str]]
+
+
 class Violation(Struct, frozen=True, omit_defaults=True):
     """A broken invariant, or an exception in a node's machine."""
 
     rule: str
     message: str
+    #: The node at fault.
     node: int | None = None
     lane: int | None = None
     #: Seconds since the lane began.
     at: float | None = None
     batch: int | None = None
     point: int | None = None
+    episode: Episode | None = None
+    #: How to replay it, or why that cannot be done.
+    replay: str | None = None
 
 
 class Expectation(Struct, frozen=True):
@@ -74,16 +98,6 @@ class Expectation(Struct, frozen=True):
     expected: dict[str, Any]
     observed: dict[str, Any]
     ok: bool
-    text: str
-
-
-class Moment(Struct, frozen=True):
-    """A line of a script's timeline."""
-
-    at: float
-    #: "action", "state" or "message".
-    kind: str
-    node: int
     text: str
 
 
@@ -119,7 +133,13 @@ class Tally(Struct, omit_defaults=True):
     correlated: bool = False
     #: How much of the variance each way of biasing carried, for tuning the mixture.
     strain: dict[str, float] = {}
+    #: The same sums from our own node on the same draws, where that is the yardstick.
+    baseline: list[dict[str, Ratio]] = []
+    #: The longest time in which a node ran on after a failure, in seconds.
+    longest_wait: float = 0
     violations: list[Violation] = []
+    #: Scripts that may show the violation again, as a scenario's keys; the simplest first.
+    suspects: list[dict[str, Any]] = []
     expectations: list[Expectation] = []
     timeline: list[Moment] = []
     lateness: Lateness | None = None
@@ -133,26 +153,31 @@ class Tally(Struct, omit_defaults=True):
         return bool(self.violations or self.halted)
 
     def __add__(self, other: Tally) -> Tally:
-        groups = self.groups or other.groups
-        if self.groups and other.groups:
-            pairs = zip(self.groups, other.groups, strict=True)
-            groups = [{name: a[name] + b[name] for name in a} for a, b in pairs]
         lateness = self.lateness or other.lateness
         if self.lateness and other.lateness:
             counts = _added(self.lateness.counts, other.lateness.counts)
             lateness = Lateness(self.lateness.hop, self.lateness.speed, counts)
         return Tally(
             cycles=self.cycles + other.cycles,
-            groups=groups,
+            groups=_pooled(self.groups, other.groups),
             correlated=self.correlated or other.correlated,
             strain=_added(self.strain, other.strain),
+            baseline=_pooled(self.baseline, other.baseline),
+            longest_wait=max(self.longest_wait, other.longest_wait),
             violations=self.violations or other.violations,
+            suspects=self.suspects if self.violations else other.suspects,
             expectations=self.expectations + other.expectations,
             timeline=self.timeline + other.timeline,
             lateness=lateness,
             halted=self.halted or other.halted,
             notes=list(dict.fromkeys(self.notes + other.notes)),
         )
+
+
+def _pooled(some: list[dict[str, Ratio]], more: list[dict[str, Ratio]]) -> list[dict[str, Ratio]]:
+    if not some or not more:
+        return some or more
+    return [{name: a[name] + b[name] for name in a} for a, b in zip(some, more, strict=True)]
 
 
 def _added(a: Mapping[K, Any], b: Mapping[K, Any]) -> dict[K, Any]:

@@ -84,8 +84,8 @@ class Batch(ABC):
         self.forward()
         log = self.journal
         rows = log.states[:], log.sent[:], due, log.late[:], self.lanes[0].wants().get(self.node)
-        self.last = Report(self.run, self.name, self.node, round, *rows)
-        del log.states[:], log.sent[:], log.late[:]
+        self.last = Report(self.run, self.name, self.node, round, *rows, log.repairs[:], log.lag)
+        del log.states[:], log.sent[:], log.late[:], log.repairs[:]
         self.forwarded = 0
         self.repeat()
 
@@ -111,6 +111,7 @@ class VirtualBatch(Batch):
         self.grant, due = None, []
         for index, until in grant.until:
             lane = self.lanes[index]
-            lane.run(math.inf if until is None else until)
+            while not lane.run(math.inf if until is None else until):
+                pass
             due.append((index, lane.due()))
         self.report(grant.round, due)

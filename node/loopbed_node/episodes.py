@@ -39,11 +39,11 @@ class EpisodeLane:
         self.workers = {node: self._work(node) for node in stage.journals}
         self.wanted: dict[int, str] = {}
 
-    def run(self, until: float, clock: int = 0) -> None:
+    def run(self, until: float, clock: int = 0) -> bool:
         for node, worker in list(self.workers.items()):
             try:
                 self.wanted = {node: next(worker)}
-                return
+                return True
             except StopIteration:
                 del self.workers[node]
             except Endless:
@@ -51,6 +51,7 @@ class EpisodeLane:
             except (Exception, SystemExit) as error:
                 raise MachineFailure.of(node, error) from None
         self.wanted = {}
+        return True
 
     def due(self) -> int | None:
         return 0 if self.workers else None

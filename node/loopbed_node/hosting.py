@@ -13,7 +13,8 @@ from typing import Any, Protocol
 
 from loopbed_core import models
 from loopbed_core.errors import InputError, quoted
-from loopbed_core.protocol import Message, SentRow, StateRow
+from loopbed_core.protocol import Error, Message, RepairRow, SentRow, StateRow
+from loopbed_node.stuck import Stuck
 
 
 @dataclass
@@ -22,8 +23,12 @@ class Journal:
 
     states: list[StateRow] = field(default_factory=list)
     sent: list[SentRow] = field(default_factory=list)
-    #: On the real clock, how late each message was.
+    repairs: list[RepairRow] = field(default_factory=list)
+    #: False for a program without the feature `repairs`, whose states then tell of them.
+    has_repairs: bool = True
+    #: On the real clock: how late each message was, and the most by which any event was.
     late: list[int] = field(default_factory=list)
+    lag: int = 0
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,11 @@ class Stage:
 class Lane(Protocol):
     """One independent network with its own clock, or the part of it that is hosted here."""
 
-    def run(self, until: float, clock: int = 0) -> None:
-        """Act on all that is due before `until`: when it is due, or at the real `clock` time."""
+    def run(self, until: float, clock: int = 0) -> bool:
+        """Act on what is due before `until`: when it is due, or at the real `clock` time.
+
+        False if it stopped short of that, after more events than a quiet lane has in all.
+        """
 
     def due(self) -> int | None:
         """When there is next something to do."""
@@ -61,7 +69,7 @@ class Host:
     #: The model's own machine, and the base class of users' ones.
     machine: type
     setup: type
-    #: Makes a lane from its number, and whether its journal must hold every message.
+    #: Makes a lane from its number, and whether to journal the nodes' own kinds of message.
     lane: Callable[[Stage, int, bool], Lane]
 
 
@@ -73,23 +81,33 @@ def host_for(model: str) -> Host:
 class MachineFailure(Exception):
     """A machine raised, or asked for the impossible."""
 
-    def __init__(self, node: int, message: str) -> None:
-        super().__init__(node, message)
-        self.node, self.message = node, message
+    def __init__(
+        self, node: int, message: str, lane: int | None = None, at: int | None = None
+    ) -> None:
+        super().__init__(node, message, lane, at)
+        self.node, self.message, self.lane, self.at = node, message, lane, at
 
     @classmethod
-    def of(cls, node: int, error: BaseException) -> MachineFailure:
+    def of(
+        cls, node: int, error: BaseException, lane: int | None = None, at: int | None = None
+    ) -> MachineFailure:
         frames = traceback.extract_tb(error.__traceback__)
         ours = str(Path(__file__).parent)
         theirs = [frame for frame in frames if not frame.filename.startswith(ours)]
         place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
         if not theirs and "'NoneType' object is not iterable" in str(error):
-            return cls(node, "a method returned None; each must return a list of effects, or []")
-        return cls(node, f"{type(error).__name__}: {error}"[:500] + place)
+            cause = "a method returned None; each must return a list of effects, or []"
+        else:
+            cause = f"{type(error).__name__}: {error}"[:500]
+        return cls(node, str(error) if isinstance(error, Stuck) else cause + place, lane, at)
+
+    def packet(self, run: str, batch: str) -> Error:
+        endless = isinstance(self, Endless)
+        return Error(run, batch, self.node, self.message, endless, self.lane, self.at)
 
 
 class Endless(MachineFailure):
-    """An episode is too long to follow, which is no fault of the machine."""
+    """An episode or a lane is too long to follow, which is no fault of the machine."""
 
 
 def load_machine(name: str) -> type:

@@ -6,7 +6,7 @@ import asyncio
 import time
 
 from loopbed_core import protocol
-from loopbed_core.protocol import Error, Grant, Link, Open
+from loopbed_core.protocol import Grant, Link, Open
 from loopbed_core.units import TICKS_PER_SECOND
 from loopbed_node.batch import Batch, Publish
 from loopbed_node.hosting import MachineFailure
@@ -60,11 +60,11 @@ class RealBatch(Batch):
         due, _ = self.timers.pop(lane)
         # Everything is stamped with the time at which it really happens.
         now = max(int((self.loop.time() - self.zero) * self.rate), due, 1)
+        self.journal.lag = max(self.journal.lag, now - due)
         try:
             self.lanes[lane].run(now + 1, now)
         except MachineFailure as failure:
-            error = Error(self.run, self.name, self.node, failure.message)
-            self.send(self.topics.report(self.node), error)
+            self.send(self.topics.report(self.node), failure.packet(self.run, self.name))
             return
         self.arm(lane)
         if not self.flush and len(self.journal.sent) > self.forwarded:

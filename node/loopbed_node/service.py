@@ -16,10 +16,11 @@ import aiomqtt
 from loopbed_core import models, protocol
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.mqtt import Address, converse, run_loop
-from loopbed_core.protocol import Call, Close, Error, Grant, Hello, Link, Lost, Open
+from loopbed_core.protocol import Call, Close, Grant, Hello, Link, Lost, Open
 from loopbed_node.batch import Batch, VirtualBatch
-from loopbed_node.hosting import Endless, MachineFailure
+from loopbed_node.hosting import MachineFailure
 from loopbed_node.real_batch import RealBatch
+from loopbed_node.stuck import watch_main_thread
 
 FORGET_AFTER = 60.0
 QUIET_SECONDS = 3
@@ -88,7 +89,8 @@ class NodeService:
         if isinstance(packet, Call):
             self.heard[packet.run] = time.monotonic()
             identity = self.node, packet.beat, self.instance, list(models.MODELS)
-            self.send(reply, Hello(packet.run, protocol.VERSION, *identity, [*protocol.FEATURES]))
+            abilities = [*protocol.FEATURES], self.machine is None
+            self.send(reply, Hello(packet.run, protocol.VERSION, *identity, *abilities))
         elif isinstance(packet, Open | Grant | Link | Close):
             try:
                 self._work(packet)
@@ -97,8 +99,7 @@ class NodeService:
                 self._drop((packet.run, packet.batch))
                 if not isinstance(error, MachineFailure):
                     error = MachineFailure.of(self.node, error)
-                cause = error.message, isinstance(error, Endless)
-                self.send(reply, Error(packet.run, packet.batch, self.node, *cause))
+                self.send(reply, error.packet(packet.run, packet.batch))
 
     def _work(self, packet: Open | Grant | Link | Close) -> None:
         key = packet.run, packet.batch
@@ -132,4 +133,6 @@ def serve(
     # As a container's first process it would ignore SIGTERM, and it has nothing to save.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     gc.set_threshold(50_000, 20, 20)  # lanes are many small objects that live long
+    if machine:
+        watch_main_thread(machine)
     run_loop(NodeService(node, broker, group, machine).serve(patience, sign))

@@ -10,7 +10,7 @@ import msgspec
 
 from loopbed_core import limits, protocol
 from loopbed_core.errors import InputError
-from loopbed_core.protocol import Close, Error, Grant, Lost, Open, Report
+from loopbed_core.protocol import KINDS, Close, Error, Grant, Lost, Open, Report
 from loopbed_node.hosting import Endless, Journal, MachineFailure
 from loopbed_orchestrator.exchange import PATIENCE, Exchange
 from loopbed_orchestrator.experiment import Job, Trial
@@ -32,11 +32,16 @@ class Attempt:
         self.exchange, self.job, self.trial = exchange, job, trial
         self.name = exchange.new_attempt()
         self.nodes = range(1, job.experiment.nodes + 1)
-        self.journals = {node: Journal() for node in self.nodes}
+        self.journals = {
+            node: Journal(has_repairs=self._has(node, "repairs")) for node in self.nodes
+        }
         self.rounds = dict.fromkeys(self.nodes, 0)
         self.wanted: dict[int, str | None] = {}
         #: What to pass to each node with its next grant, unasked.
         self.feeds: dict[int, list[object]] = {}
+
+    def _has(self, node: int, feature: str) -> bool:
+        return node in self.exchange.hellos and feature in self.exchange.hellos[node].features
 
     def close(self) -> None:
         del self.exchange.inboxes[self.name]
@@ -97,8 +102,10 @@ class Attempt:
         for report in reports:
             journal = self.journals[report.node]
             journal.states += report.states
-            journal.sent += report.sent
+            journal.sent += [row for row in report.sent if row[3].kind in KINDS or not row[0]]
+            journal.repairs += report.repairs
             journal.late += report.late
+            journal.lag = max(journal.lag, report.lag)
             self.wanted[report.node] = report.wants
         return reports
 
@@ -111,7 +118,8 @@ class Attempt:
         if isinstance(news, Lost):
             raise BatchLost(f"node {news.node} was restarted or lost its connection")
         if isinstance(news, Error):
-            raise (Endless if news.endless else MachineFailure)(news.node, news.message[:600])
+            kind = Endless if news.endless else MachineFailure
+            raise kind(news.node, news.message[:600], news.lane, news.at)
         lanes = [row[0] for rows in (news.states, news.sent, news.next) for row in rows]
         sound = not lanes or 0 <= min(lanes) <= max(lanes) < self.trial.lanes
         sound = sound and all(row[2] in self.journals for row in news.sent)

@@ -34,7 +34,7 @@ def _by_value(machine: type | None) -> bytes:
 
 class Cluster:
     def __init__(self, client: Any, threads: int, machine: type | None) -> None:
-        self.client, self.machine = client, _by_value(machine)
+        self.client, self.machine, self.stock = client, _by_value(machine), machine is None
         self.width = 2 * threads  # one to run, and one on its way
 
     async def run(self, job: Job) -> Outcome:

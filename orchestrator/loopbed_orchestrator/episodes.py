@@ -63,7 +63,7 @@ class EpisodeExperiment(Experiment, Generic[S]):
 
 class EpisodeTrial(Trial):
     lanes = 1
-    most_rounds = MOST_EVENTS
+    quiet_rounds = MOST_EVENTS
 
     def __init__(self, experiment: EpisodeExperiment[Any], job: Job) -> None:
         self.experiment, self.job = experiment, job

@@ -17,7 +17,7 @@ from loopbed_core.errors import InfrastructureError
 from loopbed_core.mqtt import converse
 from loopbed_core.protocol import Call, Error, Hello, Lost, Report, Taken
 from loopbed_core.tasks import cancel
-from loopbed_orchestrator.experiment import Experiment
+from loopbed_orchestrator.experiment import Experiment, LacksFeature
 from loopbed_orchestrator.fleet import BROKER, Fleet
 
 #: Seconds to wait for a broker or a node that has gone, or has yet to come.
@@ -119,7 +119,7 @@ class Exchange:
                 )
             for feature in (*experiment.features, *["real-clock"] * bool(experiment.speed)):
                 if feature not in hello.features:
-                    raise InfrastructureError(f"node {node} lacks the feature {feature!r}")
+                    raise LacksFeature(f"node {node} lacks the feature {feature!r}")
 
     async def _pause(self) -> None:
         await asyncio.sleep(0.02)

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from loopbed_core import models
+from loopbed_core.errors import InfrastructureError
 from loopbed_core.spec import Spec
 from loopbed_core.tally import Tally, Violation
 from loopbed_node.hosting import Endless, Journal, MachineFailure
@@ -19,6 +20,13 @@ Bias = dict[str, float]
 TraceEvent = dict[str, Any]
 #: A batch that is lost this often ends the run.
 MOST_LOSSES = 3
+#: A lane with so many times the events of a quiet one is too long to follow.
+MOST_STINTS = 256
+TOO_BUSY = "the nodes' own messages and timers are too many to follow through a cycle"
+
+
+class LacksFeature(InfrastructureError):
+    """A node does not have an optional feature of the protocol that the experiment needs."""
 
 
 @dataclass
@@ -26,13 +34,6 @@ class Outcome:
     tally: Tally
     #: Every event of the first lane, if the job asked for it.
     trace: list[TraceEvent] = field(default_factory=list)
-
-    @classmethod
-    def of_failure(cls, failure: MachineFailure) -> Outcome:
-        if isinstance(failure, Endless):
-            return cls(Tally(halted=failure.message))
-        message = f"the machine of node {failure.node} failed: {failure.message}"
-        return cls(Tally(violations=[Violation("machine", message, failure.node)]))
 
 
 @dataclass
@@ -51,8 +52,8 @@ class Trial(ABC):
     lanes: int
     #: The last instant that is run, or None to run until nothing is left to do.
     end: int | None = None
-    #: More rounds than this, and the nodes are taken never to come to rest.
-    most_rounds: int
+    #: More rounds than the nodes need unless they chatter; after so many, lanes get a review.
+    quiet_rounds: int
     #: On the real clock: when an outage was to end, and how many ticks later it really had.
     slips: list[tuple[int, int]]
 
@@ -63,6 +64,23 @@ class Trial(ABC):
     @abstractmethod
     def audit(self, journals: Mapping[int, Journal]) -> Outcome:
         """Check the invariants, and tally."""
+
+    def review(
+        self, journals: Mapping[int, Journal], reached: Mapping[int, int]
+    ) -> list[int] | None:
+        """Which of these lanes must go on past the times that they have reached.
+
+        Nodes that send heartbeats never come to rest. None says that the audit will find a
+        violation, so that no lane need go on.
+        """
+        return list(reached)
+
+    def failed(self, failure: MachineFailure, journals: Mapping[int, Journal]) -> Outcome:
+        """In place of the audit, when a machine has failed."""
+        if isinstance(failure, Endless):
+            return Outcome(Tally(halted=failure.message))
+        message = f"the machine of node {failure.node} failed: {failure.message}"
+        return Outcome(Tally(violations=[Violation("machine", message, failure.node)]))
 
     def supply(self, node: int, name: str, journal: Journal) -> object:
         """More draws of this name, for a node that has run out."""
@@ -114,6 +132,10 @@ class Experiment(ABC):
     def tuned_bias(self, bias: Bias, pilot: Tally) -> Bias:
         return bias
 
+    def reach(self, bias: Bias, tally: Tally) -> float:
+        """The longest wait, in seconds, that the bias has to allow for after this tally."""
+        return 0
+
 
 @dataclass(frozen=True)
 class Job:
@@ -125,6 +147,7 @@ class Job:
     batch: int
     lanes: int
     bias: Bias
+    reach: float = 0
 
     @property
     def traced(self) -> bool:
@@ -138,6 +161,8 @@ class Job:
 class Backend(Protocol):
     #: How many batches it is worth having under way.
     width: int
+    #: Whether every node is loopbed's own, with its own machine.
+    stock: bool
 
     async def run(self, job: Job) -> Outcome: ...
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 
-from loopbed_node.hosting import MachineFailure
+from loopbed_node.hosting import Endless
 from loopbed_orchestrator.attempt import Attempt
+from loopbed_orchestrator.experiment import MOST_STINTS, TOO_BUSY
 
 
 async def run_in_lockstep(attempt: Attempt) -> None:
@@ -18,7 +19,8 @@ async def run_in_lockstep(attempt: Attempt) -> None:
     packets: dict[int, Counter[int]] = defaultdict(Counter)
     live = list(range(attempt.trial.lanes))
     reports = await attempt.open()
-    for _ in range(attempt.trial.most_rounds):
+    review_at = attempt.trial.quiet_rounds
+    for rounds in range(MOST_STINTS * review_at):
         for report in reports:
             node = report.node
             for lane, at in report.next:
@@ -29,6 +31,11 @@ async def run_in_lockstep(attempt: Attempt) -> None:
                     due[lane][hop] = at + delay
             for hop in {row[2] for row in report.sent}:
                 packets[hop][report.node] += 1
+
+        if rounds == review_at:
+            review_at += review_at // 2
+            reached = {lane: int(min(due[lane])) - 1 for lane in live if min(due[lane]) < limit}
+            live = attempt.trial.review(attempt.journals, reached) or []
 
         granted: dict[int, list[tuple[int, int | None]]] = defaultdict(list)
         still = []
@@ -49,4 +56,4 @@ async def run_in_lockstep(attempt: Attempt) -> None:
         for node, grant in grants.items():
             grant.wait, grant.until = dict(packets[node]), granted[node]
         reports = await attempt.ask(grants)
-    raise MachineFailure(reports[0].node, "its messages or timers never come to rest")
+    raise Endless(1, TOO_BUSY)

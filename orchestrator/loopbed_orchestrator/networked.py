@@ -16,6 +16,7 @@ class Networked:
         self.exchange, self.watch = exchange, watch
         # In lockstep, the orchestrator can work on one batch while the nodes work on another.
         self.width = 1 if real_clock else 2
+        self.stock = all(hello.stock for hello in exchange.hellos.values())
 
     async def run(self, job: Job) -> Outcome:
         exchange, experiment = self.exchange, job.experiment
@@ -32,7 +33,7 @@ class Networked:
                 await run_in_lockstep(attempt)
                 return attempt.trial.audit(attempt.journals)
             except MachineFailure as failure:
-                return Outcome.of_failure(failure)
+                return attempt.trial.failed(failure, attempt.journals)
             except BatchLost as loss:
                 losses, waited = losses + 1, loss.waited
                 if losses == MOST_LOSSES:

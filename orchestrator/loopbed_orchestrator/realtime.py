@@ -22,6 +22,8 @@ from loopbed_orchestrator.experiment import Job, Outage, Outcome, TraceEvent
 Watch = Callable[[Job, list[TraceEvent]], None]
 
 POLL = 0.2
+#: Seconds between looks at whether lanes that do not come to rest are through their cycles.
+REVIEW = 10.0
 #: Seconds before a script's restart, resume or rejoin at which Docker is set to work on it.
 LEAD = 4.0
 SHORTEST = 1.0
@@ -96,13 +98,20 @@ class RealRun:
     async def follow(self) -> None:
         end = self.attempt.trial.end
         last = math.inf if end is None else self.wall(end)
+        live, review_at = list(range(self.attempt.trial.lanes)), time.time() + REVIEW
         while time.time() < last:
+            asked = time.time()
             reports = await self.poll()
             if self.watch and self.attempt.job.traced:
                 news = {report.node: Journal(report.states, report.sent) for report in reports}
                 self.watch(self.attempt.job, trace.first_lane(news))
             if end is None and not any(report.next for report in reports):
                 break
+            if end is None and asked > review_at:
+                reached = dict.fromkeys(live, int((asked - POLL - self.epoch) * self.rate))
+                if not (live := self.attempt.trial.review(self.attempt.journals, reached) or []):
+                    break
+                review_at = time.time() + REVIEW
             await asyncio.sleep(min(POLL, max(last - time.time(), 0)))
         await asyncio.sleep(POLL)  # for what is late, or still under way
         self.over.set()

@@ -11,7 +11,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-async def in_background(work: Callable[[], T]) -> T:
+def started(work: Callable[[], T]) -> tuple[threading.Thread, concurrent.futures.Future[T]]:
     future: concurrent.futures.Future[T] = concurrent.futures.Future()
 
     def run() -> None:
@@ -21,5 +21,10 @@ async def in_background(work: Callable[[], T]) -> T:
             except BaseException as error:
                 future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(future)
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    return thread, future
+
+
+async def in_background(work: Callable[[], T]) -> T:
+    return await asyncio.wrap_future(started(work)[1])

@@ -40,6 +40,7 @@ class Campaign:
     recall: Callable[[Job], Tally | None]
     tally: Tally = field(default_factory=Tally)
     batches: int = 0
+    reach: float = 0
 
     async def measure(self, backend: Backend) -> None:
         experiment = self.experiment
@@ -47,10 +48,19 @@ class Campaign:
         pilot = experiment.pilot_lanes
         if self.cycles:
             pilot = min(pilot, self._lanes(self.cycles))
-        await self._wave(backend, [pilot], bias)
-        bias = experiment.tuned_bias(bias, self.tally)
-        while not self.tally.final and (sizes := self._next_wave()):
-            await self._wave(backend, sizes, bias)
+        sizes, tuned = [pilot], None
+        self.reach = experiment.reach(bias, self.tally)
+        while sizes:
+            await self._wave(backend, sizes, bias if tuned is None else tuned)
+            if self.tally.final:
+                return
+            if (reach := experiment.reach(bias, self.tally)) > self.reach:
+                # So far the longest waits have met all but no failures, and that would be counted.
+                self.reach, self.tally, sizes, tuned = reach, Tally(), [pilot], None
+                continue
+            if tuned is None:
+                tuned = experiment.tuned_bias(bias, self.tally)
+            sizes = self._next_wave()
 
     def _lanes(self, cycles: int) -> int:
         return max(self.experiment.least_lanes, math.ceil(cycles / self.experiment.cycles_per_lane))
@@ -84,10 +94,11 @@ class Campaign:
             self.on_batch(job, outcome)
             return outcome.tally
 
-        tasks = [
-            asyncio.create_task(run(Job(self.experiment, self.seed, self.point, batch, size, bias)))
+        jobs = [
+            Job(self.experiment, self.seed, self.point, batch, size, bias, self.reach)
             for batch, size in enumerate(sizes, self.batches)
         ]
+        tasks = [asyncio.create_task(run(job)) for job in jobs]
         self.batches += len(sizes)
         try:
             for task in tasks:

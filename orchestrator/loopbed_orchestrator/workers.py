@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import AsyncIterator
 from concurrent.futures import Future
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -54,7 +55,7 @@ class Pool:
     """Until the workers are ready, batches run in this process, so a short run never waits."""
 
     def __init__(self, workers: int, machine: type | None) -> None:
-        self.width, self.machine = workers, machine
+        self.width, self.machine, self.stock = workers, machine, machine is None
         self.executor: Any = None
         self.ready: Any = None
         self.here, self.turn = Simulator(machine), asyncio.Lock()
@@ -62,6 +63,7 @@ class Pool:
 
     def _start(self, job: Job) -> None:
         if sys.platform != "win32":  # workers inherit this thread's mask: Ctrl-C is only for us
+            resource_tracker.ensure_running()  # starting it later would lift the mask
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         environment = {OWNER: owner_label(), "OPENBLAS_NUM_THREADS": "1"}
         self.executor = loky.ProcessPoolExecutor(

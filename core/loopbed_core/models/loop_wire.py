@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from msgspec import Struct
 
+#: What our own node does. Another may go other ways, so long as its claims are true.
 TRANSITIONS = {
     "healthy": ("asking",),
     "asking": ("dark", "covered", "refused"),
@@ -18,6 +19,9 @@ TRANSITIONS = {
 #: The tenth state, of a node that a script has crashed or paused.
 OFFLINE = "offline"
 UP = frozenset({"healthy", "asking", "covered", "covered-both"})
+#: How each state is drawn.
+TONES = dict.fromkeys([*TRANSITIONS, OFFLINE], "down") | dict.fromkeys(UP, "helped")
+TONES |= {"healthy": "good", "asking": "waiting"}
 
 #: The measures that are shares of all time, each with the states that it counts.
 SHARES: dict[str, tuple[str, ...]] = {
@@ -31,6 +35,8 @@ SHARES: dict[str, tuple[str, ...]] = {
 #: the repair times of one and of both, a bit per node that is busy for this cycle's request
 #: (node 1 is the lowest), and the time from an accept to the helper's trouble (None for never).
 Cycle = tuple[int | None, int, int, int, int, int | None]
+#: Past the end of a node's cycles.
+NO_CYCLE: Cycle = (None, 0, 0, 0, 0, None)
 
 
 class Routes(Struct, frozen=True):
@@ -71,5 +77,5 @@ class LoopSetup(Struct, omit_defaults=True):
 
 
 def event_limit(nodes: int, cycles: int) -> int:
-    """Far more events than a sound lane with so many cycles can have."""
+    """Far more events than a lane with so many cycles has, unless its nodes chatter."""
     return (cycles + 10) * (20 * nodes + 200)

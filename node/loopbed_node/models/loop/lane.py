@@ -9,8 +9,8 @@ from typing import Any
 
 import msgspec
 
-from loopbed_core.models.loop_wire import OFFLINE, Action, Cycle, LoopSetup, event_limit
-from loopbed_core.protocol import Message
+from loopbed_core.models.loop_wire import NO_CYCLE, OFFLINE, Action, Cycle, LoopSetup, event_limit
+from loopbed_core.protocol import KINDS, Message
 from loopbed_node.effects import Cancel, Effects, Enter, Repair, Send, Timer
 from loopbed_node.hosting import MachineFailure, Stage
 from loopbed_node.models.loop.machine import LoopMachine
@@ -19,7 +19,6 @@ from loopbed_node.models.loop.seat import (
     FAILURE,
     INJECTED,
     MESSAGE,
-    NO_CYCLE,
     REPAIRED,
     TIMED,
     TIMER,
@@ -29,6 +28,9 @@ from loopbed_node.models.loop.seat import (
     Event,
     Seat,
 )
+
+#: So many events within one hop's time are a machine that runs without end.
+_FLOOD = 250_000
 
 
 class LoopLane:
@@ -48,7 +50,9 @@ class LoopLane:
             seat.request = self.setup.request - 1
             self.begin_cycle(seat, self.setup.start)
         work = sum(map(len, self.cycles)) + len(self.setup.script)
-        self.fuel = range(event_limit(self.setup.nodes, work))
+        self.stint = range(event_limit(self.setup.nodes, work))
+        #: The events of the stints that have ended within a hop of `flooded_at`.
+        self.flood = self.flooded_at = 0
 
     def schedule(self, action: Action) -> None:
         seat = self.seats[action.node]
@@ -63,6 +67,9 @@ class LoopLane:
             disturbed.reroute(action.routes, action.at)
             return seat.machine.on_routes(action.routes)
         if do == "fail":
+            if seat.repair or seat.failed == 2:
+                return []
+            seat.failed += 1
             return seat.machine.on_failure(seat.request)
         if do == "trouble":
             return seat.machine.abort_all()
@@ -85,6 +92,7 @@ class LoopLane:
                     event[3] = VOID
             disturbed.offline, disturbed.held = None, []
             seat.machine, seat.timers, seat.troubles = self.new_machine(seat.node), {}, {}
+            self.begin_cycle(seat, now)
             return [Enter("healthy")]
         return []
 
@@ -95,7 +103,7 @@ class LoopLane:
                 node, setup.nodes, self.stage.delay, setup.coupled, setup.routes[node]
             )
         except (Exception, SystemExit) as error:
-            raise MachineFailure.of(node, error) from None
+            raise MachineFailure.of(node, error, self.lane, 0) from None
         return machine
 
     def begin_cycle(self, seat: Seat, now: int) -> None:
@@ -103,6 +111,7 @@ class LoopLane:
         if seat.failure:
             seat.failure[3] = VOID
             seat.failure = None  # it refers back to the seat, which would wait for the collector
+        seat.failed, seat.repair = 0, None
         seat.request += 1
         seat.cycle = seat.cycles[seat.request] if seat.request < len(seat.cycles) else NO_CYCLE
         if (first := seat.cycle[0]) is not None:
@@ -133,15 +142,15 @@ class LoopLane:
         except IndexError:
             return NO_CYCLE
 
-    def run(self, until: float, clock: int = 0) -> None:
+    def run(self, until: float, clock: int = 0) -> bool:
         # One flat loop: a call for each event or effect would cost a third of the speed.
         queue, serial, seats, lane = self.queue, self.serial, self.seats, self.lane
         delay, links, every_message = self.stage.delay, self.setup.links, self.every_message
-        node, bounded = next(iter(seats)), until != math.inf
+        node, now, bounded = next(iter(seats)), 0, until != math.inf
         try:
-            for _ in self.fuel:
+            for _ in self.stint:
                 if not queue or (bounded and queue[0][0] >= until):
-                    return
+                    return True
                 event = heappop(queue)
                 if not event[3]:
                     continue
@@ -170,8 +179,13 @@ class LoopLane:
                     if detail is not None:
                         seat.failure = [now + detail, INJECTED, next(serial), FAILURE, seat, None]
                         heappush(queue, seat.failure)
+                    if seat.failed == 2:  # by a script
+                        continue
+                    seat.failed += 1
                     effects = seat.machine.on_failure(seat.request)
                 elif kind == REPAIRED:
+                    if detail:
+                        self.begin_cycle(seat, now)
                     effects = seat.machine.on_repaired()
                 elif kind == TROUBLE:
                     seat.troubles.pop(detail, None)
@@ -186,31 +200,35 @@ class LoopLane:
                     form = type(effect)
                     if form is Enter:
                         seat.states.append((lane, now, effect.state))
-                        if effect.state == "healthy":
-                            self.begin_cycle(seat, now)
                     elif form is Send:
                         hop, message = effect.hop, effect.message
                         if hop not in links[node]:
                             if hop is None:
                                 continue
                             raise ValueError(f"node {node} has no link to node {hop}")
-                        if message.origin == node and message.kind == "accept":
+                        if message.kind in KINDS or every_message:
                             seat.sent.append((lane, now, hop, message))
+                        if message.origin == node and message.kind == "accept":
                             key = message.to, message.request
                             if (after := self.cycle_of(*key)[5]) is not None:
                                 event = [now + after, INJECTED, next(serial), TROUBLE, seat, key]
                                 seat.troubles[key] = event
                                 heappush(queue, event)
-                        elif every_message:
-                            seat.sent.append((lane, now, hop, message))
                         if hop in seats:
                             event = [now + delay, node, next(serial), MESSAGE, seats[hop], message]
                             heappush(queue, event)
                     elif form is Repair:
+                        if seat.repair:
+                            if seat.repair[5]:  # the one under way will renew the node
+                                continue
+                            seat.repair[3] = VOID
                         if seat.failure:
                             seat.failure[3] = VOID
-                        end = now + seat.cycle[3 if effect.both else 2]
-                        heappush(queue, [end, TIMED, next(serial), REPAIRED, seat, None])
+                        both = bool(effect.both)
+                        seat.repairs.append((lane, now, seat.request, both))
+                        end, renews = now + seat.cycle[3 if both else 2], both or seat.failed < 2
+                        seat.repair = [end, TIMED, next(serial), REPAIRED, seat, renews]
+                        heappush(queue, seat.repair)
                     elif form is Cancel or form is Timer:
                         if running := seat.timers.pop(effect.name, None):
                             running[3] = VOID
@@ -224,5 +242,13 @@ class LoopLane:
                     else:
                         raise TypeError(f"{effect!r} is not an effect of the loop model")
         except (Exception, SystemExit) as error:
-            raise MachineFailure.of(node, error) from None
-        raise MachineFailure(node, "its messages or timers never come to rest")
+            raise MachineFailure.of(node, error, lane, now) from None
+        if now > self.flooded_at + delay:
+            self.flood, self.flooded_at = 0, now
+        self.flood += len(self.stint)
+        if self.flood > max(_FLOOD, len(self.stint)):
+            cause = f"over {_FLOOD:,} events fell within one hop's time"
+            raise MachineFailure(
+                node, f"its messages or timers never come to rest: {cause}", lane, now
+            )
+        return False

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable
 from typing import Any
 
-from loopbed_core.models.loop_wire import Cycle, Routes
+from loopbed_core.models.loop_wire import NO_CYCLE, Cycle, Routes
 from loopbed_node.hosting import Journal
 from loopbed_node.models.loop.machine import LoopMachine
 
@@ -14,8 +14,7 @@ from loopbed_node.models.loop.machine import LoopMachine
 # then messages (whose rank is their sender), then timers. Setting the kind to VOID withdraws it.
 Event = list[Any]
 INJECTED, TIMED = 0, 1_000
-VOID, MESSAGE, FAILURE, REPAIRED, TROUBLE, TIMER, ACTION = range(7)
-NO_CYCLE: Cycle = (None, 0, 0, 0, 0, None)
+VOID, MESSAGE, FAILURE, REPAIRED, TROUBLE, TIMER, ACTION, HELD_ACTION = range(8)
 
 
 class Disturbance:
@@ -45,22 +44,27 @@ class Disturbance:
         if not self.offline or (kind == ACTION and detail.do not in ("fail", "trouble")):
             return False
         if self.offline == "pause":
+            event[3] = HELD_ACTION if kind == ACTION else kind  # which a restart withdraws
             self.held.append(event)
         return True
 
 
 class Seat:
     __slots__ = (
-        "cycle", "cycles", "disturbed", "failure", "late", "machine", "node", "request", "sent",
-        "states", "timers", "troubles",
+        "cycle", "cycles", "disturbed", "failed", "failure", "late", "machine", "node", "repair",
+        "repairs", "request", "sent", "states", "timers", "troubles",
     )  # fmt: skip
 
     def __init__(self, node: int, machine: LoopMachine, cycles: list[Cycle], log: Journal) -> None:
         self.node, self.machine, self.cycles = node, machine, cycles
         self.states, self.sent, self.late = log.states, log.sent, log.late
+        self.repairs = log.repairs
         self.request = -1
         self.cycle = NO_CYCLE
+        #: How many processors have failed in this cycle, the next failure, and the last repair.
+        self.failed = 0
         self.failure: Event | None = None
+        self.repair: Event | None = None
         self.timers: dict[Hashable, Event] = {}
         self.troubles: dict[tuple[int, int], Event] = {}
         self.disturbed: Disturbance | None = None

@@ -2,7 +2,7 @@
 
 A biased cycle comes from a mixture. Each part of the mixture pulls some levers and draws the
 rest plainly; the weight is the plain density over that of the whole mixture. One part pulls no
-lever, so weights are bounded and the estimate is unbiased however the nodes behave.
+lever, so weights are bounded. A weight is right only for what depends on its own cycle's draws.
 """
 
 from __future__ import annotations
@@ -96,7 +96,15 @@ def tuned_bias(bias: Bias, strain: dict[str, float]) -> Bias:
     return {part: share / sum(shares.values()) for part, share in shares.items()}
 
 
-def draw(spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, size: int) -> Draws:
+def ladder(spec: LoopSpec, reach: float) -> Floats:
+    """The windows of 1, 2, 4, ... hops, up to the timeout or `reach`, whichever is longer."""
+    hops = max(2 * spec.nodes, reach / spec.delay * (1 - 1e-9))
+    return spec.delay * 2.0 ** np.arange(math.ceil(math.log2(hops)) + 1)
+
+
+def draw(
+    spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, size: int, reach: float = 0
+) -> Draws:
     law = spec.lifetime or Constant(0)
     one, both = spec.repair_one.sample(rng, size), spec.repair_both.sample(rng, size)
     busy = rng.random((size, spec.nodes - 1)) >= p
@@ -125,7 +133,7 @@ def draw(spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, size: i
     gap = np.zeros(size)
     gap[~forced] = np.maximum(law.quantile(later[~forced]) - first[~forced], 0)
     if "second" in bias:
-        ratios["second"] = _pull_second(spec, law, level, first, gap, forced, rng)
+        ratios["second"] = _pull_second(ladder(spec, reach), law, level, first, gap, forced, rng)
     if "refusal" in bias:
         ratios["refusal"] = _pull_refusal(p, busy, pulled("refusal"), rng)
     if "trouble" in bias:
@@ -169,7 +177,7 @@ def _within(law: SimpleLaw, level: Floats, first: Floats, window: float) -> Floa
 
 
 def _pull_second(
-    spec: LoopSpec,
+    windows: Floats,
     law: SimpleLaw,
     level: Floats,
     first: Floats,
@@ -177,11 +185,10 @@ def _pull_second(
     pulled: Flags,
     rng: np.random.Generator,
 ) -> Floats:
-    """Force the second failure within a window of 1, 2, 4, ... hops, up to the timeout.
+    """Force the second failure within one of the windows, counted from the injected first.
 
     A single window of the expected answer time would hide a node that answers late.
     """
-    windows = spec.delay * 2.0 ** np.arange(math.ceil(math.log2(2 * spec.nodes)) + 1)
     chances = np.maximum([_within(law, level, first, window) for window in windows], 1e-100)
     rows = np.flatnonzero(pulled)
     rung, share = rng.integers(len(windows), size=len(rows)), rng.random(len(rows))

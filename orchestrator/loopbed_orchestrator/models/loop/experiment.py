@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from loopbed_core.models.loop import LoopSpec
-from loopbed_core.models.loop_wire import OFFLINE, TRANSITIONS, UP
+from loopbed_core.models.loop_wire import TONES
 from loopbed_core.spec import Spec
 from loopbed_core.tally import Tally
 from loopbed_core.units import ticks
 from loopbed_orchestrator.experiment import Bias, Experiment, Job, TraceEvent, Trial
 from loopbed_orchestrator.models.loop import draws
+from loopbed_orchestrator.models.loop.measuring import SPAN_CYCLES, CycleTrial, SpanTrial
 from loopbed_orchestrator.models.loop.scripted import ScriptTrial
-from loopbed_orchestrator.models.loop.trials import SPAN_CYCLES, CycleTrial, SpanTrial
 
 
 class LoopExperiment(Experiment):
@@ -40,15 +40,13 @@ class LoopExperiment(Experiment):
         self.pilot_lanes = most if speed else min(most, 48 if spec.coupled else 256)
 
     def scene(self) -> TraceEvent:
-        tones = dict.fromkeys([*TRANSITIONS, OFFLINE], "down") | dict.fromkeys(UP, "helped")
-        tones |= {"healthy": "good", "asking": "waiting"}
         links, delay = sorted(self.spec.network.links), self.spec.delay
         return {
             "nodes": self.nodes,
             "links": links,
             "delay": delay,
             "initial": "healthy",
-            "tones": tones,
+            "tones": TONES,
         }
 
     def first_bias(self) -> Bias:
@@ -56,6 +54,9 @@ class LoopExperiment(Experiment):
 
     def tuned_bias(self, bias: Bias, pilot: Tally) -> Bias:
         return draws.tuned_bias(bias, pilot.strain)
+
+    def reach(self, bias: Bias, tally: Tally) -> float:
+        return float(draws.ladder(self.spec, tally.longest_wait)[-1]) if "second" in bias else 0
 
     def trial(self, job: Job) -> Trial:
         return self.kind(self.spec, self.acceptance, job)

@@ -11,12 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopbed_core.errors import InputError
-from loopbed_core.laws import Floats
 from loopbed_core.models.loop import LoopSpec
 from loopbed_core.models.loop_wire import Cycle
 from loopbed_orchestrator.clock import integers, on_clock
 from loopbed_orchestrator.models.loop.draws import Draws, draw
-from loopbed_orchestrator.models.loop.history import History
 
 _MOST_CYCLES = 400_000
 
@@ -56,11 +54,6 @@ class Plan:
         rows = list(zip(first, gap, one, both, masks, trouble, strict=True))
         seats = [rows[start:end] for start, end in pairwise(self.offsets.tolist())]
         return [seats[start : start + nodes] for start in range(0, len(seats), nodes)]
-
-    def by_row(self, seconds: Floats, history: History) -> Floats:
-        """A drawn time in ticks, for the cycle of each row of the history."""
-        index = self.offsets[history.seat] + history.request
-        return on_clock(seconds[np.minimum(index, len(seconds) - 1)])
 
 
 def _mask(bits: bytes) -> int:

@@ -92,7 +92,9 @@ class Playground:
 
     async def _play(self, exchange: Exchange) -> None:
         job = Job(self.experiment, 0, 0, 0, 1, {})
-        trial = _OpenEnded(job, plan_until(self.spec, 1, job.rng(), 1, 0, _MOST_STEPS))
+        trial = _OpenEnded(
+            job, self.spec, plan_until(self.spec, 1, job.rng(), 1, 0, _MOST_STEPS).cycles
+        )
         while True:
             attempt = Attempt(exchange, job, trial)
             try:

@@ -17,7 +17,7 @@ from loopbed_orchestrator.models.loop.history import CODE, IS_UP, IS_WAITING, ST
 
 Pick = slice | NDArray[np.int64]
 
-_DOWN = np.flatnonzero(~IS_UP[:-1])
+_DOWN = np.flatnonzero(~IS_UP)
 _WAITING = np.flatnonzero(IS_WAITING)
 
 

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from loopbed_core.models.loop_script import Expect, Step
-from loopbed_core.models.loop_wire import OFFLINE, UP
+from loopbed_core.models.loop_wire import UP
+from loopbed_core.protocol import Message
 from loopbed_core.tally import Expectation, Moment
 from loopbed_core.units import TICKS_PER_SECOND, format_clock, ticks
 from loopbed_node.hosting import Journal
+from loopbed_orchestrator.models.loop.audit.facts import Facts
+from loopbed_orchestrator.models.loop.audit.setting import Slack
+
+#: Time, kind, node and text.
+Line = tuple[float, str, int, str]
 
 MOST_MOMENTS = 20_000
-_TIMER_SECONDS = 0.01
 _WORDS = {
     "fail": "a processor of node {} fails",
     "busy": "node {} becomes busy",
@@ -31,35 +35,7 @@ _WORDS = {
 }
 
 
-class Done(NamedTuple):
-    at: int
-    step: Step
-    #: Why it changed nothing, if so.
-    futile: str | None
-
-
-@dataclass
-class Slack:
-    """How many ticks later than planned things may have happened."""
-
-    lateness: int
-    #: When Docker was to have acted, and how much later it had.
-    slips: list[tuple[int, int]]
-
-    @classmethod
-    def measured(
-        cls, journals: Mapping[int, Journal], speed: float, slips: list[tuple[int, int]]
-    ) -> Slack:
-        """Lateness adds up along a chain: at most every hop of a round trip, and three timers."""
-        late = sorted((t for log in journals.values() for t in log.late), reverse=True)
-        timers = 3 * max([ticks(_TIMER_SECONDS * speed), *late[:1]])
-        return cls(sum(late[: 2 * len(journals)]) + timers, slips)
-
-    def at(self, time: int) -> int:
-        return self.lateness + max((late for due, late in self.slips if due <= time), default=0)
-
-
-def _seconds(at: int) -> float:
+def _seconds(at: float) -> float:
     return at / TICKS_PER_SECOND
 
 
@@ -97,59 +73,48 @@ def check(expect: Expect, journals: Mapping[int, Journal], end: int, slack: Slac
     return Expectation(expected | {"state": expect.state}, observed, state == expect.state, text)
 
 
-def _failures_without_effect(
-    steps: Sequence[Done], journals: Mapping[int, Journal], slack: Slack
-) -> set[int]:
-    """The `fail` steps after which the node did not lose a processor."""
-    losses = {}
-    for node, journal in journals.items():
-        pairs = pairwise(_stays(journal))
-        losses[node] = [at for (_, a), (at, b) in pairs if b in ("asking", "dark") and a != OFFLINE]
-    idle, resumes = set(), dict[int, int]()
-    due: dict[int, int] = {}
-    for index, (at, step, futile) in reversed(list(enumerate(steps))):
-        node = step.nodes[0]
-        if step.action == "resume" and not futile:
-            resumes[node] = at
-        elif step.action == "pause" and not futile:
-            resumes.pop(node, None)
-        elif step.action == "fail" and not futile:
-            due[index] = resumes.get(node, at)
-    for index, at in sorted(due.items()):
-        left = losses[steps[index].step.nodes[0]]
-        found = next((time for time in left if at <= time <= at + slack.at(at)), None)
-        if found is None:
-            idle.add(index)
-        else:
-            left.remove(found)
-    return idle
+def step_words(step: Step) -> str:
+    return _WORDS[step.action].format(*step.nodes)
 
 
-def tell(
-    steps: Sequence[Done], journals: Mapping[int, Journal], end: int, slack: Slack
-) -> list[Moment]:
-    rows: list[tuple[int, str, int, str]] = []
-    idle = _failures_without_effect(steps, journals, slack)
-    for index, (at, step, futile) in enumerate(steps):
-        why = "none of its processors runs" if index in idle else futile
-        text = _WORDS[step.action].format(*step.nodes) + (
-            f": nothing happens, {why}" if why else ""
-        )
-        rows.append((at, "action", step.nodes[0], text))
-    for node, journal in journals.items():
+def message_words(node: int, hop: int, message: Message) -> str:
+    kind = "refusal" if (message.kind, message.to) == ("request", message.origin) else message.kind
+    whose = "its" if message.origin == node else f"node {message.origin}'s"
+    whose = "the" if kind == "refusal" else whose
+    way = "" if hop == message.to else f" via node {hop}"
+    return f"node {node} sends {whose} {kind} to node {message.to}{way}"
+
+
+def _steps(facts: Facts) -> Iterator[Line]:
+    upsets = facts.setting.upsets
+    assert upsets
+    failures = Counter(
+        (node, at)
+        for node, lives in facts.lives.items()
+        for life in lives
+        for at in (life.first, life.second)
+    )
+    for index, (at, step, why) in enumerate(upsets.steps):
+        if index in upsets.fails:
+            boot, place = upsets.fails[index]
+            failure = step.nodes[0], boot.fail_turn(*boot.fails[place])[0]
+            failures[failure] -= 1
+            why = None if failures[failure] >= 0 else "none of its processors runs"
+        nothing = f": nothing happens, {why}" if why else ""
+        yield at, "action", step.nodes[0], step_words(step) + nothing
+
+
+def tell(facts: Facts, end: int) -> list[Moment]:
+    rows = list(_steps(facts))
+    for node, journal in facts.logs.items():
         for _, at, state in journal.states:
             rows.append(
                 (at, "state", node, f"node {node} is {state}" + " (down)" * (state not in UP))
             )
-    for node, journal in journals.items():
+    for node, journal in facts.logs.items():
         for _, at, hop, message in journal.sent:
-            kind = "refusal" if message.to == message.origin else message.kind
-            whose = "its" if message.origin == node else f"node {message.origin}'s"
-            whose = "the" if kind == "refusal" else whose
-            way = "" if hop == message.to else f" via node {hop}"
-            text = f"node {node} sends {whose} {kind} to node {message.to}{way}"
-            rows.append((at, "message", node, text))
-    rows = sorted((row for row in rows if row[0] <= end + slack.at(end)), key=lambda row: row[0])
+            rows.append((at, "message", node, message_words(node, hop, message)))
+    rows = sorted((row for row in rows if row[0] <= end), key=lambda row: row[0])
     moments = [Moment(_seconds(row[0]), *row[1:]) for row in rows[:MOST_MOMENTS]]
     if len(rows) > MOST_MOMENTS:
         left_out = f"{len(rows) - MOST_MOMENTS:,} later events are left out"

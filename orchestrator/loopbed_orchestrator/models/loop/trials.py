@@ -1,114 +1,95 @@
-"""The two ways to measure a loop: whole independent cycles, or a span of time."""
+"""The orchestrator's side of a loop's batch: deals out its draws, and has each lane audited."""
 
 from __future__ import annotations
 
-import math
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from loopbed_core.models.loop import LoopSpec
-from loopbed_core.models.loop_wire import LoopSetup, event_limit
-from loopbed_core.tally import Tally, Violation
-from loopbed_core.units import TICKS_PER_SECOND, ticks
-from loopbed_node.hosting import Journal
-from loopbed_orchestrator import trace
-from loopbed_orchestrator.clock import on_clock
+from loopbed_core.models.loop_wire import Cycle, LoopSetup, event_limit
+from loopbed_node.hosting import Endless, Journal, MachineFailure
 from loopbed_orchestrator.experiment import Job, Outcome, Trial
-from loopbed_orchestrator.models.loop import invariants, tallies
-from loopbed_orchestrator.models.loop.draws import draw
-from loopbed_orchestrator.models.loop.history import History
-from loopbed_orchestrator.models.loop.plan import Plan, plan_until
+from loopbed_orchestrator.models.loop.audit.auditor import audited, facts_of, violated
+from loopbed_orchestrator.models.loop.audit.facts import Facts
+from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.setting import Setting, Slack, patience
+from loopbed_orchestrator.models.loop.audit.suspects import suspects
+from loopbed_orchestrator.models.loop.audit.upsets import NEVER
 from loopbed_orchestrator.models.loop.routes import routes_of
-
-WARM_UP_CYCLES, SPAN_CYCLES = 10, 30
 
 
 class LoopTrial(Trial):
-    def __init__(self, job: Job, plan: Plan) -> None:
-        self.job, self.plan, self.spec = job, plan, plan.spec
-        self.lanes, self.delay = job.lanes, job.experiment.delay
-        self.timeout = 2 * self.spec.nodes * self.delay
-        #: On the real clock, lateness and unequal clocks blur what must hold to the tick.
-        self.exact = job.experiment.speed is None
-        self.most_rounds = event_limit(self.spec.nodes, self.spec.nodes * int(plan.counts.max()))
+    def __init__(self, job: Job, spec: LoopSpec, cycles: list[list[list[Cycle]]]) -> None:
+        self.job, self.spec, self.cycles = job, spec, cycles
+        self.lanes, self.slips = len(cycles), []
+        delay, repair = job.experiment.delay, max(spec.repair_one.mean, spec.repair_both.mean)
+        timeout = 2 * spec.nodes * delay
+        self.setting = Setting(
+            spec.network, spec.coupled, delay, timeout, patience(timeout, repair)
+        )
+        work = sum(map(len, cycles[0])) + spec.nodes * len(spec.script)
+        self.quiet_rounds = event_limit(spec.nodes, work) // 16
+        #: For each lane that was stopped before it came to rest, the last instant that it ran.
+        self.stopped: dict[int, int] = {}
 
     def setup(self, nodes: Sequence[int]) -> LoopSetup:
         every = routes_of(self.spec.network)
         routes = {node: every[node] for node in nodes}
         links = {node: frozenset(routes[node].via.values()) for node in nodes}
-        return LoopSetup(self.spec.nodes, self.spec.coupled, links, routes, self.plan.cycles)
+        return LoopSetup(self.spec.nodes, self.spec.coupled, links, routes, self.cycles)
 
-    def unsafe(self, history: History, journals: Mapping[int, Journal]) -> Violation | None:
-        travel = self.delay if self.exact else -math.inf
-        return invariants.time_running_backwards(history) or invariants.covered_without_helper(
-            history, journals, travel
-        )
+    def slack(self, journals: Mapping[int, Journal]) -> Slack:
+        speed = self.job.experiment.speed
+        return Slack.measured(journals, speed, self.slips) if speed else Slack()
 
+    def facts(
+        self, journals: Mapping[int, Journal], horizons: Mapping[int, float] | None = None
+    ) -> Iterator[Facts]:
+        """Of these lanes up to these times; by default, of all that was run."""
+        if horizons is None:
+            end = NEVER if self.end is None else self.end
+            horizons = {lane: self.stopped.get(lane, end) for lane in range(self.lanes)}
+        setting = replace(self.setting, slack=self.slack(journals).at(NEVER))
+        return facts_of(setting, self.cycles, journals, horizons)
 
-class MeasuringTrial(LoopTrial):
-    @abstractmethod
-    def stalled(self, history: History) -> Violation | None: ...
+    def review(
+        self, journals: Mapping[int, Journal], reached: Mapping[int, int]
+    ) -> list[int] | None:
+        going = []
+        for facts in self.facts(journals, reached):
+            if audited(facts).finding:
+                self.stopped |= reached
+                return None
+            if self.end is None and _through(facts):
+                self.stopped[facts.lane] = reached[facts.lane]
+            else:
+                going.append(facts.lane)
+        return going
 
-    @abstractmethod
-    def tally(self, history: History, outage: float) -> Tally:
-        """`outage` is a long mean for one, for the bound when none is seen."""
-
-    def audit(self, journals: Mapping[int, Journal]) -> Outcome:
-        history = History(journals, self.job.lanes)
-        violation = invariants.illegal_transition(history) or self.unsafe(history, journals)
-        if self.exact and not violation:
-            violation = invariants.unanswered(
-                history, invariants.timed_out(history, self.timeout)
-            ) or invariants.up_with_no_processor(
-                history, self.plan.by_row(self.plan.draws.gap, history)
-            )
-        violation = violation or self.stalled(history)
-        repair = max(self.spec.repair_one.mean, self.spec.repair_both.mean)
-        outage = self.timeout / TICKS_PER_SECOND + repair
-        tally = Tally(violations=[violation]) if violation else self.tally(history, outage)
-        return Outcome(tally, trace.first_lane(journals) if self.job.traced else [])
-
-
-class CycleTrial(MeasuringTrial):
-    """Nodes are independent, so each goes through a fixed number of cycles, which may be biased."""
-
-    def __init__(self, spec: LoopSpec, acceptance: float, job: Job) -> None:
-        seats = job.lanes * spec.nodes
-        self.each = job.experiment.cycles_per_lane // spec.nodes
-        drawn = draw(spec, acceptance, job.bias, job.rng(), seats * self.each)
-        super().__init__(job, Plan(spec, drawn, np.full(seats, self.each)))
-
-    def stalled(self, history: History) -> Violation | None:
-        return invariants.unfinished(history, self.each)
-
-    def tally(self, history: History, outage: float) -> Tally:
-        groups: list[tallies.Pick] = [slice(None)]
-        if not self.spec.network.uniform:
-            groups = [np.flatnonzero(self.plan.askers == node) for node in range(self.spec.nodes)]
-        drawn, plain_share = self.plan.draws, self.job.bias.get("plain", 1.0)
-        first = on_clock(drawn.first) / TICKS_PER_SECOND
-        return tallies.by_cycle(history, drawn, first, plain_share, groups, outage)
+    def failed(self, failure: MachineFailure, journals: Mapping[int, Journal]) -> Outcome:
+        outcome = super().failed(failure, journals)
+        if isinstance(failure, Endless):
+            return outcome
+        lane = failure.lane if failure.lane in range(self.lanes) else 0
+        assert lane is not None
+        [facts] = self.facts(journals, {lane: NEVER})
+        at: float | None = failure.at
+        if at is None:  # then it was soon after the last that is known, or at the next failure
+            known = [row[1] for log in facts.logs.values() for row in log.states]
+            at = max(known, default=min(own[0].first for own in facts.lives.values()))
+            at = min(at, NEVER if self.end is None else self.end) + self.setting.patience
+        message = outcome.tally.violations[0].message
+        finding = Finding(at, "machine", failure.node, failure.node, message)
+        if failure.at is not None:
+            return Outcome(violated(self.spec, facts, finding))
+        outcome.tally.suspects = suspects(self.spec, facts, finding)
+        return outcome
 
 
-class SpanTrial(MeasuringTrial):
-    """Nodes depend on each other, so only lanes are independent: tally a span after a warm-up."""
-
-    def __init__(self, spec: LoopSpec, acceptance: float, job: Job) -> None:
-        assert spec.lifetime
-        cycle = spec.lifetime.first_of_two() + spec.nodes * spec.delay + spec.repair_one.mean
-        last = (WARM_UP_CYCLES + SPAN_CYCLES) * cycle
-        super().__init__(job, plan_until(spec, 1.0, job.rng(), job.lanes, last))
-        self.begin = ticks(WARM_UP_CYCLES * cycle)
-        self.end: int = ticks(last)
-
-    def stalled(self, history: History) -> Violation | None:
-        drawn = self.plan.draws
-        repair = self.plan.by_row(np.maximum(drawn.repair_one, drawn.repair_both), history)
-        return (
-            invariants.overstayed(history, self.end - repair - self.timeout) if self.exact else None
-        )
-
-    def tally(self, history: History, outage: float) -> Tally:
-        return tallies.by_span(history, self.begin, self.end, self.spec.network.uniform, outage)
+def _through(facts: Facts) -> bool:
+    """Whether every node has been through its cycles, and has had the time to say so."""
+    settled = facts.horizon - facts.setting.timeout - facts.setting.slack
+    return all(
+        len(lives) > len(cycles) and lives[len(cycles)].start < settled
+        for lives, cycles in zip(facts.lives.values(), facts.cycles, strict=True)
+    )

@@ -32,6 +32,10 @@ class World:
     #: Each fault that holds now, as (action, nodes).
     faults: set[tuple[str, tuple[int, ...]]] = field(default_factory=set)
 
+    def __post_init__(self) -> None:
+        #: The links that work.
+        self.links = self.network.links
+
     def has(self, fault: str, *nodes: int) -> bool:
         return (fault, tuple(sorted(nodes))) in self.faults
 
@@ -43,13 +47,16 @@ class World:
         return any(fault != "busy" for fault, _ in self.faults)
 
     def working(self) -> Network:
+        return Network(self.network.nodes, self.links)
+
+    def _relink(self) -> None:
         lost = {nodes[0] for fault, nodes in self.faults if fault in ("crash", "pause", "isolate")}
         links = (
             link
             for link in self.network.links
             if lost.isdisjoint(link) and not self.has("cut", *link)
         )
-        return Network(self.network.nodes, frozenset(links))
+        self.links = frozenset(links)
 
     def futile(self, step: Step) -> str | None:
         """Why this step would change nothing, if so."""
@@ -74,6 +81,7 @@ class World:
             self.faults.add((action, nodes))
         if action == "crash":
             self.faults.discard(("pause", nodes))
+        self._relink()
         told = [] if action in ("cut", "heal", "isolate", "rejoin") else [Action(at, node, action)]
         if action in ("restart", "resume"):
             # An offline node is told nothing, so it learns only now that it had lost everyone.

@@ -1,0 +1,151 @@
+"""Follows messages hop by hop, to find the node that is at fault."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from loopbed_core.protocol import Message
+from loopbed_orchestrator.models.loop.audit.facts import Backup, Facts
+from loopbed_orchestrator.models.loop.audit.lives import Life
+from loopbed_orchestrator.models.loop.audit.setting import span
+from loopbed_orchestrator.models.loop.audit.upsets import NEVER
+
+
+class Blame(NamedTuple):
+    node: int
+    #: A clause on what that node did.
+    deed: str
+
+
+class Trip(NamedTuple):
+    arrival: float
+    #: The node, if any, that held the message back or dropped it.
+    holder: Blame | None = None
+
+
+def _sends(facts: Facts, node: int, since: float) -> list[tuple[int, int, Message]]:
+    return [(at, hop, message) for _, at, hop, message in facts.logs[node].sent if at >= since]
+
+
+def trip(facts: Facts, message: Message, node: int, since: float) -> Trip:
+    """The way of a message that `node` has at the time `since`, and ought to send on at once."""
+    setting, holder = facts.setting, None
+    for _ in range(10 * len(facts.logs)):
+        onward = next((row for row in _sends(facts, node, since) if row[2] == message), None)
+        at = onward[0] if onward else NEVER
+        if at > since + setting.slack:
+            if setting.upsets and setting.upsets.lossy(
+                since - setting.slack, since + setting.slack
+            ):
+                return Trip(NEVER, holder)  # it may have had no route
+            verb = "send" if node == message.origin else "relay"
+            late = f"was {span(at - since)} late to {verb}" if onward else f"did not {verb}"
+            holder = holder or Blame(node, f"node {node} {late} the {message.kind}")
+        if not onward or not facts.arrives(node, onward[1], onward[0]):
+            break
+        node, since = onward[1], at + setting.delay
+        if node == message.to:
+            return Trip(since, holder)
+    return Trip(NEVER, holder)
+
+
+def abort_trip(facts: Facts, backup: Backup) -> Trip:
+    """The way of the abort that was due when the helper gave up."""
+    accept = backup.accept
+    abort = Message("abort", accept.origin, accept.to, accept.request)
+    return trip(facts, abort, accept.origin, backup.gave_up)
+
+
+def _forger(facts: Facts, node: int, kind: str, life: Life, until: float) -> Blame | None:
+    """A node that sent this one such a message in another's name."""
+    first: dict[Message, tuple[int, int]] = {}
+    for sender, log in facts.logs.items():
+        for _, at, _, message in log.sent:
+            if (message.kind, message.to, message.request) == (kind, node, life.number):
+                first[message] = min(first.get(message, (at, sender)), (at, sender))
+    for message, (at, sender) in first.items():
+        if at <= until and sender != message.origin:
+            return Blame(sender, f"node {sender} sent an {kind} in node {message.origin}'s name")
+    return None
+
+
+def for_false_up(facts: Facts, node: int, at: float) -> Blame:
+    """Why nobody served a node that claimed to be up."""
+    life = facts.life_at(node, at)
+    backups = [each for each in facts.backups[node] if life.start < each.start <= at]
+    if not backups:
+        alone = Blame(node, "no helper had accepted" if life.stop <= at else "no helper served yet")
+        return _forger(facts, node, "accept", life, at) or alone
+    backup = max(backups, key=lambda each: (each.serves, each.end))
+    helper = backup.accept.origin
+    if backup.cause == "busy":
+        return Blame(helper, f"node {helper} had accepted though it was busy")
+    if backup.cause == "released":
+        return Blame(node, f"it had released node {helper}")
+    if backup.cause == "parted":
+        return Blame(node, f"it had lost its route to or from node {helper}")
+    if holder := abort_trip(facts, backup).holder:
+        return Blame(holder.node, f"node {helper} had met trouble, and {holder.deed}")
+    return Blame(node, f"node {helper} had aborted")
+
+
+def for_false_down(facts: Facts, node: int, at: float) -> Blame:
+    """What kept up a node that claimed to be down."""
+    life = facts.life_at(node, at)
+    if at < life.dead:
+        return Blame(node, "a processor of its own ran")
+    backup = next(b for b in facts.backups[node] if b.serves and b.start <= at < b.end)
+    serving = f"node {backup.accept.origin} served for it"
+    if forger := _forger(facts, node, "abort", life, at):
+        return Blame(forger.node, f"{serving}, and {forger.deed}")
+    return Blame(node, serving + ", never having been released" * (backup.start < life.start))
+
+
+def requests(facts: Facts, node: int, since: float, until: float) -> list[tuple[int, Message]]:
+    """Those that the node sent for itself."""
+    return [
+        (at, message)
+        for at, _, message in _sends(facts, node, since)
+        if at <= until and (message.kind, message.origin) == ("request", node)
+    ]
+
+
+def for_giving_up(facts: Facts, node: int, since: float, until: float) -> Blame:
+    """Why a node that began to need help at `since` had got none by `until`."""
+    asked = requests(facts, node, since, until)
+    found = [_follow(facts, request, at, until) for at, request in asked]
+    return next((b for b in found if b.node != node), [*found, Blame(node, "it asked nobody")][0])
+
+
+def _follow(facts: Facts, request: Message, at: float, until: float) -> Blame:
+    asker = sender = request.origin
+    network, message = facts.setting.network, request
+    for _ in range(10 * network.nodes):
+        passed = network.after(sender)
+        while message.kind == "request" and passed not in (message.to, asker):
+            if not any(facts.made_busy(passed, request, at, until)) and not facts.setting.coupled:
+                return Blame(sender, f"node {sender} sent the request past node {passed}")
+            passed = network.after(passed)
+        at, holder = trip(facts, message, sender, at)
+        if holder:
+            return holder
+        if at > until:
+            break
+        if (sender := message.to) == asker:
+            kind = "an accept" if message.kind == "accept" else "a refusal"
+            return Blame(asker, f"{kind} had reached it")
+        replies = (
+            (when, reply)
+            for when, _, reply in _sends(facts, sender, at)
+            if reply.request == request.request
+            and (reply.kind, reply.origin if reply.kind == "request" else reply.to)
+            in (("request", asker), ("accept", asker))
+        )
+        when, message = next(replies, (NEVER, message))
+        if when > until:
+            return Blame(sender, f"node {sender} had neither accepted the request nor passed it on")
+        free = not facts.setting.coupled and not any(facts.made_busy(sender, request, at, when))
+        if free and message.kind == "request":
+            return Blame(sender, f"node {sender} passed the request on though it was not busy")
+        at = when
+    return Blame(asker, "it gave up while its answer was on the way")

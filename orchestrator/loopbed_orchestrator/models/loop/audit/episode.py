@@ -1,0 +1,108 @@
+"""The episode that led to a violation, as a short timeline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from loopbed_core.models.loop_wire import UP
+from loopbed_core.protocol import Message
+from loopbed_core.tally import Episode, Moment
+from loopbed_core.units import TICKS_PER_SECOND
+from loopbed_orchestrator.models.loop import timeline
+from loopbed_orchestrator.models.loop.audit.facts import Facts
+from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.lives import Life
+from loopbed_orchestrator.models.loop.audit.service import Row, true_states
+from loopbed_orchestrator.models.loop.audit.upsets import NEVER
+from loopbed_orchestrator.models.loop.timeline import Line
+
+#: Of a longer one, so many lines are kept from its start and from its end.
+_HEAD, _TAIL = 8, 16
+
+
+def troubled_life(facts: Facts, node: int, at: float) -> tuple[int, Life] | None:
+    """The node's last life with a failure by then; if it had none, the lane's last."""
+    begun = [(n, life) for n, lives in facts.lives.items() for life in lives if life.hurt <= at]
+    return max(begun, key=lambda each: (each[0] == node, each[1].hurt), default=None)
+
+
+def asker_of(message: Message) -> int:
+    return message.to if message.kind in ("accept", "abort") else message.origin
+
+
+def _hardware(facts: Facts, node: int) -> Iterator[Line]:
+    for life in facts.lives[node]:
+        yield life.first, "action", node, f"a processor of node {node} fails"
+        yield life.second, "action", node, f"the other processor of node {node} fails"
+        if not facts.setting.upsets or life.end not in facts.setting.upsets.times[node, "restart"]:
+            yield life.end, "renewal", node, f"node {node} is repaired"
+    for _, at, _, both in facts.logs[node].repairs:
+        what = "both processors" if both else "one processor"
+        yield at, "order", node, f"node {node} stops, and orders the repair of {what}"
+
+
+def _lines(facts: Facts, asker: int, life: Life, involved: set[int]) -> Iterator[Line]:
+    upsets, delay = facts.setting.upsets, facts.setting.delay
+    for at, step, futile in upsets.steps if upsets else ():
+        if not futile and step.action not in ("fail", "trouble"):
+            yield at, "action", step.nodes[0], timeline.step_words(step)
+    for backup in facts.backups[asker]:
+        helper = backup.accept.origin
+        if backup.trouble <= backup.aborted and (
+            backup.aborted < NEVER or backup.cause == "gave up"
+        ):
+            yield backup.trouble, "action", helper, f"node {helper} meets trouble"
+        if facts.setting.coupled and backup.sent >= life.start:
+            involved.add(helper)
+    for node, log in facts.logs.items():
+        for _, at, hop, message in log.sent:
+            if asker_of(message) != asker:
+                continue
+            asked = message.kind == "request" and hop == message.to != asker
+            if asked and facts.draws(asker, message.request)[4] >> hop - 1 & 1:
+                yield at + delay, "action", hop, f"node {hop} is busy for that request"
+            if hop == message.to or node == message.origin:
+                yield at, "message", node, timeline.message_words(node, hop, message)
+    for node in sorted(involved):
+        yield from _hardware(facts, node)
+        for _, at, state in facts.logs[node].states:
+            yield at, "state", node, f"node {node} claims to be {str(state)[:40]}"
+
+
+def _stays(rows: Sequence[Row], start: float, until: float) -> list[tuple[float, str]]:
+    before = [state for _, at, state in rows if at < start]
+    within = [((at - start) / TICKS_PER_SECOND, s) for _, at, s in rows if start <= at <= until]
+    return [(at, str(s)[:40]) for at, s in [(0.0, (["healthy", *before])[-1]), *within][-_TAIL:]]
+
+
+def episode_of(facts: Facts, finding: Finding) -> Episode | None:
+    if not (troubled := troubled_life(facts, finding.node, finding.at)):
+        return None
+    asker, life = troubled
+    start, until = life.hurt, finding.at
+    if (other := facts.life_at(finding.culprit, start)).hurt < start:
+        start = other.hurt
+    lines = list(_lines(facts, asker, life, {asker, finding.node, finding.culprit}))
+    order = ["action", "renewal", "state", "order", "message"]
+    moments = [
+        Moment(
+            (at - start) / TICKS_PER_SECOND, kind if kind in order[2::2] else "action", node, text
+        )
+        for at, kind, node, text in sorted(lines, key=lambda line: (line[0], order.index(line[1])))
+        if start <= at <= until
+    ]
+    if (extra := len(moments) - _HEAD - _TAIL) > 1:
+        gap = Moment(moments[_HEAD].at, "action", asker, f"... {extra:,} more events ...")
+        moments[_HEAD:-_TAIL] = [gap]
+    actual = _stays(true_states(facts, asker), start, until)
+    state = actual[-1][1]
+    fact = f"in truth node {asker} is {state} ({'up' if state in UP else 'down'})"
+    ends = {
+        "machine": f"the machine of node {finding.culprit} fails",
+        "refusal": "another node was free to help",
+        "timeout": "no answer has come",
+        "progress": f"node {asker} still has no repair under way",
+    }
+    last = ends.get(finding.rule, fact)
+    moments.append(Moment((until - start) / TICKS_PER_SECOND, "violation", finding.culprit, last))
+    return Episode(moments, asker, _stays(facts.logs[asker].states, start, until), actual)

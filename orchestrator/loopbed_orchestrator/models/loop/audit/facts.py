@@ -1,0 +1,172 @@
+"""The facts of one lane: each node's lives, each backup, and so the states that were true."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from operator import attrgetter
+
+from msgspec import Struct
+
+from loopbed_core.models.loop_wire import NO_CYCLE, Cycle
+from loopbed_core.protocol import Message
+from loopbed_node.hosting import Journal
+from loopbed_orchestrator.models.loop.audit.lives import Life, lives_of, orders_in
+from loopbed_orchestrator.models.loop.audit.setting import Setting
+from loopbed_orchestrator.models.loop.audit.upsets import NEVER
+
+_start = attrgetter("start")
+
+
+class Backup(Struct, gc=False):
+    """What came of one accept."""
+
+    accept: Message
+    sent: int
+    #: When the helper met trouble, and when it sent an abort.
+    trouble: float = NEVER
+    aborted: float = NEVER
+    #: The helper serves from the accept's arrival until the end, if that is later.
+    start: float = NEVER
+    end: float = NEVER
+    #: Why it ended: "busy", "gave up", "released" or "parted"; nothing if it did not.
+    cause: str = ""
+    serves: bool = False
+
+    @property
+    def gave_up(self) -> float:
+        """Until when the helper kept it, unless released."""
+        return min(self.trouble, self.aborted)
+
+
+class Facts:
+    def __init__(
+        self,
+        setting: Setting,
+        lane: int,
+        cycles: Sequence[Sequence[Cycle]],
+        logs: Mapping[int, Journal],
+        horizon: float,
+    ) -> None:
+        """`logs` hold this lane alone, and are complete up to and including `horizon`."""
+        self.setting, self.lane, self.cycles, self.logs = setting, lane, cycles, logs
+        self.horizon = horizon
+        self.lives: dict[int, list[Life]] = {}
+        upsets = setting.upsets
+        for node, log in logs.items():
+            if not log.has_repairs:
+                log.repairs = orders_in(log.states, upsets.returns(node) if upsets else ())
+            boots = upsets.boots[node] if upsets else ()
+            self.lives[node] = lives_of(cycles[node - 1], log.repairs, boots, setting.slack)
+        #: When each accept, abort and release reached its node, and when each release was sent.
+        self.arrivals: dict[Message, list[int]] = {}
+        self.releases: dict[Message, list[int]] = {}
+        #: By asker.
+        self.backups: dict[int, list[Backup]] = {node: [] for node in logs}
+        #: Whether a helper accepted a request whose number has no draws.
+        self.undrawn = False
+        for helper, given in [(node, self._read_sent(node)) for node in logs]:
+            self._settle(helper, given)
+
+    def life_at(self, node: int, at: float) -> Life:
+        lives = self.lives[node]
+        return lives[max(bisect_right(lives, at, key=_start) - 1, 0)]
+
+    def draws(self, asker: int, request: int) -> Cycle:
+        try:
+            return self.cycles[asker - 1][request]
+        except IndexError:
+            return NO_CYCLE
+
+    def arrives(self, node: int, hop: int, at: int) -> bool:
+        """Whether what the node put on that link reached its other end."""
+        upsets = self.setting.upsets
+        return not (upsets and upsets.lost((node, hop), at, at + self.setting.delay))
+
+    def made_busy(self, node: int, request: Message, since: float, until: float) -> list[bool]:
+        """Whether a draw or a script had it busy for the request, for each part of that time."""
+        if self.draws(request.origin, request.request)[4] >> node - 1 & 1:
+            return [True]
+        return self.setting.upsets.busy(node, since, until) if self.setting.upsets else [False]
+
+    def _read_sent(self, node: int) -> list[Backup]:
+        """Note what the node's messages did. Gives the backups that it promised, in order."""
+        given: list[Backup] = []
+        delay, scripted = self.setting.delay, self.setting.upsets is not None
+        for _, at, hop, message in self.logs[node].sent:
+            if (kind := message.kind) == "request":
+                continue
+            if hop == message.to and (not scripted or self.arrives(node, hop, at)):
+                self.arrivals.setdefault(message, []).append(at + delay)
+            if message.origin != node:
+                continue
+            if kind == "release":
+                self.releases.setdefault(message, []).append(at)
+            elif kind == "accept" and message.to != node and message.to in self.logs:
+                given.append(Backup(message, at))
+            elif kind == "abort":
+                accept = Message("accept", node, message.to, message.request)
+                for backup in given:
+                    if backup.accept == accept and backup.aborted == NEVER:
+                        backup.aborted = at
+        return given
+
+    def _settle(self, helper: int, given: list[Backup]) -> None:
+        """Work out for how long each of a helper's backups served."""
+        setting, upsets = self.setting, self.setting.upsets
+        hops = setting.network.routes[helper]
+        #: With `acceptance: state`, the backup that it keeps, and until when.
+        kept: tuple[Message | None, float] = None, -NEVER
+        for backup in given:
+            accept, sent = backup.accept, backup.sent
+            asker, release = accept.to, Message("release", accept.to, helper, accept.request)
+            self.backups[asker].append(backup)
+            soonest = sent + hops[asker][0] * setting.delay
+            backup.start = start = _next(self.arrivals.get(accept, ()), soonest)
+
+            drawn = self.draws(asker, accept.request)
+            self.undrawn |= drawn is NO_CYCLE
+            busy = drawn[4] >> helper - 1 & 1 == 1
+            if drawn[5] is not None:
+                backup.trouble = sent + drawn[5]
+            if upsets:
+                busy = busy or all(upsets.busy(helper, sent - setting.slack, sent))
+                backup.trouble = min(backup.trouble, upsets.trouble_after(helper, sent))
+            if setting.coupled:
+                hurt = self.life_at(helper, sent).hurt
+                busy = busy or hurt < sent or (kept[0] != accept and kept[1] > sent)
+                backup.trouble = min(backup.trouble, hurt)
+            if busy:
+                backup.end, backup.cause = start, "busy"
+                continue
+
+            gave_up = backup.gave_up
+            end, cause = start + (gave_up - sent), "gave up"
+            released = _next(self.releases.get(release, ()), sent)
+            if released < end:
+                end, cause = released, "released"
+            parted = NEVER
+            if upsets and (parted := upsets.parted(asker, helper, sent, end)) <= end:
+                end, cause = parted, "parted"
+            backup.end, backup.cause = end, cause * (end < NEVER)
+            backup.serves = start < end - setting.slack or self._brief(backup)
+            if setting.coupled:
+                if upsets:
+                    parted = upsets.parted(asker, helper, sent, gave_up)
+                freed = _next(self.arrivals.get(release, ()), sent)
+                kept = accept, min(gave_up, parted, freed)
+
+    def _brief(self, backup: Backup) -> bool:
+        """Whether a backup that ended at once did serve. One released on arrival did not."""
+        if backup.cause != "released":
+            return backup.start < backup.end
+        lives = self.lives[backup.accept.to]
+        after = bisect_right(lives, backup.end, key=_start) - 1
+        return after > 0 and lives[after].start >= backup.start  # the repair was as brief
+
+
+def _next(times: Sequence[int], since: float) -> float:
+    """The earliest from `since` on."""
+    if len(times) == 1:
+        return times[0] if times[0] >= since else NEVER
+    return min((at for at in times if at >= since), default=NEVER)

@@ -1,0 +1,186 @@
+"""What must hold in every lane, whatever protocol the nodes follow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from heapq import merge
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import NamedTuple
+
+from loopbed_core.errors import quoted
+from loopbed_core.models.loop_wire import OFFLINE, TRANSITIONS, UP
+from loopbed_core.protocol import Message
+from loopbed_orchestrator.models.loop.audit import blame
+from loopbed_orchestrator.models.loop.audit.facts import Facts
+from loopbed_orchestrator.models.loop.audit.service import Row
+from loopbed_orchestrator.models.loop.audit.setting import span
+from loopbed_orchestrator.models.loop.audit.upsets import NEVER
+
+_REFUSED = ("refused", "refused-both")
+
+
+class Finding(NamedTuple):
+    #: When it became a violation.
+    at: float
+    rule: str
+    #: The node whose claim or service it is about, and the node at fault.
+    node: int
+    culprit: int
+    message: str
+
+
+def _blamed(at: float, rule: str, node: int, what: str, who: blame.Blame) -> Finding:
+    fault = "" if who.node == node else f"node {who.node} is at fault: "
+    return Finding(at, rule, node, who.node, f"{fault}node {node} {what}: {who.deed}")
+
+
+def findings(facts: Facts, node: int, truth: Sequence[Row]) -> Iterator[Finding]:
+    """The first of each kind, or more."""
+    claims, life = facts.logs[node].states, facts.lives[node][-1]
+    if claims != truth:
+        if nonsense := next(_nonsense(node, claims), None):
+            yield nonsense
+            return
+        yield from _false_renewals(facts, node, claims)
+        yield from _false_service(facts, node, claims, truth)
+    for _, at, state in claims:
+        if state in _REFUSED and at <= facts.horizon:
+            yield from _needless_refusal(facts, node, at, state)
+    if life.second < NEVER or life.stop < NEVER:
+        yield from _stall(facts, node)
+
+
+def _nonsense(node: int, claims: Sequence[Row]) -> Iterator[Finding]:
+    for (_, then, before), (_, at, state) in pairwise([(0, 0, "healthy"), *claims]):
+        if state not in TRANSITIONS and state != OFFLINE:
+            what = f"node {node} claimed to be {quoted(state)}, which is no state of the model"
+            yield Finding(at, "truth", node, node, what)
+        elif at < then:
+            what = f"node {node} reported {state} after {before}, but with an earlier time"
+            yield Finding(then, "time", node, node, what)
+
+
+def _false_renewals(facts: Facts, node: int, claims: Sequence[Row]) -> Iterator[Finding]:
+    slack = facts.setting.slack
+    for _, at, state in claims:
+        if state != "healthy" or at > facts.horizon:
+            continue
+        life = facts.life_at(node, at)
+        if at <= life.hurt + slack:
+            continue
+        orders = [row for row in facts.logs[node].repairs if row[2] == life.number and row[1] <= at]
+        if not orders:
+            why = "a processor had failed, and it had ordered no repair"
+        elif life.second < NEVER and not any(both for *_, both in orders):
+            why = "both processors had failed, and it had ordered the repair of only one"
+        else:
+            why = "its repair was still under way"
+        what = "claimed to be healthy, but was not"
+        yield _blamed(at, "truth", node, what, blame.Blame(node, why))
+        return
+
+
+def _false_service(
+    facts: Facts, node: int, claims: Sequence[Row], truth: Sequence[Row]
+) -> Iterator[Finding]:
+    slack, upsets = facts.setting.slack, facts.setting.upsets
+    for start, end, claimed in _disagreements(claims, truth, facts.horizon):
+        if start + slack < end:
+            for since, until in sorted(_uninformed(facts, node, start, end)):
+                if since <= start + slack:
+                    start = max(start, until)
+        if start + slack >= end:
+            continue
+        if upsets and any(since <= start < until for since, until in upsets.offline(node)):
+            who = blame.Blame(node, "the script had it offline")
+        elif claimed in UP:
+            who = blame.for_false_up(facts, node, start)
+        else:
+            who = blame.for_false_down(facts, node, start)
+        length = "from then on" if end == facts.horizon else f"for {span(end - start)}"
+        what = f"claimed to be {claimed}, but was {'down' if claimed in UP else 'up'} {length}"
+        yield _blamed(start, "truth", node, what, who)
+        return
+
+
+def _disagreements(
+    claims: Sequence[Row], truth: Sequence[Row], horizon: float
+) -> Iterator[tuple[float, float, str]]:
+    """The spans in which a node claimed to be up and was down, or the reverse; and its claim."""
+    sides = [(at, 0, state) for _, at, state in claims], [(at, 1, state) for _, at, state in truth]
+    states, since, claimed = ["healthy", "healthy"], 0.0, ""
+    for at, changes in groupby(merge(*sides, key=itemgetter(0)), key=itemgetter(0)):
+        if at > horizon:
+            break
+        for _, side, state in changes:
+            states[side] = state
+        false = (states[0] in UP) != (states[1] in UP)
+        if claimed and not (false and (claimed in UP) == (states[0] in UP)):
+            yield since, at, claimed
+            claimed = ""
+        if false and not claimed:
+            since, claimed = at, states[0]
+    if claimed:
+        yield since, horizon, claimed
+
+
+def _uninformed(facts: Facts, node: int, start: float, end: float) -> Iterator[tuple[float, float]]:
+    """When a node could not know better, since an abort was lost or fared unlike its accept."""
+    for backup in facts.backups[node]:
+        if backup.cause == "busy" or backup.gave_up == NEVER or backup.start > end:
+            continue
+        ended = backup.start + (backup.gave_up - backup.sent)
+        repaired = facts.life_at(node, backup.start).end
+        if start > max(ended, repaired) or backup.gave_up > end:
+            continue
+        told, holder = blame.abort_trip(facts, backup)
+        if not holder:
+            yield (told, ended) if told < ended else (ended, min(told, repaired))
+
+
+def _needless_refusal(facts: Facts, node: int, at: int, state: str) -> Iterator[Finding]:
+    setting = facts.setting
+    life = facts.life_at(node, at)
+    if life.hurt > at and life.number:  # its repair took no time
+        life = facts.lives[node][life.number - 1]
+    since = min(life.hurt, at)
+    if not setting.perfect(since, at):
+        return
+    if at - since >= setting.timeout and not _answered(facts, node, since, at):
+        who = blame.for_giving_up(facts, node, since, at)
+        yield _blamed(at, "timeout", node, "got no answer in time, though no link was lost", who)
+    elif not setting.coupled:
+        request = Message("request", node, node, life.number)
+        for other in facts.logs:
+            if other != node and not any(facts.made_busy(other, request, since, at)):
+                what = f"claimed to be {state}, but node {other} was free to help"
+                yield _blamed(
+                    at, "refusal", node, what, blame.for_giving_up(facts, node, since, at)
+                )
+                return
+
+
+def _answered(facts: Facts, node: int, since: float, until: float) -> bool:
+    """Whether an accept or a refusal reached the node after it last asked."""
+    if not (asked := blame.requests(facts, node, since, until)):
+        return False
+    return any(
+        hop == node == message.to
+        and asked[-1][0] <= at + facts.setting.delay <= until
+        and (message.kind == "accept" or (message.kind, message.origin) == ("request", node))
+        for log in facts.logs.values()
+        for _, at, hop, message in log.sent
+    )
+
+
+def _stall(facts: Facts, node: int) -> Iterator[Finding]:
+    life, setting = facts.lives[node][-1], facts.setting
+    at = life.dead + setting.patience + setting.slack
+    if at <= facts.horizon and not (setting.upsets and setting.upsets.lossy(life.hurt, NEVER)):
+        claims = facts.logs[node].states
+        what = f"stalled as {claims[-1][2] if claims else 'healthy'}, with no processor running"
+        why = "it ordered no repair" if life.stop == NEVER else "it ordered no repair of both"
+        yield _blamed(
+            at, "progress", node, what, blame.Blame(node, f"{why} in {span(setting.patience)}")
+        )

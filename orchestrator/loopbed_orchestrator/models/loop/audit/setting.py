@@ -1,0 +1,62 @@
+"""What all lanes of a batch are audited under. Times are in ticks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from loopbed_core.topology import Network
+from loopbed_core.units import TICKS_PER_SECOND, format_duration, ticks
+from loopbed_node.hosting import Journal
+from loopbed_orchestrator.models.loop.audit.upsets import Upsets
+
+_TIMER_SECONDS = 0.01
+
+
+@dataclass(frozen=True)
+class Setting:
+    network: Network
+    coupled: bool
+    delay: int
+    timeout: int
+    #: A node that lies dead for longer than this, with no repair under way, has stalled.
+    patience: int
+    #: Only in a script.
+    upsets: Upsets | None = None
+    #: By how much anything may have been late: 0 on the virtual clock, and only there.
+    slack: int = 0
+
+    def perfect(self, since: float, until: float) -> bool:
+        """Whether every message of that time had to arrive, and to the tick."""
+        return not self.slack and not (self.upsets and self.upsets.lossy(since, until))
+
+
+def patience(timeout: int, repair: float) -> int:
+    """Time enough for many retries, and for the neighbours' repairs of this mean length."""
+    return 20 * timeout + 10 * ticks(repair)
+
+
+def span(length: float) -> str:
+    return format_duration(length / TICKS_PER_SECOND)
+
+
+@dataclass
+class Slack:
+    """How many ticks later than planned things may have happened."""
+
+    lateness: int = 0
+    #: When Docker was to have acted, and how much later it had.
+    slips: Sequence[tuple[int, int]] = ()
+
+    @classmethod
+    def measured(
+        cls, journals: Mapping[int, Journal], speed: float, slips: Sequence[tuple[int, int]]
+    ) -> Slack:
+        """Lateness adds up along a chain: at most every hop of a round trip, and three timers."""
+        late = sorted((t for log in journals.values() for t in log.late), reverse=True)
+        lags = (log.lag for log in journals.values() if not slips)
+        timers = 3 * max([1, ticks(_TIMER_SECONDS * speed), *late[:1], *lags])
+        return cls(sum(late[: 2 * len(journals)]) + timers, slips)
+
+    def at(self, time: float) -> int:
+        return self.lateness + max((late for due, late in self.slips if due <= time), default=0)

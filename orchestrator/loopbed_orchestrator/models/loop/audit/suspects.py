@@ -1,0 +1,123 @@
+"""From the lane of a violation to scripts that may show it again, the simplest first.
+
+A script has steps where the lane had draws, and one length for each kind of repair. So none is
+sure to work: `counterexample` tries them.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Any
+
+from loopbed_core.models.loop import LoopSpec
+from loopbed_core.units import TICKS_PER_SECOND, format_clock, ticks
+from loopbed_orchestrator.models.loop.audit.episode import troubled_life
+from loopbed_orchestrator.models.loop.audit.facts import Facts
+from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.lives import Life
+from loopbed_orchestrator.models.loop.audit.setting import patience
+
+#: Time, action, and its node or link.
+Step = tuple[float, str, int | list[int]]
+Lives = Sequence[tuple[int, Life]]
+
+_MOST_STEPS = 400
+
+
+def _clock(at: float) -> str:
+    return format_clock(at / TICKS_PER_SECOND)
+
+
+def _steps(facts: Facts, lives: Lives, until: float, refusing: bool) -> list[Step]:
+    """With `refusing`, the scenario has every node busy, so no step need say so."""
+    steps: list[Step] = []
+    upsets, wanted = facts.setting.upsets, {(node, life.number) for node, life in lives}
+    for at, step, futile in upsets.steps if upsets else ():
+        if not futile and step.action not in ("fail", "busy", "free"):
+            steps.append((at, step.action, [*step.nodes] if step.nodes[1:] else step.nodes[0]))
+    for node, life in lives:
+        steps += [(life.first, "fail", node), (life.second, "fail", node)]
+    for asker, backups in facts.backups.items():
+        for backup in backups:
+            after = facts.draws(asker, backup.accept.request)[5]
+            if (
+                after
+                and backup.trouble <= backup.end
+                and (asker, backup.accept.request) in wanted
+                and backup.cause != "busy"
+            ):
+                steps.append((backup.sent + after, "trouble", backup.accept.origin))
+    asked = [
+        (at + facts.setting.delay, hop, message)
+        for log in facts.logs.values()
+        for _, at, hop, message in log.sent
+        if message.kind == "request" and hop == message.to != message.origin
+        if (message.origin, message.request) in wanted and not refusing
+    ]
+    busy: set[int] = set()
+    for at, node, request in sorted(asked, key=lambda each: each[:2]):
+        if facts.made_busy(node, request, at, at)[0] != (node in busy):
+            busy ^= {node}
+            steps.append((at - facts.setting.delay, "busy" if node in busy else "free", node))
+    return sorted((step for step in steps if step[0] <= until), key=lambda step: step[0])
+
+
+def _bursts(lives: Lives, pause: int) -> list[list[tuple[int, Life]]]:
+    """The lives, parted wherever the whole loop was quiet for `pause`."""
+    bursts: list[list[tuple[int, Life]]] = []
+    quiet = -1.0
+    for node, life in sorted(lives, key=lambda each: each[1].hurt):
+        if life.hurt > quiet:
+            bursts.append([])
+        bursts[-1].append((node, life))
+        quiet = max(quiet, life.end + pause)
+    return bursts
+
+
+def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, Any]]:
+    setting, until = facts.setting, finding.at
+    begun = [(n, life) for n, lives in facts.lives.items() for life in lives if life.hurt <= until]
+    core = troubled_life(facts, finding.node, until)
+    repairs = [ticks(spec.repair_one.mean), ticks(spec.repair_both.mean)]
+    if core and core[1].number < len(facts.cycles[core[0] - 1]):
+        repairs = [*facts.draws(core[0], core[1].number)[2:4]]
+    tail = 2 * setting.timeout + max(repairs)
+    if finding.rule == "progress":
+        tail += max(
+            patience(setting.timeout, max(repairs) / TICKS_PER_SECOND) - setting.patience, 0
+        )
+    topology = spec.topology
+    keys = {
+        "nodes": spec.nodes,
+        "topology": topology if isinstance(topology, str) else {"links": [*map(list, topology)]},
+        "delay": _clock(setting.delay),
+        "repair_one": _clock(repairs[0]),
+        "repair_both": _clock(repairs[1]),
+    }
+
+    def script(lives: Lives, refusing: bool, grid: int, spread: Sequence[float] = ()) -> Any:
+        """Times are put on the `grid`, and a repair's time is added at each of `spread`."""
+        steps = _steps(facts, lives, until, refusing)
+        start = steps[0][0] if steps else 0
+
+        def moved(at: float) -> float:
+            return round((at - start) / grid) * grid + bisect_right(spread, at) * max(repairs)
+
+        return keys | {
+            "acceptance": "state" if spec.coupled else int(not refusing),
+            "until": _clock(moved(until) + tail),
+            "script": [{"at": _clock(moved(at)), action: whom} for at, action, whom in steps],
+        }
+
+    bursts = _bursts(begun, setting.timeout)
+    burst = next((each for each in bursts if core in each), [])
+    found = []
+    for lives in ([core] if core else []), burst, begun:
+        for grid in max(setting.delay // 2, 1), 1:
+            found.append(script(lives, False, grid))
+            if not spec.coupled and len(found[-1]["script"]) > 10:
+                found.insert(-1, script(lives, True, grid))
+    found.append(script(begun, False, 1, [each[0][1].hurt for each in bursts[1:]]))
+    distinct = {repr(each): each for each in found if len(each["script"]) <= _MOST_STEPS}
+    return list(distinct.values())

@@ -1,0 +1,56 @@
+"""Lanes in which requests meet a neighbour in each of its states. They are audited, not counted.
+
+Where failures are rare, two nodes all but never fail together, biased or not. Here they do. Nothing
+is injected that the scenario rules out: no busy neighbour at an acceptance of 1, for one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from loopbed_core.laws import Floats
+from loopbed_core.models.loop import LoopSpec
+from loopbed_core.models.loop_wire import TRANSITIONS
+from loopbed_orchestrator.models.loop.draws import draw
+from loopbed_orchestrator.models.loop.plan import Plan
+
+#: Beside the lanes that are arranged, about so many nodes fail together at random.
+_RANDOM_SEATS = 128
+
+
+def overlaps(spec: LoopSpec, p: float, rng: np.random.Generator) -> Plan:
+    nodes, delay = spec.nodes, spec.delay
+    possible = {"covered": p > 0, "dropped": p > 0 and spec.trouble_rate > 0, "refused": p < 1}
+    states = [state for state in TRANSITIONS if possible.get(state.removesuffix("-both"), True)]
+    # Each node is the neighbour in one lane, and asks in another.
+    shifts = range(2 + nodes % 2)
+    arranged = [(state, shift) for state in states[1:] for shift in shifts]
+    shape = len(arranged) + _RANDOM_SEATS // nodes, nodes, 2 if nodes <= 16 else 1
+    drawn = draw(spec, p if p in (0, 1) else 0.5, {}, rng, int(np.prod(shape)))
+    first, gap, one, both, trouble = (
+        each.reshape(shape)
+        for each in (drawn.first, drawn.gap, drawn.repair_one, drawn.repair_both, drawn.trouble)
+    )
+    busy = drawn.busy.reshape(*shape, nodes - 1)
+
+    def either(short: float, long: Floats) -> Floats:
+        return np.asarray(rng.random(shape) * np.where(rng.random(shape) < 0.5, short, long))
+
+    round_trip, never = nodes * delay, 4 * nodes * delay + 2 * np.maximum(one, both)
+    first[:] = either(round_trip, round_trip + one)
+    gap[:] = either(round_trip, 4 * never)
+    trouble[:] = either(round_trip, 2 * never)
+    for lane, (state, shift) in enumerate(arranged):
+        for asker in range(shift, nodes + shift - 1, 2):
+            a, b = (lane, asker % nodes, 0), (lane, (asker + 1) % nodes, 0)
+            refused, twice = state.startswith("refused"), state.endswith(("dark", "both"))
+            if 0 < p < 1:
+                busy[a], busy[b] = False, refused
+            answer = spec.network.answer_hops(b[1] + 1)[-1 if refused or not p else 0] * delay
+            repair = (both if twice else one)[b]
+            first[b], gap[b] = delay, delay / 4 if twice else never[b]
+            trouble[b] = repair / 4 if state.startswith("dropped") else never[b]
+            # A request takes a hop, so it arrives this long after the neighbour's failure.
+            first[a] = delay if state in ("asking", "dark") else answer + repair / 2
+    first += delay
+    return Plan(spec, drawn, np.full(shape[0] * nodes, shape[2]))
