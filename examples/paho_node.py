@@ -2,7 +2,7 @@
 
     loopbed run loop-stressed --node-command '2=python examples/paho_node.py'
 
-It runs on the virtual clock, and names neither of the protocol's optional features.
+It runs on the virtual clock, and of the protocol's optional features it has `repairs`.
 """
 
 import collections
@@ -83,6 +83,7 @@ class Lane:
         both = self.state == "dark"
         self.enter(state + "-both" * both)
         self.withdraw("failure", "timeout")
+        self.batch.repairs.append([self.number, self.now, self.cycle, both])
         self.plan(self.now + self.chance(ME, self.cycle)[2 + both], TIMER, "repaired", None)
 
     def on_timeout(self, _: None) -> None:
@@ -140,6 +141,7 @@ class Batch:
         self.via, self.next_node = routes["via"], routes["peers"][0]
         self.states: list[list[Any]] = []
         self.sent: list[list[Any]] = []
+        self.repairs: list[list[Any]] = []
         self.lanes = [Lane(self, number) for number in range(opened["lanes"])]
         self.seq = 0
         self.seen: dict[int, int] = {}
@@ -175,9 +177,10 @@ class Batch:
             link = {"type": "link", "sender": ME, "seq": self.seq, "messages": messages}
             publish(f"link/{ME}/{hop}", self.name | link)
         self.report = self.name | {"type": "report", "node": ME, "round": grant["round"]}
-        self.report |= {"states": self.states, "sent": self.sent, "next": due}
+        self.report |= {"states": self.states, "sent": self.sent, "repairs": self.repairs}
+        self.report["next"] = due
         publish(f"report/{ME}", self.report)
-        self.grant, self.states, self.sent = None, [], []
+        self.grant, self.states, self.sent, self.repairs = None, [], [], []
 
 
 batches: dict[tuple[str, str], Batch] = {}
@@ -192,7 +195,8 @@ def handle(packet: Json) -> None:
     kind, run = packet["type"], packet["run"]
     if kind == "call":
         hello = {"type": "hello", "run": run, "protocol": 1, "node": ME, "beat": packet["beat"]}
-        publish(f"report/{ME}", hello | {"instance": INSTANCE, "models": ["loop"]})
+        hello |= {"instance": INSTANCE, "models": ["loop"], "features": ["repairs"]}
+        publish(f"report/{ME}", hello)
         return
     key = run, packet["batch"]
     if kind == "close":

@@ -1,8 +1,9 @@
 """Machines that break an invariant, or themselves."""
 
 import os
+import time
 
-from loopbed.machines import LoopMachine, Message, Send, Timer
+from loopbed.machines import Enter, LoopMachine, Message, Send, Timer
 
 
 class Raises(LoopMachine):
@@ -53,3 +54,60 @@ class Restless(LoopMachine):
 class Teleports(LoopMachine):
     def send(self, message):
         return Send(message.to, message)
+
+
+class Sulks(LoopMachine):
+    """Is honest about being down, and does nothing about it."""
+
+    def on_failure(self, request):
+        return [self.enter("asking" if self.state == "healthy" else "dark")]
+
+
+class Babbles(LoopMachine):
+    def on_repaired(self):
+        return [Enter("pondering"), *super().on_repaired()]
+
+
+class Scribbles(LoopMachine):
+    def on_repaired(self):
+        return [Enter(["healthy"]), *super().on_repaired()]
+
+
+class Spins(LoopMachine):
+    def on_abort(self, message):
+        while True:
+            try:
+                self.request += 0
+            except Exception:
+                continue
+
+
+class Sleeps(LoopMachine):
+    def on_repaired(self):
+        time.sleep(600)
+
+
+class KeepsQuiet(LoopMachine):
+    def on_trouble(self, asker, request):
+        return []
+
+
+class LosesAborts(LoopMachine):
+    def on_message(self, message, busy):
+        relayed = message.to != self.node and message.kind == "abort"
+        return [] if relayed else super().on_message(message, busy)
+
+
+class ForgesAccepts(LoopMachine):
+    def pass_on(self, request):
+        return [self.send(Message("accept", self.routes.peers[0], request.origin, request.request))]
+
+
+class HelpsEveryone(LoopMachine):
+    def on_request(self, message, busy):
+        return self.accept(message) if self.state == "healthy" else self.pass_on(message)
+
+
+class BreaksAtItsThird(LoopMachine):
+    def on_abort(self, message):
+        return [] if self.request == 2 else super().on_abort(message)

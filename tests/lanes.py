@@ -2,29 +2,26 @@
 
 import random
 
-from loopbed_core.models.loop_script import ON_NODES
 from loopbed_core.scenario import make_spec
 from loopbed_core.topology import TOPOLOGIES
 from loopbed_orchestrator.experiment import Job, experiment_for
 from loopbed_orchestrator.simulator import Batch
 
-REPERTOIRES = [
-    [*ON_NODES, "cut", "heal", "fail", "fail"],
-    ["fail", "fail", "pause", "resume", "resume", "crash", "restart"],
-    ["fail", "fail", "cut", "heal", "trouble", "busy", "free"],
-    ["fail", "isolate", "rejoin", "trouble", "pause", "resume"],
-]
+UNDO = {"busy": "free", "cut": "heal", "crash": "restart", "pause": "resume", "isolate": "rejoin"}
 
 
 def random_script(seed):
-    """Its times lie on a coarse grid, so that much happens within one instant."""
+    """Most faults are brief, and times lie on a grid, so that much happens within one instant."""
     rng = random.Random(seed)
-    nodes, grid, span = rng.choice([2, 3, 4, 4, 5]), rng.choice([1, 5, 10]), rng.choice([3, 12, 40])
-    actions, steps = rng.choice(REPERTOIRES), []
-    for _ in range(rng.randint(1, 40)):
+    nodes, grid, span = rng.choice([2, 3, 4, 4, 6]), rng.choice([1, 5, 5]), rng.choice([3, 12, 40])
+    actions, steps = ["fail", "fail", *rng.sample([*UNDO, "trouble", "fail"], 3)], []
+    for _ in range(rng.randint(1, 20)):
         action, node = rng.choice(actions), rng.randint(1, rng.choice([2, nodes]))
-        whom = [node, node % nodes + 1] if action in ("cut", "heal") else node
-        steps.append({"at": f"{grid * rng.randint(0, span)} min", action: whom})
+        whom = [node, node % nodes + 1] if action == "cut" else node
+        steps.append({"at": f"{(at := grid * rng.randint(0, span))} min", action: whom})
+        if action in UNDO and rng.random() < 0.9:
+            length = rng.choice([0, 1, 3, 12]) * grid if action != "busy" else 60
+            steps.append({"at": f"{at + length} min", UNDO[action]: whom})
     keys = {
         "nodes": nodes,
         "topology": rng.choice(TOPOLOGIES),
@@ -33,10 +30,10 @@ def random_script(seed):
         "repair_both": rng.choice(["0 s", "30 min"]),
         "backup_mttf": rng.choice(["never", "20 min"]),
         "acceptance": rng.choice(["state", 0.6, 1]),
-        "until": "12 h",
+        "until": "6 h",
         "script": steps,
     }
-    lifetime = rng.choice([None, None, "20 min", {"dist": "exponential", "mean": "2 h"}])
+    lifetime = rng.choice([None, None, None, "20 min", {"dist": "exponential", "mean": "2 h"}])
     return keys | ({"lifetime": lifetime} if lifetime else {})
 
 

@@ -55,8 +55,6 @@ def changes(node, method):
             yield f"swap {node.value} for {state}", ast.Constant(state)
     if not method or method in ("__init__", "enter", "send"):
         return
-    if isinstance(node, ast.List | ast.Tuple) and "self.send" in (text := ast.unparse(node)) + "":
-        pass
     if isinstance(node, ast.List | ast.Tuple) and makes_effects(node):
         for index, effect in enumerate(node.elts):
             before, after, text = node.elts[:index], node.elts[index + 1 :], ast.unparse(effect)

@@ -11,8 +11,14 @@ from loopbed_orchestrator.models.loop.audit.auditor import audited
 from mutants import catalogue, mutant
 from support import STRESSED, scripts
 
-MEASURED = ["loop-stressed", "loop-coupled", "millisecond-links", "loop-networks"]
+MEASURED = ["loop-stressed", "loop-coupled", "millisecond-links"]
 WITNESSES = 3000
+#: Why some change nothing. Each is also run beside our own node, on that many random scripts.
+HARMLESS = {
+    "the effects of `self.on_release(message)`": "a release has no effects",
+    "drop `_ANSWERED`": "the stale timeout is replaced by the next request's, or finds no wait",
+    "`_ENTER.get(state) or Enter(state)`": "both sides are equal",
+}
 
 
 def story(keys, seed, machine, lanes=1):
@@ -43,8 +49,7 @@ def test_each_mutant_is_caught_or_changes_nothing():
     with ProcessPoolExecutor() as pool:
         fates = dict(zip(catalogue(), pool.map(fate, catalogue()), strict=True))
     print(f"\n{len(fates)} mutants: {dict(Counter(fates.values()))}")
-    for name, found in fates.items():
-        if found == "no change":
-            print(f"no change: {name}")
+    unchanged = {name for name, found in fates.items() if found == "no change"}
+    assert unchanged == {name for name in fates if name.endswith(tuple(HARMLESS))}
     assert len(fates) >= 60
     assert {name: found for name, found in fates.items() if "ESCAPED" in found} == {}

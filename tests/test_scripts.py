@@ -150,5 +150,5 @@ def test_state_acceptance_is_approximate_and_says_how_far_off():
     result = loopbed.run(coupled, on="sim", seed=1, cycles=6000)
     assert (result.verdict, result.exit_code) == ("approximate", 0)
     assert "independently; the measured values depart from it: unavail" in result.points[0].notes[0]
-    stuck = loopbed.run(coupled, on="sim", seed=1, machine=f"{BROKEN}:NeverRepaired")
+    stuck = loopbed.run(coupled, on="sim", seed=1, machine=f"{BROKEN}:Sulks")
     assert stuck.violations[0].rule == "progress"

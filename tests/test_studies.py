@@ -1,14 +1,18 @@
 """The long studies behind the figures in the docs: `make verify`."""
 
+import random
 import statistics
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
 import loopbed
-from support import CASES, LOOP_CASES, ROOT, STRESSED, need, need_base_image, run_json
+from lanes import batch, random_script
+from loopbed_core.topology import TOPOLOGIES
+from support import CASES, LOOP_CASES, ROOT, STRESSED, need, need_base_image, run_json, scripts
 
 pytestmark = pytest.mark.verify
 
@@ -88,3 +92,43 @@ def test_interval_coverage_of_a_short_run():
         held = sum(each.low <= each.predicted <= each.high for each in found)
         print(f"\n{name}: {held} of 300 hold")
         assert held >= 265
+
+
+def violations_of(seed):
+    """On the simulator: a measured point, a built-in script and a random one."""
+    rng = random.Random(seed)
+    keys = {
+        "topology": rng.choice([*TOPOLOGIES, {"links": [[2, 1]]}]),
+        "nodes": rng.randint(2, 9),
+        "acceptance": rng.choice(["state", "availability", 0, 0.4, 1]),
+        "repair_one": rng.choice([0, "3 h", {"dist": "exponential", "mean": "3 h"}]),
+    }
+    name = rng.choice(["loop-stressed", "loop-networks", "millisecond-links"])
+    scenarios = loopbed.load(name, **keys), rng.choice(scripts())
+    runs = [loopbed.run(each, on="sim", seed=seed, cycles=4000, workers=1) for each in scenarios]
+    scripted = [batch(random_script(100 * seed + n), seed).run().tally for n in range(100)]
+    return [violation for each in (*runs, *scripted) for violation in each.violations]
+
+
+def test_our_own_node_has_no_violation_on_the_virtual_clock():
+    with ProcessPoolExecutor() as pool:
+        assert [each for found in pool.map(violations_of, range(200)) for each in found] == []
+
+
+def test_our_own_node_has_no_violation_on_the_real_clock():
+    """As sweeps, so that 200 scripts share a few starts of the nodes."""
+
+    def play(part):
+        scenario = {"model": "loop"} | random_script(part) | {"nodes": 6, "until": "4 h"}
+        scenario |= {"topology": TOPOLOGIES[part % 4], "acceptance": ["state", 0.6][part // 4]}
+        steps = [random_script(25 * part + n)["script"] for n in range(25)]
+        steps = [[s for s in own if "cut" not in s and "heal" not in s] for own in steps]
+        scenario["sweep"] = {
+            "script": [[s for s in own if int(s["at"][:-4]) <= 240] for own in steps]
+        }
+        return loopbed.run(scenario, clock="real", speed=6000, seed=part)
+
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(play, range(8)))
+    print(Counter(point.verdict for run in runs for point in run.points))
+    assert [each.message for run in runs for each in run.violations] == []

@@ -139,7 +139,7 @@ class _Cycles:
         aborted, _ = rows_of("abort", origin == node)
         released, freed = rows_of("release", origin == node)
         served = covered != _ABSENT
-        _sure((sent != _ABSENT) == served, named == helper)
+        _sure((sent != _ABSENT) == served, named == helper, hop != origin)
         trouble = np.maximum(_ticks(drawn.trouble), 1)
         dropped = served & (covered + trouble <= end)
         _sure(

@@ -61,6 +61,8 @@ class Facts:
         #: When each accept, abort and release reached its node, and when each release was sent.
         self.arrivals: dict[Message, list[int]] = {}
         self.releases: dict[Message, list[int]] = {}
+        #: Each message that came to the node that it names as its origin, which only relays it.
+        self._returned: set[tuple[Message, int]] = set()
         #: By asker.
         self.backups: dict[int, list[Backup]] = {node: [] for node in logs}
         #: Whether a helper accepted a request whose number has no draws.
@@ -99,6 +101,8 @@ class Facts:
             if hop == message.to and (not scripted or self.arrives(node, hop, at)):
                 self.arrivals.setdefault(message, []).append(at + delay)
             if message.origin != node:
+                if hop == message.origin:
+                    self._returned.add((message, at + delay))
                 continue
             if kind == "release":
                 self.releases.setdefault(message, []).append(at)
@@ -119,6 +123,8 @@ class Facts:
         kept: tuple[Message | None, float] = None, -NEVER
         for backup in given:
             accept, sent = backup.accept, backup.sent
+            if self._returned and (accept, sent) in self._returned:
+                continue
             asker, release = accept.to, Message("release", accept.to, helper, accept.request)
             self.backups[asker].append(backup)
             soonest = sent + hops[asker][0] * setting.delay
