@@ -27,7 +27,7 @@ bench: $(VENV)/.dev  ## ratios to the SimPy baseline; ARGS="speed" for one group
 figure: $(VENV)/.run  ## the figure in the README
 	out=$$(mktemp -d) && $(BIN)/loopbed run loop-tables --on sim --seed 1 --no-report --out $$out \
 	  && $(BIN)/loopbed report $$out --figures png \
-	  && cp $$out/figures/sweep-delay-unavailability.png docs/unavailability.png && rm -r $$out
+	  && cp $$out/figures/sweep-delay-unavailability.png docs/figures/unavailability.png && rm -r $$out
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -51,7 +51,13 @@ services:
       node4: {condition: service_healthy}
   analysis:
     <<: *confined
-    build: {<<: *build, dockerfile: analysis/Dockerfile}
+    build: {<<: *build, dockerfile: orchestrator/Dockerfile}
+    entrypoint: [python3, -m, loopbed_analysis.showing.web, /runs]
+    user: "10001:10001"
+    healthcheck:
+      test: [CMD, python3, -Ic, "import socket; socket.create_connection(('127.0.0.1', 8765), 2)"]
+      interval: 5s
+      start_period: 30s
     networks: [page]
     ports: ["127.0.0.1:${LOOPBED_PORT:-8765}:8765"]
     volumes: ["./runs:/runs:ro"]

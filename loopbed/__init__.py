@@ -13,10 +13,10 @@ from loopbed_core.errors import InfrastructureError, InputError, LoopbedError
 
 if TYPE_CHECKING:
     from loopbed.api import fit, predict, run
-    from loopbed.loading import load
-    from loopbed_analysis.field.fitting import FitResult
-    from loopbed_analysis.result import Result
-    from loopbed_core.scenario import Scenario
+    from loopbed.scenarios.loading import load
+    from loopbed_analysis.showing.fits import FitResult
+    from loopbed_analysis.showing.notebook import Result
+    from loopbed_core.scenarios.scenario import Scenario
 
 __all__ = [
     "FitResult",
@@ -34,11 +34,11 @@ __all__ = [
 
 # Imported on first use, so that `loopbed --help` does not wait for SciPy.
 _HOMES = {
-    "FitResult": "loopbed_analysis.field.fitting",
+    "FitResult": "loopbed_analysis.showing.fits",
     "fit": "loopbed.api",
-    "Result": "loopbed_analysis.result",
-    "Scenario": "loopbed_core.scenario",
-    "load": "loopbed.loading",
+    "Result": "loopbed_analysis.showing.notebook",
+    "Scenario": "loopbed_core.scenarios.scenario",
+    "load": "loopbed.scenarios.loading",
     "predict": "loopbed.api",
     "run": "loopbed.api",
 }

@@ -1,4 +1,4 @@
-from loopbed.cli import main
+from loopbed.cli.app import main
 
 if __name__ == "__main__":
     main()

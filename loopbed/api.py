@@ -7,22 +7,23 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from loopbed.loading import Source, load
-from loopbed_analysis.judge import Judge
-from loopbed_analysis.knobs import predict_fully
-from loopbed_analysis.result import Result
+from loopbed.scenarios.loading import Source, load
+from loopbed_analysis.judging.points import unjudged
+from loopbed_analysis.judging.verdict import Judge
+from loopbed_analysis.predicting.knobs import predict_fully
+from loopbed_analysis.showing.notebook import Result
 from loopbed_core import __version__
 from loopbed_core.errors import InputError
 
 if TYPE_CHECKING:
-    from loopbed_analysis.field.fitting import FitResult
+    from loopbed_analysis.showing.fits import FitResult
 
 
 def predict(scenario: Source) -> Result:
     """The prediction alone, for each point."""
     loaded = load(scenario)
     points = [
-        Judge(point.spec.measures, predict_fully(loaded.model, point)).predicted(point.params)
+        unjudged(Judge(point.spec.measures, predict_fully(loaded.model, point)), point.params)
         for point in loaded.points
     ]
     if not all(point.measures for point in points):
@@ -72,15 +73,15 @@ def run(
     given = {
         name: value for name, value in locals().items() if name not in ("scenario", "out", "report")
     }
-    from loopbed.folder import RunFolder
     from loopbed.options import Options
-    from loopbed.runner import Run, Unwatched
+    from loopbed.running.runner import Run, Unwatched
+    from loopbed_analysis.store.writer import RunFolder
 
     loaded = load(scenario)
     work = Run(loaded, Options.checked(loaded, **given), Unwatched())
     result = work.execute(None if out is None else RunFolder.create(Path(out), loaded))
     if out is not None and report:
-        from loopbed_analysis.report import write_report
+        from loopbed_analysis.showing.report import write_report
 
         write_report(Path(out))
     if work.failure:
@@ -104,7 +105,8 @@ def fit(
 ) -> FitResult:
     """Fit laws to an outage log or a table of durations. The options are those of `loopbed fit`."""
     given = {name: value for name, value in locals().items() if name != "path"}
-    from loopbed_analysis.field.fitting import fit_file
-    from loopbed_analysis.field.times import FieldOptions
+    from loopbed_analysis.field.fitting.ranking import fit_file
+    from loopbed_analysis.field.reading.times import FieldOptions
+    from loopbed_analysis.showing.fits import FitResult
 
-    return fit_file(Path(path), FieldOptions.checked(given))
+    return FitResult(**vars(fit_file(Path(path), FieldOptions.checked(given))))

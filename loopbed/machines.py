@@ -1,12 +1,12 @@
 """What a machine of your own, for `--machine`, is built from. See docs/own-node.md."""
 
-from loopbed_core.protocol import Message
+from loopbed_core.wire.protocol import Message
 from loopbed_node.effects import Await, Cancel, Effects, Enter, Finish, Repair, Send, Timer, Toss
-from loopbed_node.models.debugging import DebuggingMachine
-from loopbed_node.models.inspection import InspectionMachine
+from loopbed_node.models.episodes.debugging import DebuggingMachine
+from loopbed_node.models.episodes.inspection import InspectionMachine
+from loopbed_node.models.episodes.reset import ResetMachine
+from loopbed_node.models.episodes.watchdog import WatchdogMachine
 from loopbed_node.models.loop.machine import LoopMachine
-from loopbed_node.models.reset import ResetMachine
-from loopbed_node.models.watchdog import WatchdogMachine
 
 __all__ = [
     "Await",

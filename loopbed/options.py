@@ -9,14 +9,19 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from loopbed_broker.local import KINDS
-from loopbed_core import limits
+from loopbed_core import limits, models
 from loopbed_core.errors import InputError, Invalid, option, quoted
-from loopbed_core.law_syntax import positive_duration
-from loopbed_core.mqtt import Address
-from loopbed_core.protocol import Topics
-from loopbed_core.scenario import Scenario
-from loopbed_core.units import parse_bounded, parse_choice, parse_probability, parse_whole
-from loopbed_node.hosting import check_machine, load_machine
+from loopbed_core.scenarios.scenario import Scenario
+from loopbed_core.units import (
+    parse_bounded,
+    parse_choice,
+    parse_probability,
+    parse_whole,
+    positive_duration,
+)
+from loopbed_core.wire.mqtt import Address
+from loopbed_core.wire.protocol import Topics
+from loopbed_node.hosting.loading import check_machine, load_machine
 
 T = TypeVar("T")
 
@@ -88,6 +93,8 @@ class Options:
     @classmethod
     def checked(cls, scenario: Scenario, **given: Any) -> Options:
         """From the keyword arguments of `loopbed.run`, where None means the default."""
+        if scenario.model not in models.emulated():
+            raise InputError(f"the model {scenario.model!r} has no nodes to run; use `predict`")
         given = {name: value for name, value in given.items() if value is not None}
         if not given.get("node_command"):
             given.pop("node_command", None)

@@ -1,4 +1,4 @@
-# The orchestrator, with all of loopbed. Build from the project's root.
+# All of loopbed: the orchestrator, and the web page of the runs. Build from the project's root.
 ARG BASE_IMAGE=python:3.12-slim
 FROM ${BASE_IMAGE}
 ENV PYTHONPATH=/opt/loopbed PYTHONUNBUFFERED=1 HOME=/tmp
@@ -13,4 +13,4 @@ COPY broker/mosquitto.conf /opt/loopbed/loopbed_core/data/broker/
 RUN chmod -R a+rX /opt/loopbed/loopbed* && python3 -m compileall -q /opt/loopbed/loopbed*
 WORKDIR /work
 # No USER: Docker makes a missing runs/ as root, so the entry point hands it over, then drops root.
-ENTRYPOINT ["python3", "-m", "loopbed.compose"]
+ENTRYPOINT ["python3", "-m", "loopbed.cli.compose"]

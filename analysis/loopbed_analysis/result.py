@@ -105,11 +105,6 @@ class Result(Struct, kw_only=True):
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
 
-    def _repr_html_(self) -> str:
-        from loopbed_analysis.web.pages import render
-
-        return render("notebook.html", result=self)
-
     def records(self) -> list[dict[str, Any]]:
         """A flat row for each measure of each point, as `pandas.DataFrame` takes them."""
         rows = []

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from loopbed_broker import mosquitto
-from loopbed_core.environment import PASSWORD, USER
+from loopbed_core.system.environment import PASSWORD, USER
 
 if __name__ == "__main__":
     credentials = os.environ.get(USER), os.environ.get(PASSWORD)

@@ -12,8 +12,8 @@ from typing import Any
 from amqtt.broker import Broker
 from amqtt.plugins.base import BaseAuthPlugin
 
-from loopbed_core.children import exit_with_parent
-from loopbed_core.environment import PASSWORD, USER
+from loopbed_core.system.children import exit_with_parent
+from loopbed_core.system.environment import PASSWORD, USER
 
 
 class RunPassword(BaseAuthPlugin):  # type: ignore[misc]
@@ -25,12 +25,17 @@ class RunPassword(BaseAuthPlugin):  # type: ignore[misc]
         return hmac.compare_digest(given.encode(), wanted.encode())
 
 
-async def serve(port: int) -> None:
+async def start(port: int) -> Broker:
     config = {
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
         "plugins": {f"{__name__}.{RunPassword.__name__}": {}},
     }
-    await Broker(config).start()
+    await (broker := Broker(config)).start()
+    return broker
+
+
+async def serve(port: int) -> None:
+    await start(port)
     await asyncio.Event().wait()
 
 

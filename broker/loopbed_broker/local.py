@@ -9,10 +9,10 @@ import tempfile
 from pathlib import Path
 
 from loopbed_broker import mosquitto
-from loopbed_core.children import Child, python_module
-from loopbed_core.environment import PASSWORD, USER
-from loopbed_core.mqtt import Address
-from loopbed_core.owner import owner_label
+from loopbed_core.system.children import Child, python_module
+from loopbed_core.system.environment import PASSWORD, USER
+from loopbed_core.system.owner import owner_label
+from loopbed_core.wire.mqtt import Address
 
 KINDS = ("embedded", "mosquitto")
 FOLDER_PREFIX = "loopbed-broker-"

@@ -11,7 +11,7 @@ import shutil
 from pathlib import Path
 
 from loopbed_core.errors import InfrastructureError, InputError
-from loopbed_core.shipped import shipped_file
+from loopbed_core.system.package_data import shipped_file
 
 
 def password_line(user: str, password: str) -> str:

@@ -150,6 +150,10 @@ def ticks(seconds: float) -> int:
     return round(seconds * TICKS_PER_SECOND)
 
 
+def in_seconds(ticks: float) -> float:
+    return ticks / TICKS_PER_SECOND
+
+
 def fitting_unit(seconds: float) -> str:
     """The unit in which a duration reads best."""
     steps = (("y", 2), ("d", 3), ("h", 2), ("min", 2), ("s", 1), ("ms", 1))
@@ -180,3 +184,9 @@ def format_clock(seconds: float) -> str:
     if left or not parts:
         parts.append(f"{left / TICKS_PER_SECOND:.6f}".rstrip("0").rstrip(".") + " s")
     return " ".join(parts)
+
+
+def positive_duration(value: object) -> float:
+    if not (seconds := parse_duration(value)):
+        raise Invalid("must be longer than 0")
+    return seconds

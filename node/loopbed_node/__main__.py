@@ -6,11 +6,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from loopbed_core.children import exit_with_parent
 from loopbed_core.errors import LoopbedError
-from loopbed_core.mqtt import Address
-from loopbed_node.hosting import load_machine
-from loopbed_node.service import serve
+from loopbed_core.system.children import exit_with_parent
+from loopbed_core.wire.mqtt import Address
+from loopbed_node.hosting.loading import load_machine
+from loopbed_node.serving.service import serve
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 from msgspec import Struct
 
-from loopbed_core.protocol import Message
+from loopbed_core.wire.protocol import Message
 
 
 class Enter(Struct, frozen=True, gc=False):

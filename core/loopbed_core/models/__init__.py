@@ -1,19 +1,34 @@
-"""The register of models.
+"""Each model's keys and measures, and the register of models.
 
-A model is a module of its name in the `models` folder of the core, the node, the orchestrator
-and the analysis. Only names listed here are ever imported.
+Only modules that are listed here are ever imported by name.
 """
 
 from __future__ import annotations
 
 import importlib
-from typing import Any
-
-MODELS = ("loop", "watchdog", "reset", "debugging", "inspection")
+from typing import Any, NamedTuple
 
 
-def part(package: str, model: str, name: str) -> Any:
+class Model(NamedTuple):
+    """Its modules in the `models` folders. In the analysis they have the model's own name."""
+
+    #: In the core.
+    keys: str
+    #: In the node and in the orchestrator; empty if it is predicted but has no emulated nodes.
+    host: str = ""
+    experiment: str = ""
+
+
+MODELS = {"loop": Model("loop.keys", "loop.lane", "loop.experiment")} | {
+    name: Model(name, f"episodes.{name}", f"episodes.{name}")
+    for name in ("watchdog", "reset", "debugging", "inspection")
+}
+
+
+def emulated() -> list[str]:
+    return [name for name, model in MODELS.items() if model.host]
+
+
+def part(package: str, module: str, name: str) -> Any:
     """What a model's module in `package` exports as `name`."""
-    if model not in MODELS:
-        raise KeyError(f"no model is called {model!r}")
-    return getattr(importlib.import_module(f"{package}.{model}"), name)
+    return getattr(importlib.import_module(f"{package}.{module}"), name)

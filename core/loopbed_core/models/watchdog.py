@@ -6,9 +6,9 @@ from typing import Self
 
 from pydantic import model_validator
 
-from loopbed_core import spec
 from loopbed_core.errors import Invalid
-from loopbed_core.spec import Measure
+from loopbed_core.models import spec
+from loopbed_core.models.spec import Measure
 
 
 class WatchdogSpec(spec.Spec):

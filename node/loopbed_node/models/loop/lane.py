@@ -9,25 +9,14 @@ from typing import Any
 
 import msgspec
 
-from loopbed_core.models.loop_wire import NO_CYCLE, OFFLINE, Action, Cycle, LoopSetup, event_limit
-from loopbed_core.protocol import KINDS, Message
-from loopbed_node.effects import Cancel, Effects, Enter, Repair, Send, Timer
-from loopbed_node.hosting import MachineFailure, Stage
+from loopbed_core.models.loop.wire import Action, LoopSetup, event_limit
+from loopbed_core.wire.protocol import Message
+from loopbed_node.effects import Cancel, Enter, Repair, Send, Timer
+from loopbed_node.hosting.contract import Host, Stage
+from loopbed_node.hosting.failures import MachineFailure
+from loopbed_node.models.loop.disturbance import Disturbance
 from loopbed_node.models.loop.machine import LoopMachine
-from loopbed_node.models.loop.seat import (
-    ACTION,
-    FAILURE,
-    INJECTED,
-    MESSAGE,
-    REPAIRED,
-    TIMED,
-    TIMER,
-    TROUBLE,
-    VOID,
-    Disturbance,
-    Event,
-    Seat,
-)
+from loopbed_node.models.loop.seat import INJECTED, TIMED, Event, Seat
 
 #: So many events within one hop's time are a machine that runs without end.
 _FLOOD = 250_000
@@ -37,64 +26,21 @@ class LoopLane:
     def __init__(self, stage: Stage, lane: int, every_message: bool) -> None:
         self.setup: LoopSetup = stage.setup
         self.stage, self.lane, self.every_message = stage, lane, every_message
-        self.cycles: list[list[Cycle]] = self.setup.cycles[lane]
         self.queue: list[Event] = []
-        self.serial = count()
-        self.seats: dict[int, Seat] = {}
-        for node, journal in stage.journals.items():
-            seat = Seat(node, self.new_machine(node), self.cycles[node - 1], journal)
-            self.seats[node] = seat
+        self.serial, cycles = count(), self.setup.cycles[lane]
+        shared = cycles, self.queue, self.serial, self.setup.request - 1
+        self.seats = {
+            node: Seat(node, lane, self.new_machine(node), journal, *shared)
+            for node, journal in stage.journals.items()
+        }
+        self.disturbed: dict[int, Disturbance] = {}
         for action in self.setup.script:
             self.schedule(action)
         for seat in self.seats.values():
-            seat.request = self.setup.request - 1
-            self.begin_cycle(seat, self.setup.start)
-        work = sum(map(len, self.cycles)) + len(self.setup.script)
-        self.stint = range(event_limit(self.setup.nodes, work))
+            seat.renew(self.setup.start)
+        self.stint = event_limit(self.setup.nodes, sum(map(len, cycles)) + len(self.setup.script))
         #: The events of the stints that have ended within a hop of `flooded_at`.
         self.flood = self.flooded_at = 0
-
-    def schedule(self, action: Action) -> None:
-        seat = self.seats[action.node]
-        seat.disturbed = seat.disturbed or Disturbance(self.setup.routes[action.node])
-        heappush(self.queue, [action.at, INJECTED, next(self.serial), ACTION, seat, action])
-
-    def act(self, seat: Seat, action: Action, now: int) -> Effects:
-        """Do one step of a script."""
-        disturbed, do = seat.disturbed, action.do
-        assert disturbed
-        if action.routes:
-            disturbed.reroute(action.routes, action.at)
-            return seat.machine.on_routes(action.routes)
-        if do == "fail":
-            if seat.repair or seat.failed == 2:
-                return []
-            seat.failed += 1
-            return seat.machine.on_failure(seat.request)
-        if do == "trouble":
-            return seat.machine.abort_all()
-        if do in ("busy", "free"):
-            disturbed.busy = do == "busy"
-        elif do in ("crash", "pause"):
-            if not disturbed.offline:
-                seat.states.append((self.lane, now, OFFLINE))
-            disturbed.offline = do
-        elif do == "resume":
-            disturbed.offline = None
-            seat.states.append((self.lane, now, seat.machine.state))
-            for event in disturbed.held:
-                event[:3] = now, INJECTED, next(self.serial)
-                heappush(self.queue, event)
-            disturbed.held.clear()
-        elif do == "restart":
-            for event in self.queue:
-                if event[4] is seat and event[3] not in (MESSAGE, ACTION):
-                    event[3] = VOID
-            disturbed.offline, disturbed.held = None, []
-            seat.machine, seat.timers, seat.troubles = self.new_machine(seat.node), {}, {}
-            self.begin_cycle(seat, now)
-            return [Enter("healthy")]
-        return []
 
     def new_machine(self, node: int) -> LoopMachine:
         setup = self.setup
@@ -106,21 +52,13 @@ class LoopLane:
             raise MachineFailure.of(node, error, self.lane, 0) from None
         return machine
 
-    def begin_cycle(self, seat: Seat, now: int) -> None:
-        """Both processors are as new: withdraw their old failure and set the next."""
-        if seat.failure:
-            seat.failure[3] = VOID
-            seat.failure = None  # it refers back to the seat, which would wait for the collector
-        seat.failed, seat.repair = 0, None
-        seat.request += 1
-        seat.cycle = seat.cycles[seat.request] if seat.request < len(seat.cycles) else NO_CYCLE
-        if (first := seat.cycle[0]) is not None:
-            seat.failure = [now + first, INJECTED, next(self.serial), FAILURE, seat, seat.cycle[1]]
-            heappush(self.queue, seat.failure)
+    def schedule(self, action: Action) -> None:
+        if (node := action.node) not in self.disturbed:
+            self.disturbed[node] = Disturbance(self.setup.routes[node], self.new_machine)
+        self.seats[node].plan(action.at, INJECTED, self.disturbed[node].step, action)
 
     def deliver(self, node: int, sender: int, sent_at: int, message: Message) -> None:
-        at = sent_at + self.stage.delay
-        heappush(self.queue, [at, sender, next(self.serial), MESSAGE, self.seats[node], message])
+        self.seats[node].plan(sent_at + self.stage.delay, sender, Seat.receive, message)
 
     def wants(self) -> dict[int, str]:
         return {}
@@ -131,124 +69,76 @@ class LoopLane:
             self.schedule(action)
 
     def due(self) -> int | None:
-        queue = self.queue
-        while queue and queue[0][3] == VOID:
-            heappop(queue)
-        return queue[0][0] if queue else None
-
-    def cycle_of(self, asker: int, request: int) -> Cycle:
-        try:
-            return self.cycles[asker - 1][request]
-        except IndexError:
-            return NO_CYCLE
+        while self.queue and not self.queue[0].act:
+            heappop(self.queue)
+        return self.queue[0].at if self.queue else None
 
     def run(self, until: float, clock: int = 0) -> bool:
-        # One flat loop: a call for each event or effect would cost a third of the speed.
-        queue, serial, seats, lane = self.queue, self.serial, self.seats, self.lane
-        delay, links, every_message = self.stage.delay, self.setup.links, self.every_message
-        node, now, bounded = next(iter(seats)), 0, until != math.inf
+        # One flat loop: a call for each message or timer would cost a tenth of the speed.
+        queue, seats, lane, serial = self.queue, self.seats, self.lane, self.serial
+        delay, kinds, links = self.stage.delay, self.stage.kinds, self.setup.links
+        seat, now, bounded, receive = next(iter(seats.values())), 0, until != math.inf, Seat.receive
         try:
-            for _ in self.stint:
-                if not queue or (bounded and queue[0][0] >= until):
+            for _ in range(self.stint):
+                if not queue or (bounded and queue[0].at >= until):
                     return True
                 event = heappop(queue)
-                if not event[3]:
+                if not (act := event.act) or (self.disturbed and self.swallowed(event)):
                     continue
-                now, _, _, kind, seat, detail = event
-                if seat.disturbed and seat.disturbed.swallows(event, delay):
-                    continue
-                if clock:
-                    if kind == MESSAGE:
-                        seat.late.append(clock - now)
-                    now = clock
-                node = seat.node
-                if kind == MESSAGE:
-                    busy = False
-                    if detail.to == node:
-                        if detail.kind == "request":
-                            mask = self.cycle_of(detail.origin, detail.request)[4]
-                            busy = mask >> node - 1 & 1 == 1
-                            if seat.disturbed and seat.disturbed.busy:
-                                busy = True
-                        elif seat.troubles and detail.kind == "release":
-                            trouble = seat.troubles.pop((detail.origin, detail.request), None)
-                            if trouble:
-                                trouble[3] = VOID
-                    effects = seat.machine.on_message(detail, busy)
-                elif kind == FAILURE:
-                    if detail is not None:
-                        seat.failure = [now + detail, INJECTED, next(serial), FAILURE, seat, None]
-                        heappush(queue, seat.failure)
-                    if seat.failed == 2:  # by a script
-                        continue
-                    seat.failed += 1
-                    effects = seat.machine.on_failure(seat.request)
-                elif kind == REPAIRED:
-                    if detail:
-                        self.begin_cycle(seat, now)
-                    effects = seat.machine.on_repaired()
-                elif kind == TROUBLE:
-                    seat.troubles.pop(detail, None)
-                    effects = seat.machine.on_trouble(*detail)
-                elif kind == TIMER:
-                    del seat.timers[detail]
-                    effects = seat.machine.on_timer(detail)
-                else:
-                    effects = self.act(seat, detail, now)
-
-                for effect in effects:
-                    form = type(effect)
-                    if form is Enter:
-                        seat.states.append((lane, now, effect.state))
-                    elif form is Send:
-                        hop, message = effect.hop, effect.message
-                        if hop not in links[node]:
-                            if hop is None:
-                                continue
-                            raise ValueError(f"node {node} has no link to node {hop}")
-                        if message.kind in KINDS or every_message:
-                            seat.sent.append((lane, now, hop, message))
-                        if message.origin == node and message.kind == "accept":
-                            key = message.to, message.request
-                            if (after := self.cycle_of(*key)[5]) is not None:
-                                event = [now + after, INJECTED, next(serial), TROUBLE, seat, key]
-                                seat.troubles[key] = event
-                                heappush(queue, event)
+                seat, now = event.seat, clock or event.at
+                if clock and act is receive:
+                    seat.log.late.append(clock - event.at)
+                effect: Any
+                for effect in act(seat, now, event.detail):
+                    if (form := type(effect)) is Enter:
+                        seat.log.states.append((lane, now, effect.state))
+                    elif form is Send and (hop := effect.hop) in links[node := seat.node]:
+                        message = effect.message
+                        if (kind := message.kind) in kinds or self.every_message:
+                            seat.log.sent.append((lane, now, hop, message))
+                        if kind == "accept" and message.origin == node:
+                            seat.promise(now, message)
                         if hop in seats:
-                            event = [now + delay, node, next(serial), MESSAGE, seats[hop], message]
-                            heappush(queue, event)
+                            heappush(
+                                queue,
+                                Event(
+                                    now + delay, node, next(serial), receive, seats[hop], message
+                                ),
+                            )
                     elif form is Repair:
-                        if seat.repair:
-                            if seat.repair[5]:  # the one under way will renew the node
-                                continue
-                            seat.repair[3] = VOID
-                        if seat.failure:
-                            seat.failure[3] = VOID
-                        both = bool(effect.both)
-                        seat.repairs.append((lane, now, seat.request, both))
-                        end, renews = now + seat.cycle[3 if both else 2], both or seat.failed < 2
-                        seat.repair = [end, TIMED, next(serial), REPAIRED, seat, renews]
-                        heappush(queue, seat.repair)
-                    elif form is Cancel or form is Timer:
+                        seat.order_repair(now, bool(effect.both))
+                    elif form is Cancel or (form is Timer and effect.after >= 0):
                         if running := seat.timers.pop(effect.name, None):
-                            running[3] = VOID
+                            running.act = None
                         if form is Timer:
-                            if effect.after < 0:
-                                raise ValueError("a timer cannot run backwards")
-                            end = now + int(effect.after)
-                            event = [end, TIMED, next(serial), TIMER, seat, effect.name]
-                            seat.timers[effect.name] = event
-                            heappush(queue, event)
+                            seat.timers[effect.name] = seat.plan(
+                                now + int(effect.after), TIMED, Seat.wake, effect.name
+                            )
                     else:
-                        raise TypeError(f"{effect!r} is not an effect of the loop model")
+                        _refuse(seat.node, effect)
         except (Exception, SystemExit) as error:
-            raise MachineFailure.of(node, error, lane, now) from None
-        if now > self.flooded_at + delay:
+            raise MachineFailure.of(seat.node, error, self.lane, now) from None
+        if now > self.flooded_at + self.stage.delay:
             self.flood, self.flooded_at = 0, now
-        self.flood += len(self.stint)
-        if self.flood > max(_FLOOD, len(self.stint)):
-            cause = f"over {_FLOOD:,} events fell within one hop's time"
-            raise MachineFailure(
-                node, f"its messages or timers never come to rest: {cause}", lane, now
-            )
+        self.flood += self.stint
+        if self.flood > max(_FLOOD, self.stint):
+            cause = f"its messages or timers never come to rest: {_FLOOD:,} in one hop's time"
+            raise MachineFailure(seat.node, cause, self.lane, now)
         return False
+
+    def swallowed(self, event: Event) -> bool:
+        disturbance = self.disturbed.get(event.seat.node)
+        return disturbance is not None and disturbance.swallows(event, self.stage.delay)
+
+
+def _refuse(node: int, effect: object) -> None:
+    """An effect that cannot be had. A message with no hop is no error: it is just lost."""
+    if isinstance(effect, Timer):
+        raise ValueError("a timer cannot run backwards")
+    if not isinstance(effect, Send):
+        raise TypeError(f"{effect!r} is not an effect of the loop model")
+    if effect.hop is not None:
+        raise ValueError(f"node {node} has no link to node {effect.hop}")
+
+
+HOST = Host(LoopMachine, LoopSetup, LoopLane)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from loopbed_core.models.loop_wire import TRANSITIONS, Routes
-from loopbed_core.protocol import Message
+from loopbed_core.models.loop.wire import TRANSITIONS, Routes
+from loopbed_core.wire.protocol import Message
 from loopbed_node.effects import Cancel, Effects, Enter, Repair, Send, Timer
 
 _ENTER = {state: Enter(state) for state in TRANSITIONS}

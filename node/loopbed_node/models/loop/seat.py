@@ -1,70 +1,117 @@
-"""What a host keeps for one node of one lane, and what a script can do to it."""
+"""One node's hardware in one lane: its processors, its repairs, and the trouble that it meets.
+
+A method that takes a time and a detail is what an `Event` does; it returns the machine's effects.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from heapq import heappush
 from typing import Any
 
-from loopbed_core.models.loop_wire import NO_CYCLE, Cycle, Routes
-from loopbed_node.hosting import Journal
+from msgspec import Struct
+
+from loopbed_core.models.loop.wire import NO_CYCLE, Cycle, drawn
+from loopbed_core.wire.protocol import Message
+from loopbed_node.effects import Effects
+from loopbed_node.hosting.contract import Journal
 from loopbed_node.models.loop.machine import LoopMachine
 
-# An event is [time, rank, serial, kind, seat, detail]. At one instant, injections come first,
-# then messages (whose rank is their sender), then timers. Setting the kind to VOID withdraws it.
-Event = list[Any]
+#: At one instant, injections come first, then messages (whose rank is their sender), then timers.
 INJECTED, TIMED = 0, 1_000
-VOID, MESSAGE, FAILURE, REPAIRED, TROUBLE, TIMER, ACTION, HELD_ACTION = range(8)
 
 
-class Disturbance:
-    """What a script has done to a node so far."""
-
-    def __init__(self, routes: Routes) -> None:
-        self.busy = False
-        #: "crash" or "pause" while it is offline.
-        self.offline: str | None = None
-        #: What fell due during a pause.
-        self.held: list[Event] = []
-        self.hears = set(routes.hears)
-        #: For each link that was lost: messages sent on it before this time vanish.
-        self.deaf: dict[int, float] = {}
-
-    def reroute(self, routes: Routes, at: int) -> None:
-        hears = set(routes.hears)
-        self.deaf |= dict.fromkeys(self.hears - hears, math.inf)
-        self.deaf |= dict.fromkeys(hears - self.hears, at)
-        self.hears = hears
-
-    def swallows(self, event: Event, delay: int) -> bool:
-        """Whether this event is lost, or put off until the node resumes."""
-        at, sender, _, kind, _, detail = event
-        if kind == MESSAGE:
-            return bool(self.offline) or at - delay < self.deaf.get(sender, -math.inf)
-        if not self.offline or (kind == ACTION and detail.do not in ("fail", "trouble")):
-            return False
-        if self.offline == "pause":
-            event[3] = HELD_ACTION if kind == ACTION else kind  # which a restart withdraws
-            self.held.append(event)
-        return True
+class Event(Struct, order=True):
+    at: int
+    rank: int
+    serial: int
+    #: None once it is withdrawn.
+    act: Callable[[Seat, int, Any], Effects] | None
+    seat: Seat
+    detail: Any
 
 
+@dataclass(slots=True, eq=False)
 class Seat:
-    __slots__ = (
-        "cycle", "cycles", "disturbed", "failed", "failure", "late", "machine", "node", "repair",
-        "repairs", "request", "sent", "states", "timers", "troubles",
-    )  # fmt: skip
+    node: int
+    lane: int
+    machine: LoopMachine
+    log: Journal
+    #: The whole lane's draws and events, and the serial numbers for those.
+    cycles: list[list[Cycle]]
+    queue: list[Event]
+    serial: Iterator[int]
+    #: The number of its cycle, that cycle's draws, and how many processors have failed in it.
+    request: int
+    cycle: Cycle = NO_CYCLE
+    failed: int = 0
+    failure: Event | None = None
+    repair: Event | None = None
+    timers: dict[Hashable, Event] = field(default_factory=dict)
+    troubles: dict[tuple[int, int], Event] = field(default_factory=dict)
+    #: Whether a script has made it busy.
+    busy: bool = False
 
-    def __init__(self, node: int, machine: LoopMachine, cycles: list[Cycle], log: Journal) -> None:
-        self.node, self.machine, self.cycles = node, machine, cycles
-        self.states, self.sent, self.late = log.states, log.sent, log.late
-        self.repairs = log.repairs
-        self.request = -1
-        self.cycle = NO_CYCLE
-        #: How many processors have failed in this cycle, the next failure, and the last repair.
-        self.failed = 0
-        self.failure: Event | None = None
-        self.repair: Event | None = None
-        self.timers: dict[Hashable, Event] = {}
-        self.troubles: dict[tuple[int, int], Event] = {}
-        self.disturbed: Disturbance | None = None
+    def plan(
+        self, at: int, rank: int, act: Callable[[Seat, int, Any], Effects], detail: Any
+    ) -> Event:
+        heappush(self.queue, event := Event(at, rank, next(self.serial), act, self, detail))
+        return event
+
+    def renew(self, now: int) -> None:
+        """Both processors are as new: begin the next cycle."""
+        self.request += 1
+        self.failed, self.failure, self.repair = 0, None, None
+        self.cycle = cycle = drawn(self.cycles, self.node, self.request)
+        if cycle.first is not None:
+            self.failure = self.plan(now + cycle.first, INJECTED, Seat.fail, cycle.gap)
+
+    def fail(self, now: int, gap: int | None) -> Effects:
+        if gap is not None:
+            self.failure = self.plan(now + gap, INJECTED, Seat.fail, None)
+        if self.repair or self.failed == 2:  # only in a script
+            return []
+        self.failed += 1
+        return self.machine.on_failure(self.request)
+
+    def order_repair(self, now: int, both: bool) -> None:
+        if self.repair:
+            if self.repair.detail:  # the one under way will renew the node
+                return
+            self.repair.act = None
+        if self.failure:
+            self.failure.act = None
+        self.log.repairs.append((self.lane, now, self.request, both))
+        end = now + (self.cycle.repair_both if both else self.cycle.repair_one)
+        self.repair = self.plan(end, TIMED, Seat.repaired, both or self.failed < 2)
+
+    def repaired(self, now: int, renews: bool) -> Effects:
+        if renews:
+            self.renew(now)
+        return self.machine.on_repaired()
+
+    def promise(self, now: int, accept: Message) -> None:
+        if (after := drawn(self.cycles, accept.to, accept.request).trouble) is not None:
+            backup = accept.to, accept.request
+            self.troubles[backup] = self.plan(now + after, INJECTED, Seat.trouble, backup)
+
+    def trouble(self, now: int, backup: tuple[int, int]) -> Effects:
+        self.troubles.pop(backup, None)
+        return self.machine.on_trouble(*backup)
+
+    def receive(self, now: int, message: Message) -> Effects:
+        busy = False
+        if message.to == self.node:
+            if message.kind == "request":
+                mask = drawn(self.cycles, message.origin, message.request).busy
+                busy = self.busy or mask >> self.node - 1 & 1 == 1
+            elif message.kind == "release" and (
+                trouble := self.troubles.pop((message.origin, message.request), None)
+            ):
+                trouble.act = None
+        return self.machine.on_message(message, busy)
+
+    def wake(self, now: int, name: Hashable) -> Effects:
+        del self.timers[name]
+        return self.machine.on_timer(name)

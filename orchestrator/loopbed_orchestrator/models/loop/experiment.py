@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from loopbed_core.models.loop import LoopSpec
-from loopbed_core.models.loop_wire import TONES
-from loopbed_core.spec import Spec
+from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_core.models.loop.wire import TONES
+from loopbed_core.models.spec import Spec
 from loopbed_core.tally import Tally
 from loopbed_core.units import ticks
-from loopbed_orchestrator.experiment import Bias, Experiment, Job, TraceEvent, Trial
-from loopbed_orchestrator.models.loop import draws
-from loopbed_orchestrator.models.loop.measuring import SPAN_CYCLES, CycleTrial, SpanTrial
-from loopbed_orchestrator.models.loop.scripted import ScriptTrial
+from loopbed_orchestrator.campaign.experiment import Bias, Experiment, Job, TraceEvent, Trial
+from loopbed_orchestrator.models.loop.injection import draws
+from loopbed_orchestrator.models.loop.measuring.trials import SPAN_CYCLES, CycleTrial, SpanTrial
+from loopbed_orchestrator.models.loop.scripts.trial import ScriptTrial
 
 
 class LoopExperiment(Experiment):
@@ -60,3 +60,6 @@ class LoopExperiment(Experiment):
 
     def trial(self, job: Job) -> Trial:
         return self.kind(self.spec, self.acceptance, job)
+
+
+EXPERIMENT = LoopExperiment

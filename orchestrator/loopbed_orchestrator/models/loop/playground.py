@@ -10,24 +10,25 @@ from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
 from loopbed_core.errors import Invalid, LoopbedError
-from loopbed_core.models.loop import LoopSpec
-from loopbed_core.models.loop_script import Step
-from loopbed_core.scenario import make_spec
+from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_core.models.loop.script import Step
+from loopbed_core.scenarios.scenario import make_spec
+from loopbed_core.system.tasks import cancel
 from loopbed_core.tally import Tally
-from loopbed_core.tasks import cancel
 from loopbed_core.units import ticks
-from loopbed_node.hosting import Journal, MachineFailure
-from loopbed_orchestrator import trace
-from loopbed_orchestrator.attempt import Attempt, BatchLost
-from loopbed_orchestrator.exchange import Exchange
-from loopbed_orchestrator.experiment import Job, Outcome, TraceEvent
-from loopbed_orchestrator.fleet import LocalFleet
+from loopbed_node.hosting.contract import Journal
+from loopbed_node.hosting.failures import MachineFailure
+from loopbed_orchestrator.brokered.attempt import Attempt, BatchLost
+from loopbed_orchestrator.brokered.exchange import Exchange
+from loopbed_orchestrator.brokered.realtime import RealRun
+from loopbed_orchestrator.campaign import trace
+from loopbed_orchestrator.campaign.experiment import Job, Outcome, TraceEvent
+from loopbed_orchestrator.hosts.fleet import LocalFleet
 from loopbed_orchestrator.models.loop.experiment import LoopExperiment
-from loopbed_orchestrator.models.loop.plan import plan_until
-from loopbed_orchestrator.models.loop.scripted import action_event
-from loopbed_orchestrator.models.loop.trials import LoopTrial
-from loopbed_orchestrator.models.loop.world import World
-from loopbed_orchestrator.realtime import RealRun
+from loopbed_orchestrator.models.loop.injection.plan import plan_until
+from loopbed_orchestrator.models.loop.scripts.faults import Faults
+from loopbed_orchestrator.models.loop.scripts.trial import action_event
+from loopbed_orchestrator.models.loop.trial import LoopTrial
 
 _KEYS = {"topology": "two-way", "delay": "5 min", "repair_one": "30 min", "repair_both": "1 h"}
 _KEYS |= {"acceptance": "state", "until": "1 d"}
@@ -76,7 +77,7 @@ class Playground:
 
     async def _session(self, attempt: Attempt) -> None:
         await attempt.open()
-        clock, world = RealRun(attempt, _SPEED), World(self.spec.network)
+        clock, faults = RealRun(attempt, _SPEED), Faults(self.spec.network)
         clock.epoch = time.time()
         self.clock, self.actions, self.problem = clock, [], ""
         while len(self.actions) < _MOST_STEPS:
@@ -84,9 +85,9 @@ class Playground:
                 async with asyncio.timeout(0.1):
                     step = await self.steps.get()
                 at = ticks((time.time() - clock.epoch + 0.03) * _SPEED)
-                if not world.futile(step):
+                if not faults.futile(step):
                     self.actions.append(action_event(at, step))
-                    for action in world.apply(step, at):
+                    for action in faults.apply(step, at):
                         attempt.feeds.setdefault(action.node, []).append(action)
             await clock.poll()
 

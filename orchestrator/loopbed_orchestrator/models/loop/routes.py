@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-from loopbed_core.models.loop_wire import Routes
+from loopbed_core.models.loop.wire import Routes
 from loopbed_core.topology import Network
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from loopbed_core.models.loop import LoopSpec
-from loopbed_core.models.loop_wire import Cycle
-from loopbed_core.protocol import RepairRow, SentRow, StateRow
+from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_core.models.loop.wire import Cycle
 from loopbed_core.tally import Tally, Violation
 from loopbed_core.units import TICKS_PER_SECOND
-from loopbed_node.hosting import Journal
+from loopbed_core.wire.protocol import RepairRow, SentRow, StateRow
+from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.models.loop.audit.episode import episode_of
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.invariants import Finding, findings

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from loopbed_core.protocol import Message
+from loopbed_core.wire.protocol import Message
 from loopbed_orchestrator.models.loop.audit.facts import Backup, Facts
 from loopbed_orchestrator.models.loop.audit.lives import Life
 from loopbed_orchestrator.models.loop.audit.setting import span

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from loopbed_core.models.loop_wire import UP
-from loopbed_core.protocol import Message
+from loopbed_core.models.loop.wire import UP
 from loopbed_core.tally import Episode, Moment
 from loopbed_core.units import TICKS_PER_SECOND
-from loopbed_orchestrator.models.loop import timeline
+from loopbed_core.wire.protocol import Message
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.invariants import Finding
 from loopbed_orchestrator.models.loop.audit.lives import Life
 from loopbed_orchestrator.models.loop.audit.service import Row, true_states
 from loopbed_orchestrator.models.loop.audit.upsets import NEVER
-from loopbed_orchestrator.models.loop.timeline import Line
+from loopbed_orchestrator.models.loop.audit.words import Line, message_words, step_words
 
 #: Of a longer one, so many lines are kept from its start and from its end.
 _HEAD, _TAIL = 8, 16
@@ -45,7 +44,7 @@ def _lines(facts: Facts, asker: int, life: Life, involved: set[int]) -> Iterator
     upsets, delay = facts.setting.upsets, facts.setting.delay
     for at, step, futile in upsets.steps if upsets else ():
         if not futile and step.action not in ("fail", "trouble"):
-            yield at, "action", step.nodes[0], timeline.step_words(step)
+            yield at, "action", step.nodes[0], step_words(step)
     for backup in facts.backups[asker]:
         helper = backup.accept.origin
         if backup.trouble <= backup.aborted and (
@@ -59,10 +58,10 @@ def _lines(facts: Facts, asker: int, life: Life, involved: set[int]) -> Iterator
             if asker_of(message) != asker:
                 continue
             asked = message.kind == "request" and hop == message.to != asker
-            if asked and facts.draws(asker, message.request)[4] >> hop - 1 & 1:
+            if asked and facts.draws(asker, message.request).busy >> hop - 1 & 1:
                 yield at + delay, "action", hop, f"node {hop} is busy for that request"
             if hop == message.to or node == message.origin:
-                yield at, "message", node, timeline.message_words(node, hop, message)
+                yield at, "message", node, message_words(node, hop, message)
     for node in sorted(involved):
         yield from _hardware(facts, node)
         for _, at, state in facts.logs[node].states:

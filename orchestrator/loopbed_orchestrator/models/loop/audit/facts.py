@@ -8,9 +8,9 @@ from operator import attrgetter
 
 from msgspec import Struct
 
-from loopbed_core.models.loop_wire import NO_CYCLE, Cycle
-from loopbed_core.protocol import Message
-from loopbed_node.hosting import Journal
+from loopbed_core.models.loop.wire import NO_CYCLE, Cycle, drawn
+from loopbed_core.wire.protocol import Message
+from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.models.loop.audit.lives import Life, lives_of, orders_in
 from loopbed_orchestrator.models.loop.audit.setting import Setting
 from loopbed_orchestrator.models.loop.audit.upsets import NEVER
@@ -75,10 +75,7 @@ class Facts:
         return lives[max(bisect_right(lives, at, key=_start) - 1, 0)]
 
     def draws(self, asker: int, request: int) -> Cycle:
-        try:
-            return self.cycles[asker - 1][request]
-        except IndexError:
-            return NO_CYCLE
+        return drawn(self.cycles, asker, request)
 
     def arrives(self, node: int, hop: int, at: int) -> bool:
         """Whether what the node put on that link reached its other end."""
@@ -87,7 +84,7 @@ class Facts:
 
     def made_busy(self, node: int, request: Message, since: float, until: float) -> list[bool]:
         """Whether a draw or a script had it busy for the request, for each part of that time."""
-        if self.draws(request.origin, request.request)[4] >> node - 1 & 1:
+        if self.draws(request.origin, request.request).busy >> node - 1 & 1:
             return [True]
         return self.setting.upsets.busy(node, since, until) if self.setting.upsets else [False]
 
@@ -130,11 +127,11 @@ class Facts:
             soonest = sent + hops[asker][0] * setting.delay
             backup.start = start = _next(self.arrivals.get(accept, ()), soonest)
 
-            drawn = self.draws(asker, accept.request)
-            self.undrawn |= drawn is NO_CYCLE
-            busy = drawn[4] >> helper - 1 & 1 == 1
-            if drawn[5] is not None:
-                backup.trouble = sent + drawn[5]
+            cycle = self.draws(asker, accept.request)
+            self.undrawn |= cycle is NO_CYCLE
+            busy = cycle.busy >> helper - 1 & 1 == 1
+            if cycle.trouble is not None:
+                backup.trouble = sent + cycle.trouble
             if upsets:
                 busy = busy or all(upsets.busy(helper, sent - setting.slack, sent))
                 backup.trouble = min(backup.trouble, upsets.trouble_after(helper, sent))

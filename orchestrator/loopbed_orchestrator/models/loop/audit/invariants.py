@@ -9,8 +9,8 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from loopbed_core.errors import quoted
-from loopbed_core.models.loop_wire import OFFLINE, TRANSITIONS, UP
-from loopbed_core.protocol import Message
+from loopbed_core.models.loop.wire import OFFLINE, TRANSITIONS, UP
+from loopbed_core.wire.protocol import Message
 from loopbed_orchestrator.models.loop.audit import blame
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.service import Row

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-from loopbed_core.models.loop_wire import NO_CYCLE, OFFLINE, Cycle
-from loopbed_core.protocol import RepairRow, StateRow
+from loopbed_core.models.loop.wire import NO_CYCLE, OFFLINE, Cycle
+from loopbed_core.wire.protocol import RepairRow, StateRow
 from loopbed_orchestrator.models.loop.audit.upsets import INJECTED, NEVER, TIMED, Boot, Turn
 
 _ORDERING = ("covered", "covered-both", "refused", "refused-both")
@@ -58,16 +58,14 @@ def lives_of(
     lives: list[Life] = []
     script = _Script(boots) if boots else None
     start: float = 0
-    taken, drawn, ordered = 0, len(cycles), len(orders)
+    taken, ordered = 0, len(orders)
     while start < NEVER:
         number = len(lives)
-        lifetime, gap, repair_one, repair_both, _, _ = (
-            cycles[number] if number < drawn else NO_CYCLE
-        )
-        first = NEVER if lifetime is None else start + lifetime
-        life = Life(number, start, first, first + gap)
+        draws = cycles[number] if number < len(cycles) else NO_CYCLE
+        first = NEVER if draws.first is None else start + draws.first
+        life = Life(number, start, first, first + draws.gap)
         if script:
-            script.fail(life, gap)
+            script.fail(life, draws.gap)
         while taken < ordered and orders[taken][2] <= number:
             _, at, cycle, both = orders[taken]
             taken += 1
@@ -81,7 +79,7 @@ def lives_of(
                 if life.first > at:
                     life.first = NEVER
             if both or life.second == NEVER:
-                life.end = at + (repair_both if both else repair_one)
+                life.end = at + (draws.repair_both if both else draws.repair_one)
         if script:
             script.renew(life)
         lives.append(life)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from operator import attrgetter, itemgetter
 
-from loopbed_core.models.loop_wire import OFFLINE
+from loopbed_core.models.loop.wire import OFFLINE
 from loopbed_orchestrator.models.loop.audit.facts import Backup, Facts
 from loopbed_orchestrator.models.loop.audit.upsets import NEVER
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from loopbed_core.topology import Network
 from loopbed_core.units import TICKS_PER_SECOND, format_duration, ticks
-from loopbed_node.hosting import Journal
+from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.models.loop.audit.upsets import Upsets
 
 _TIMER_SECONDS = 0.01

@@ -10,7 +10,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
-from loopbed_core.models.loop import LoopSpec
+from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.units import TICKS_PER_SECOND, format_clock, ticks
 from loopbed_orchestrator.models.loop.audit.episode import troubled_life
 from loopbed_orchestrator.models.loop.audit.facts import Facts
@@ -40,7 +40,7 @@ def _steps(facts: Facts, lives: Lives, until: float, refusing: bool) -> list[Ste
         steps += [(life.first, "fail", node), (life.second, "fail", node)]
     for asker, backups in facts.backups.items():
         for backup in backups:
-            after = facts.draws(asker, backup.accept.request)[5]
+            after = facts.draws(asker, backup.accept.request).trouble
             if (
                 after
                 and backup.trouble <= backup.end
@@ -81,7 +81,8 @@ def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, A
     core = troubled_life(facts, finding.node, until)
     repairs = [ticks(spec.repair_one.mean), ticks(spec.repair_both.mean)]
     if core and core[1].number < len(facts.cycles[core[0] - 1]):
-        repairs = [*facts.draws(core[0], core[1].number)[2:4]]
+        cycle = facts.draws(core[0], core[1].number)
+        repairs = [cycle.repair_one, cycle.repair_both]
     tail = 2 * setting.timeout + max(repairs)
     if finding.rule == "progress":
         tail += max(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import NamedTuple
 
-from loopbed_core.models.loop_script import Step
+from loopbed_core.models.loop.script import Step
 from loopbed_core.topology import Link, Network
 from loopbed_orchestrator.models.loop.routes import routes_of
 

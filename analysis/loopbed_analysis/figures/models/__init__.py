@@ -1,1 +1,0 @@
-"""Each model's own figures: a module exports `charts(run)`."""

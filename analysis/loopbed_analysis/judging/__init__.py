@@ -1,0 +1,1 @@
+"""From tallies to estimates, verdicts and advice; and when to stop."""

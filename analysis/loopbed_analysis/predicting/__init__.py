@@ -1,0 +1,1 @@
+"""What the formulas give, and how that moves with a key."""

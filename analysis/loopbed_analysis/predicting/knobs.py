@@ -1,0 +1,116 @@
+"""The numeric keys of a point, and its prediction when one of them is turned."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from loopbed_analysis.predicting.prediction import Prediction, predict_point
+from loopbed_analysis.predicting.tails import Tail
+from loopbed_core.errors import InputError, Invalid
+from loopbed_core.laws.plain import Law
+from loopbed_core.laws.syntax import SIZES
+from loopbed_core.models.spec import Spec
+from loopbed_core.scenarios.scenario import Point, assign, make_spec
+from loopbed_core.units import parse_duration, parse_number, parse_probability
+
+Kind = Literal["duration", "number", "probability", "whole"]
+
+
+@dataclass(frozen=True)
+class Knob:
+    model: str
+    point: Point
+    key: str
+    kind: Kind
+
+    def spec(self, value: float) -> Spec | None:
+        """The point with the key at this value; None where the model does not take it."""
+        written = dict(self.point.written)
+        try:
+            assign(written, self.key, f"{value!r} s" if self.kind == "duration" else value)
+            return make_spec(self.model, written)
+        except Invalid:
+            return None
+
+    def predict(self, value: float) -> Prediction | None:
+        with contextlib.suppress(InputError):
+            if spec := self.spec(value):
+                return predict_point(self.model, spec)
+        return None
+
+    @property
+    def value(self) -> float | None:
+        """None if it is now a word, such as `never`."""
+        written: Any = self.point.written
+        for part in self.key.split("."):
+            written = written.get(part) if isinstance(written, Mapping) else None
+        if written is None:
+            written = getattr(self.point.spec, self.key, None)
+        parsers = {"duration": parse_duration, "probability": parse_probability}
+        try:
+            return parsers.get(self.kind, parse_number)(written)
+        except Invalid:
+            return None
+
+
+def find_knob(model: str, point: Point, key: str) -> Knob | None:
+    """What kind of number a key takes is found by offering it some, so no model need say."""
+    law = point.written.get(key)
+    if isinstance(law, Mapping):  # a law is turned by its size
+        key += "." + next((size for size in SIZES if size in law), "")
+    number = Knob(model, point, key, "number")
+    if number.spec(0.5):
+        return number if number.spec(2.5) else Knob(model, point, key, "probability")
+    if number.spec(256):
+        return Knob(model, point, key, "whole")
+    duration = Knob(model, point, key, "duration")
+    return duration if duration.spec(3600.0) else None
+
+
+def knobs(model: str, point: Point) -> Iterator[Knob]:
+    for key in type(point.spec).model_fields:
+        value = point.written.get(key)
+        for name in [f"{key}.{part}" for part in value] if isinstance(value, Mapping) else [key]:
+            if knob := find_knob(model, point, name):
+                yield knob
+
+
+def sensitivities(model: str, point: Point, base: Prediction) -> dict[str, dict[str, float]]:
+    """For each judged measure and each key that is a number above 0: d log measure / d log key."""
+    measures = [measure for measure in point.spec.measures if measure.role == "judged"]
+    found: dict[str, dict[str, float]] = {measure.name: {} for measure in measures}
+    for knob in knobs(model, point):
+        if not (value := knob.value):
+            continue
+        step = 1 if knob.kind == "whole" else 1e-5 * value
+        if knob.kind == "probability":  # near 1, what matters is the distance from 1
+            step = -1e-5 * min(value, max(1 - value, 1e-7))
+        turned = knob.predict(moved := value + step) or knob.predict(moved := value - step)
+        origin, start = value, base
+        # Across a whole number, not from it: odd and even ones may zigzag about the trend.
+        if knob.kind == "whole" and moved > value > 1 and (lower := knob.predict(value - 1)):
+            origin, start = value - 1, lower
+        for measure in measures if turned else []:
+            assert turned
+            now, before, after = (each.values[measure.tallied] for each in (base, start, turned))
+            if 0 < before < math.inf and 0 < after < math.inf:
+                slope = math.log(after / before) / math.log1p((moved - origin) / origin)
+                if measure.complement and now < 1:
+                    slope *= -now / (1 - now)
+                found[measure.name][knob.key] = float(f"{slope:.4g}") + 0.0
+    return found
+
+
+def predict_fully(model: str, point: Point) -> Prediction:
+    """The prediction with its sensitivities."""
+    prediction = predict_point(model, point.spec)
+    if not point.spec.scripted:
+        special = {tail.key for tail in prediction.tails}
+        laws = ((key, law) for key, law in point.spec if isinstance(law, Law))
+        prediction.tails += [Tail(key, law) for key, law in laws if key not in special]
+        prediction.sensitivities = sensitivities(model, point, prediction)
+    return prediction

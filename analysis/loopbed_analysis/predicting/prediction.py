@@ -1,0 +1,31 @@
+"""What a model's formulas give for one point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from loopbed_analysis.predicting.tails import Tail
+from loopbed_core import models
+from loopbed_core.models.spec import Spec
+
+
+@dataclass
+class Prediction:
+    #: By the name under which each measure is tallied. NaN stands for unknown.
+    values: dict[str, float]
+    #: Settings that had to be solved for, and that the orchestrator needs in order to inject.
+    given: dict[str, float] = field(default_factory=dict)
+    #: Each node's own values, where nodes differ.
+    nodes: list[dict[str, float]] = field(default_factory=list)
+    #: What the formula assumes that is known not to hold here, if anything.
+    approximate: str = ""
+    #: By measure, then key.
+    sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
+    #: The laws whose far tails a run may not reach.
+    tails: list[Tail] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def predict_point(model: str, spec: Spec) -> Prediction:
+    prediction: Prediction = models.part(f"{__package__}.models", model, "predict")(spec)
+    return prediction

@@ -1,0 +1,40 @@
+"""Heavy tails: part of a mean may lie in draws so rare that a run has not met them.
+
+The usual interval knows nothing of those, and would be narrow and wrong.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from loopbed_core.laws.plain import Law
+from loopbed_core.laws.syntax import SIZES
+
+
+@dataclass(frozen=True)
+class Tail:
+    key: str
+    law: Law
+    #: What counts is the shortest of this many draws.
+    of: int = 1
+
+
+@lru_cache(maxsize=1024)
+def _unseen(tail: Tail, doublings: int) -> float:
+    return min(tail.law.unseen(2.0**doublings, tail.of), 0.999)
+
+
+def doubt(tails: list[Tail], slopes: dict[str, float], cycles: float) -> tuple[float, str]:
+    """By how much, relatively, unseen draws could move a measure; and the key most to blame.
+
+    `slopes` are the measure's sensitivities, so that a law which does not matter is not held
+    against it.
+    """
+    moves = [(0.0, "")]
+    for tail in tails:
+        sizes = [slopes[key] for size in SIZES if (key := f"{tail.key}.{size}") in slopes]
+        share = _unseen(tail, int(math.log2(max(cycles, 1))))
+        moves.append((min(abs([*sizes, 1][0]), 1) * share / (1 - share), tail.key))
+    return sum(move for move, _ in moves), max(moves)[1]

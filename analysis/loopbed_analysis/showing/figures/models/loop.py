@@ -1,0 +1,204 @@
+"""A loop's own figures: its links, its downtime by cause, and one backup as it happened."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+from itertools import groupby
+
+from matplotlib.patches import FancyArrowPatch
+
+from loopbed_analysis.showing import tabular, wording
+from loopbed_analysis.showing.figures import canvas
+from loopbed_analysis.showing.figures.canvas import Chart
+from loopbed_analysis.store.layout import Record
+from loopbed_analysis.store.reader import StoredRun
+from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_core.topology import Network
+from loopbed_core.units import YEAR
+
+_MOST_HOPS = 16
+
+
+def _network(network: Network, name: str, number: int) -> Chart:
+    n = network.nodes
+    figure, axes = canvas.panel(2.3)
+    spots = {k + 1: cmath.rect(1, math.pi / 2 - 2 * math.pi * k / n) for k in range(n)}
+    radius = min(11, 150 / n)
+    for source, target in sorted(network.links)[:600]:
+        a, b, main = spots[source], spots[target], target == network.after(source)
+        arrow = FancyArrowPatch(
+            (a.real, a.imag), (b.real, b.imag), arrowstyle="-|>", mutation_scale=radius,
+            connectionstyle="arc3,rad=-0.14", shrinkA=radius + 1, shrinkB=radius + 1,
+            color=canvas.INK if main else "#0072b2", linestyle="-" if main else (0, (3, 1.5)),
+        )  # fmt: skip
+        axes.add_patch(arrow)
+    for node, spot in spots.items():
+        axes.plot(
+            spot.real,
+            spot.imag,
+            "o",
+            markersize=2 * radius,
+            color="#eef1f5",
+            markeredgecolor=canvas.INK,
+        )
+        if n <= 24:
+            axes.text(
+                spot.real, spot.imag, str(node), ha="center", va="center", fontsize=min(9, radius)
+            )
+    axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), aspect="equal")
+    axes.set_axis_off()
+    return Chart(
+        f"topology-{number}",
+        f"Topology {name}: the main loop is solid, other links dashed.",
+        figure,
+    )
+
+
+def _causes(run: StoredRun) -> Iterator[Chart]:
+    bars = []
+    for point in run.result.points[:8]:
+        causes = tabular.breakdowns(run.result.model, point).get("downtime", {})
+        for source in ("predicted", "measured"):
+            values = {cause: (getattr(each, source) or 0) * YEAR for cause, each in causes.items()}
+            if sum(values.values()):
+                name = canvas.short(wording.values_of(point.params), 22)
+                bars.append((f"{name}\n{source}".strip(), values))
+    if not bars:
+        return
+    unit, size = tabular.display_unit("s", max(sum(values.values()) for _, values in bars))
+    figure, axes = canvas.panel(1.1 + 0.34 * len(bars))
+    left = [0.0] * len(bars)
+    for cause, colour, hatch in zip(
+        bars[0][1], ("#8fa3b8", "#f0b27a", "#f7f3e3"), ("", "////", "...."), strict=True
+    ):
+        widths = [values[cause] / size for _, values in bars]
+        axes.barh(
+            range(len(bars)),
+            widths,
+            0.7,
+            left,
+            color=colour,
+            hatch=hatch,
+            edgecolor=canvas.INK,
+            linewidth=0.5,
+            label=cause,
+        )
+        left = [a + b for a, b in zip(left, widths, strict=True)]
+    axes.set_yticks(range(len(bars)), [name for name, _ in bars], fontsize=7.5)
+    axes.set(
+        xlabel=f"downtime per year ({unit})",
+        ylim=(len(bars) - 0.4, -0.6),
+        xlim=(0, 1.05 * max(left)),
+    )
+    canvas.plain_ticks(axes.xaxis)
+    canvas.legend_below(figure, axes)
+    some = " The first 8 points." * (len(run.result.points) > 8)
+    yield Chart(
+        "causes",
+        f"Downtime by cause: both processors lost before the answer, the helper lost, "
+        f"or no helper.{some}",
+        figure,
+    )
+
+
+def _episode(trace: list[Record]) -> tuple[list[Record], list[Record]]:
+    """The hops and the asker's states of the traced request with the most kinds of message."""
+    requests: dict[tuple[int, int], list[Record]] = {}
+    for event in trace:
+        if event["event"] == "send":
+            asker = event["to"] if event["kind"] in ("accept", "abort") else event["origin"]
+            requests.setdefault((asker, event["request"]), []).append(event)
+    if not requests:
+        return [], []
+    (asker, _), hops = max(
+        requests.items(),
+        key=lambda item: (len(item[1]) <= _MOST_HOPS, len({hop["kind"] for hop in item[1]})),
+    )
+    own = [
+        e
+        for e in trace
+        if e["event"] == "state" and e["node"] == asker and e["at"] >= hops[0]["at"]
+    ]
+    own = own[next((i for i, e in enumerate(own) if e["state"] == "asking"), 0) :]
+    return hops, own[: next((i + 1 for i, e in enumerate(own) if e["state"] == "healthy"), 6)]
+
+
+def _sequence(run: StoredRun) -> Iterator[Chart]:
+    index, (scene, *trace) = min(run.traces.items())
+    every, changes = _episode(trace)
+    if not (hops := every[: _MOST_HOPS if len({hop["hop"] for hop in every}) <= 8 else 6]):
+        return
+    start, delay, asker = hops[0]["at"], scene["delay"], hops[0]["node"]
+
+    def step(at: float) -> float:
+        return round(float((at - start) / delay), 1)
+
+    steps = sorted(
+        {step(e["at"]) for e in hops + changes} | {step(hop["at"] + delay) for hop in hops}
+    )
+    nodes = list(dict.fromkeys(node for hop in hops for node in (hop["node"], hop["hop"])))
+    figure, axes = canvas.panel(0.7 + 0.38 * len(steps))
+    axes.vlines(range(len(nodes)), -0.5, len(steps), color="#9aa5b1", linewidth=1)
+    white = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+    for hop in hops:
+        a = nodes.index(hop["node"]), steps.index(step(hop["at"]))
+        b = nodes.index(hop["hop"]), steps.index(step(hop["at"] + delay))
+        axes.add_patch(
+            FancyArrowPatch(
+                a,
+                b,
+                arrowstyle="-|>",
+                mutation_scale=9,
+                color="#0072b2",
+                shrinkA=0,
+                shrinkB=0,
+                zorder=3,
+            )
+        )
+        kind = "refusal" if hop["to"] == hop["origin"] else hop["kind"]
+        axes.text(
+            (a[0] + b[0]) / 2,
+            (a[1] + b[1]) / 2,
+            kind,
+            fontsize=6.8,
+            ha="center",
+            va="center",
+            bbox=white,
+            zorder=4,
+        )
+    for at, together in groupby(changes, key=lambda event: step(event["at"])):
+        names = "\n".join(event["state"] for event in together)
+        axes.annotate(
+            names,
+            (0, steps.index(at)),
+            (-5, 0),
+            textcoords="offset points",
+            fontsize=6.8,
+            ha="right",
+            va="center",
+        )
+        axes.plot(0, steps.index(at), "o", color=canvas.INK, markersize=3.5, zorder=5)
+    canvas.time_rows(axes, [each * delay for each in steps], digits=3)
+    axes.set_xticks(range(len(nodes)), [f"node {n}" if len(nodes) <= 4 else str(n) for n in nodes])
+    axes.set(xlim=(-0.42 * len(nodes), len(nodes) - 0.7), ylim=(len(steps) - 0.5, -0.5))
+    part = f" The first {len(hops)} of its {len(every)} hops." * (len(hops) < len(every))
+    where = wording.at_point(run.result.points[index])
+    yield Chart(
+        "sequence",
+        f"One backup as it happened{where}, from the failure at node {asker}.{part}",
+        figure,
+    )
+
+
+def charts(run: StoredRun) -> Iterator[Chart]:
+    networks = {}
+    for point in run.scenario.points:
+        assert isinstance(point.spec, LoopSpec)
+        networks[point.spec.network] = wording.written(point.written.get("topology", "single"))
+    for number, (network, name) in enumerate(list(networks.items())[:4], 1):
+        yield _network(network, name, number)
+    yield from _causes(run)
+    if run.traces:
+        yield from _sequence(run)

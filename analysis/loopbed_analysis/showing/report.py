@@ -1,0 +1,82 @@
+"""`report.html`: one file that needs no network."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+from markupsafe import Markup
+
+from loopbed_analysis.result import Result
+from loopbed_analysis.showing import wording
+from loopbed_analysis.showing.figures import canvas, comparison, sweeps, timeline
+from loopbed_analysis.showing.figures.canvas import Chart
+from loopbed_analysis.showing.pages import render
+from loopbed_analysis.store import layout
+from loopbed_analysis.store.reader import StoredRun
+from loopbed_core import models
+from loopbed_core.system.files import write_atomically, writing
+
+
+def sections(run: StoredRun) -> dict[str, list[Chart]]:
+    package, model = "loopbed_analysis.showing.figures.models", run.scenario.model
+    own = [models.part(package, model, "charts")] if find_spec(f"{package}.{model}") else []
+    plan: dict[str, list[Callable[[StoredRun], Iterator[Chart]]]] = {
+        "What went wrong": [timeline.episode],
+        "Measured against predicted": [comparison.agreement],
+        "Along the sweep": [sweeps.curves],
+        "The system at work": [*own, timeline.states],
+        "What matters most, and how the run went": [
+            comparison.sensitivity,
+            comparison.convergence,
+            comparison.lateness,
+        ],
+    }
+    with canvas.styled():
+        drawn = {title: [c for draw in draws for c in draw(run)] for title, draws in plan.items()}
+    return {title: charts for title, charts in drawn.items() if charts}
+
+
+def command(result: Result) -> str:
+    """What repeats the run, from within its folder."""
+    words = ["loopbed", "run", layout.SCENARIO, "--seed", str(result.seed)]
+    for name, value in result.options.items():
+        for each in value if isinstance(value, list) else [value]:
+            text = f"{each:.15g}" if isinstance(each, float) else str(each)
+            words.append(f"--{name.replace('_', '-')}")
+            words += [] if each is True else [text + "s" * (name == "budget")]
+    return shlex.join(words)
+
+
+def _inline(chart: Chart) -> Markup:
+    """Matplotlib escapes the text in its SVG, so that is safe as it stands."""
+    svg = canvas.render(chart.figure, "svg").decode()
+    return Markup(svg[svg.index("<svg") :])
+
+
+def to_html(run: StoredRun, drawn: dict[str, list[Chart]]) -> str:
+    return render(
+        "report.html",
+        result=run.result,
+        headline=wording.headline(run.result),
+        sections={title: [(c, _inline(c)) for c in charts] for title, charts in drawn.items()},
+        command=command(run.result),
+        scenario=run.scenario.to_yaml(),
+    )
+
+
+def write_report(folder: Path, figures: str | None = None) -> Path:
+    """Write the report; with `figures`, each figure too, in that format."""
+    run = StoredRun(folder)
+    drawn = sections(run)
+    write_atomically(path := folder / layout.REPORT, to_html(run, drawn))
+    if figures:
+        with writing(folder / layout.FIGURES):
+            (folder / layout.FIGURES).mkdir(exist_ok=True)
+        for chart in (chart for charts in drawn.values() for chart in charts):
+            name = re.sub(r"[^\w.-]", "-", chart.name)
+            canvas.save(chart.figure, folder / layout.FIGURES / f"{name}.{figures}")
+    return path

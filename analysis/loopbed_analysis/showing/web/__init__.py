@@ -1,0 +1,1 @@
+"""`loopbed serve`."""

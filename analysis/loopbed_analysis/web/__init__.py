@@ -1,1 +1,0 @@
-"""The pages: their templates, and the server for finished and running runs."""

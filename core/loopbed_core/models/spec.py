@@ -1,0 +1,132 @@
+"""The keys of one scenario point: the base class of every model's, and their value types."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+
+from loopbed_core.errors import Invalid
+from loopbed_core.laws import plain
+from loopbed_core.laws.syntax import KEYS, parse_law
+from loopbed_core.units import (
+    TICKS_PER_SECOND,
+    as_word,
+    parse_bounded,
+    parse_duration,
+    parse_probability,
+    positive_duration,
+    ticks,
+)
+
+SHORTEST_ON_CLOCK = 100 / TICKS_PER_SECOND
+
+Unit = Literal["1", "s", "1/s"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A figure that a model predicts, and mostly measures too."""
+
+    name: str
+    unit: Unit
+    role: Literal["judged", "shown", "predicted"] = "judged"
+    #: The tallied and predicted figure that this is one minus; it is judged on that one.
+    complement: str | None = None
+    #: Whether more of it is better.
+    higher: bool = False
+    #: Whether each episode gives 0 or 1.
+    chance: bool = False
+
+    @property
+    def tallied(self) -> str:
+        return self.complement or self.name
+
+    @property
+    def better(self) -> int:
+        """1 if more of the tallied figure is better, -1 if less is."""
+        return 1 if self.higher and not self.complement else -1
+
+
+class Spec(BaseModel):
+    """The values of one point. Durations are in seconds, and `never` is infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+
+    measures: ClassVar[tuple[Measure, ...]]
+
+    @property
+    def node_count(self) -> int:
+        """How many nodes a run needs."""
+        return 4
+
+    @property
+    def scripted(self) -> bool:
+        """Whether it runs once and is judged by its expectations, in place of being measured."""
+        return False
+
+    @property
+    def real_speed(self) -> float | None:
+        """The default speed on the real clock; None if the model cannot run on it."""
+        return None
+
+    def check_clock(self) -> None:
+        """Refuse a point that can be predicted, but that whole microseconds would distort."""
+        for key, value in self:
+            if key.endswith(("_mttf", "_mttr")) and value < SHORTEST_ON_CLOCK:
+                raise too_short(key)
+            if isinstance(value, plain.Law) and 0 < value.mean < SHORTEST_ON_CLOCK:
+                whole = math.isclose(ticks(value.mean), value.mean * TICKS_PER_SECOND)
+                if not (isinstance(value, plain.Constant) and whole):
+                    raise too_short(key)
+
+
+def too_short(key: str) -> Invalid:
+    cause = "is under 100 us, too short for a clock that ticks in microseconds"
+    return Invalid(f"{cause}; `loopbed predict` takes it", key)
+
+
+def mean_or_never(value: object) -> float:
+    return math.inf if as_word(value) == "never" else positive_duration(value)
+
+
+def _mean(value: object) -> float:
+    if as_word(value) == "never":
+        raise Invalid("cannot be never: an episode could then have no end")
+    return positive_duration(value)
+
+
+def parsed(parse: Callable[[Any], Any]) -> PlainValidator:
+    """Marks a field as read by this function, which raises `Invalid`."""
+    return PlainValidator(lambda value: parse(value))
+
+
+DURATION_SCHEMA: dict[str, Any] = {"anyOf": [{"type": "string"}, {"const": 0}]}
+NUMBER_SCHEMA: dict[str, Any] = {"type": ["number", "string"]}
+LAW_SCHEMA: dict[str, Any] = {
+    "anyOf": [
+        *DURATION_SCHEMA["anyOf"],
+        {"type": "object", "required": ["sum"], "properties": {"sum": {"type": "array"}}},
+        *(
+            {
+                "type": "object",
+                "required": ["dist"],
+                "additionalProperties": False,
+                "properties": {"dist": {"const": dist}} | {key: {} for key in keys},
+            }
+            for dist, keys in KEYS.items()
+        ),
+    ]
+}
+
+Duration = Annotated[float, parsed(parse_duration), WithJsonSchema(DURATION_SCHEMA)]
+Mean = Annotated[float, parsed(_mean), WithJsonSchema({"type": "string"})]
+MeanOrNever = Annotated[float, parsed(mean_or_never), WithJsonSchema({"type": "string"})]
+Probability = Annotated[float, parsed(parse_probability), WithJsonSchema(NUMBER_SCHEMA)]
+Cost = Annotated[
+    float, parsed(lambda value: parse_bounded(value, 0, 1e15)), WithJsonSchema(NUMBER_SCHEMA)
+]
+AnyLaw = Annotated[plain.Law, parsed(parse_law), WithJsonSchema(LAW_SCHEMA)]

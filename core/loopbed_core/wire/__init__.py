@@ -1,0 +1,1 @@
+"""What goes over MQTT, and the connection that it goes by."""

@@ -1,0 +1,322 @@
+"""The command line. Each command imports what it needs, so that starting is quick."""
+
+import json
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from loopbed_core import __version__
+from loopbed_core.errors import InputError, LoopbedError, complain, option
+
+if TYPE_CHECKING:
+    from loopbed_analysis.result import Result
+    from loopbed_core.scenarios.scenario import Scenario
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 agrees, 1 differs, 2 bad input, 3 inconclusive, "
+    "4 the broker, a node or Docker failed, 130 interrupted.",
+)
+
+
+def _opt(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or a built-in name.")
+]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
+Settings = Annotated[
+    list[str] | None, _opt("KEY=VALUE", "Override a key, and drop a sweep over it.", "--set")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+Junit = Annotated[Path | None, _opt("FILE", "Also write the verdicts as JUnit XML.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+NodeCommand = Annotated[list[str] | None, _opt("N=COMMAND", "Your own program as node N.")]
+Workers = Annotated[int | None, _opt("N", "Local cores, for sim. Default: all.")]
+Scheduler = Annotated[str | None, _opt("ADDRESS", "A Dask cluster, for sim.")]
+Machine = Annotated[str | None, _opt("MODULE:CLASS", "Your own node logic.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"loopbed {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Emulate failover networks over MQTT, and judge their availability against a model."""
+
+
+def _without(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in names}
+
+
+def _load(scenario: str, settings: list[str] | None) -> "Scenario":
+    from loopbed.scenarios.loading import load, parse_settings
+
+    return load(scenario, **parse_settings(settings or []))
+
+
+def _print(result: "Result", as_json: bool) -> None:
+    from loopbed.cli.terminal import print_result
+
+    print_result(result, as_json)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName = "loop-networks",
+    settings: Settings = None,
+    on: Annotated[
+        str | None,
+        _opt("WHERE", "local (default): a process per node; sim: no broker; docker; external."),
+    ] = None,
+    broker: Annotated[
+        str | None, _opt("WHICH", "embedded (default), mosquitto, or mqtt[s]://HOST:PORT.")
+    ] = None,
+    group: Annotated[str | None, _opt("NAME", "The topic prefix. Default: random.")] = None,
+    seed: Annotated[int | None, _opt("N", "Chosen and printed if absent.")] = None,
+    precision: Annotated[str | None, _opt("2%", "The half-width to reach.")] = None,
+    tolerance: Annotated[str | None, _opt("5%", "The band round the prediction.")] = None,
+    one_sided: Annotated[
+        bool, typer.Option("--one-sided", help="Being better than predicted agrees too.")
+    ] = False,
+    budget: Annotated[str | None, _opt("10min", "The wall time for each point.")] = None,
+    cycles: Annotated[str | None, _opt("N", "A fixed effort for each point instead.")] = None,
+    sampling: Annotated[
+        str | None, _opt("HOW", "auto (default) makes rare failures common; plain does not.")
+    ] = None,
+    clock: Annotated[str | None, _opt("WHICH", "virtual (default) or real.")] = None,
+    speed: Annotated[
+        str | None, _opt("X", "Emulated seconds to a real one. Default: a hop lasts 0.2 s.")
+    ] = None,
+    machine: Machine = None,
+    node_command: NodeCommand = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Annotated[Path | None, _opt("DIR", "Default: runs/<time>-<name>.")] = None,
+    junit: Junit = None,
+    no_report: NoReport = False,
+    as_json: AsJson = False,
+) -> None:
+    """Emulate a scenario, measure it, and compare with the prediction."""
+    given = _without(locals(), "scenario", "settings", "out", "junit", "no_report", "as_json")
+    from loopbed.cli import runs
+
+    outputs = runs.Outputs(junit, as_json, not no_report)
+    raise typer.Exit(runs.run(_load(scenario, settings), given, out, outputs))
+
+
+@app.command()
+def resume(
+    folder: Folder,
+    machine: Machine = None,
+    node_command: NodeCommand = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    junit: Junit = None,
+    no_report: NoReport = False,
+    as_json: AsJson = False,
+) -> None:
+    """Finish an interrupted run."""
+    given = _without(locals(), "folder", "junit", "no_report", "as_json")
+    from loopbed.cli import runs
+
+    raise typer.Exit(runs.resume(folder, given, runs.Outputs(junit, as_json, not no_report)))
+
+
+@app.command()
+def predict(scenario: ScenarioName, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Give the prediction alone."""
+    from loopbed import api
+
+    _print(api.predict(_load(scenario, settings)), as_json)
+
+
+@app.command()
+def solve(
+    scenario: ScenarioName,
+    key: Annotated[str, _opt("KEY", "The numeric key to find, such as delay.", "--for")],
+    target: Annotated[str, _opt("MEASURE=VALUE", "Such as unavailability=1e-5, or mttf=10y.")],
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the value of one key that meets a target, for each point."""
+    from loopbed.cli.solving import solve_scenario
+
+    _print(solve_scenario(_load(scenario, settings), key, target), as_json)
+
+
+@app.command()
+def fit(
+    file: Annotated[
+        Path, typer.Argument(help="An outage log or a table of durations: CSV, TSV or xlsx.")
+    ],
+    columns: Annotated[
+        str | None,
+        _opt("ROLE=NAME,...", "Roles: unit, start, end; duration, repair, censored, event."),
+    ] = None,
+    time_unit: Annotated[str | None, _opt("UNIT", "Of times that are plain numbers.")] = None,
+    since: Annotated[str | None, _opt("TIME", "When observation began.")] = None,
+    until: Annotated[str | None, _opt("TIME", "When it ended.")] = None,
+    population: Annotated[int | None, _opt("N", "All units, with those that never failed.")] = None,
+    decimal: Annotated[str | None, _opt("point|comma", "Settles numbers such as 1,500.")] = None,
+    date_order: Annotated[
+        str | None, _opt("dmy|mdy|ymd", "Settles dates such as 03/04/2025.")
+    ] = None,
+    timezone: Annotated[str | None, _opt("ZONE", "Of times that name none.")] = None,
+    encoding: Annotated[str | None, _opt("NAME", "Of a text file, such as cp932.")] = None,
+    sheet: Annotated[str | None, _opt("NAME", "Of an xlsx file.")] = None,
+    plot: Annotated[Path | None, _opt("FILE", "SVG, PNG or PDF. Default: <name>-fit.svg.")] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit laws to field data, and print lines to paste into a scenario."""
+    given = _without(locals(), "file", "plot", "no_plot", "as_json")
+    from loopbed import api
+    from loopbed.cli.console import console, say
+    from loopbed.cli.fits import show_fit
+
+    result = api.fit(file, **given)
+    if as_json:
+        sys.stdout.write(result.to_json())
+    else:
+        show_fit(result)
+    if not no_plot:
+        plot = plot or Path(f"{file.stem}-fit.svg")
+        result.plot(plot)
+        say(console(stderr=True), f"the plot is in {plot}", "dim")
+
+
+@app.command()
+def scenarios(
+    name: Annotated[str | None, typer.Argument(help="The one to print.")] = None,
+    schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List the built-in scenarios, or print one to copy."""
+    from loopbed.scenarios.loading import builtin, builtins
+    from loopbed_core.scenarios.document import parse_document
+    from loopbed_core.scenarios.schema import json_schema
+
+    def data(path: Path) -> Any:
+        return parse_document(path.read_text("utf-8"), path.stem).data
+
+    if schema:
+        print(json.dumps(json_schema(), indent=1))
+    elif name:
+        path = builtin(name)
+        print(json.dumps(data(path), indent=1) if as_json else path.read_text("utf-8").rstrip())
+    else:
+        titles = {each: data(path)["title"] for each, path in builtins().items()}
+        width = max(map(len, titles))
+        lines = (f"{each:{width}}  {title}" for each, title in titles.items())
+        print(json.dumps(titles, indent=1) if as_json else "\n".join(lines))
+
+
+@app.command()
+def report(
+    folder: Folder,
+    figures: Annotated[
+        str | None, _opt("svg|png|pdf", "Also save each figure, in DIR/figures.")
+    ] = None,
+) -> None:
+    """Draw a run's report again."""
+    from loopbed_analysis.showing.figures.canvas import FORMATS
+    from loopbed_analysis.showing.report import write_report
+    from loopbed_core.units import parse_choice
+
+    form = figures and option("figures", figures, lambda value: parse_choice(value, FORMATS))
+    print(write_report(folder, form))
+
+
+@app.command()
+def serve(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder of runs, or one run's.")
+    ] = Path("runs"),
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 picks a free one.")
+    ] = 8765,
+    playground: Annotated[
+        bool, typer.Option("--playground", help="Also start a loop to break by clicking.")
+    ] = False,
+) -> None:
+    """Serve a web page of finished and running runs."""
+    from loopbed_analysis.showing.web import server
+    from loopbed_core.system.tasks import run_loop
+
+    if folder != Path("runs") and not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder")
+    toy = None
+    if playground:
+        from loopbed_orchestrator.models.loop.playground import Playground
+
+        toy = Playground()
+    elif hasattr(os, "nice"):
+        os.nice(10)  # so that watching a run takes no time from it
+    run_loop(server.serve(folder, "127.0.0.1", port, toy))
+
+
+@app.command()
+def node(
+    number: Annotated[int, typer.Option("--id", min=1, max=256, help="Its place in the loop.")],
+    broker: Annotated[str, _opt("URL", "mqtt[s]://HOST:PORT")],
+    group: Annotated[str, typer.Option(metavar="NAME", help="The topic prefix.")] = "default",
+    machine: Machine = None,
+    wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for the broker.")] = 5,
+) -> None:
+    """Serve as one node, for any number of runs."""
+    from loopbed_core.wire.mqtt import Address
+    from loopbed_node.hosting.loading import load_machine
+    from loopbed_node.serving.service import serve
+
+    serve(number, Address.parse(broker), group, load_machine(machine) if machine else None, wait)
+
+
+@app.command()
+def clean() -> None:
+    """Remove what killed runs left behind, and nothing else."""
+    from itertools import chain
+
+    from loopbed_orchestrator.hosts.leftovers import clean_docker, clean_host
+
+    removed = 0
+    for thing in chain(clean_host(), clean_docker()):
+        print(f"removed {thing}")
+        removed += 1
+    if not removed:
+        print("nothing was left behind")
+
+
+def main(arguments: Callable[[], list[str]] | None = None) -> None:
+    # `docker stop`, a cancelled CI job and a closed terminal all end a run as Ctrl-C does.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+            signal.signal(number, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(arguments() if arguments else None, prog_name="loopbed")
+    except LoopbedError as error:
+        complain(str(error))
+        sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,94 @@
+"""`loopbed run` and `loopbed resume`, from their options to their exit code."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from loopbed.cli.console import console, say
+from loopbed.cli.junit import to_junit
+from loopbed.cli.progress import ProgressBar
+from loopbed.cli.terminal import print_result
+from loopbed.options import Options
+from loopbed.running.resuming import stored_options
+from loopbed.running.runner import Run
+from loopbed_analysis.result import Result
+from loopbed_analysis.showing.wording import label
+from loopbed_analysis.store import layout
+from loopbed_analysis.store.reader import StoredRun
+from loopbed_analysis.store.writer import RunFolder, new_folder
+from loopbed_core.errors import InputError, complain
+from loopbed_core.scenarios.scenario import Scenario
+from loopbed_core.system.files import write_atomically
+
+
+@dataclass(frozen=True)
+class Outputs:
+    junit: Path | None
+    as_json: bool
+    report: bool
+
+    def prepare(self) -> None:
+        """Find out before the run, not after it, that a file cannot be written."""
+        try:
+            if self.junit:
+                self.junit.parent.mkdir(parents=True, exist_ok=True)
+                self.junit.open("a").close()
+        except OSError as error:
+            raise InputError(f"--junit: cannot write {self.junit}: {error.strerror}") from None
+
+    def deliver(self, result: Result, folder: Path) -> None:
+        if result.error:
+            complain(result.error)
+        begun = any(point.cycles for point in result.points)
+        if self.as_json or begun or not result.error:
+            print_result(result, self.as_json)
+        if begun and result.status != "finished":
+            say(console(stderr=True), f"to finish it: loopbed resume {shlex.quote(str(folder))}")
+        if self.junit:
+            write_atomically(self.junit, to_junit(result))
+        if self.report and (folder / layout.RESULT).exists():
+            from loopbed_analysis.showing.report import write_report
+
+            say(console(stderr=True), f"the report is in {write_report(folder)}", "dim")
+
+
+def _plan(scenario: Scenario, options: Options, outputs: Outputs) -> tuple[Run, ProgressBar]:
+    watcher = ProgressBar([label(point.params) for point in scenario.points])
+    work = Run(scenario, options, watcher)
+    outputs.prepare()
+    watcher.tell(f"running {scenario.name} on {options.on} with seed {options.seed}")
+    return work, watcher
+
+
+def _execute(work: Run, watcher: ProgressBar, folder: RunFolder, outputs: Outputs) -> int:
+    with redirect_stdout(sys.stderr), watcher.bar:  # a user's machine may print
+        result = work.execute(folder)
+    outputs.deliver(result, folder.path)
+    return work.failure.exit_code if work.failure else result.exit_code
+
+
+def run(scenario: Scenario, given: dict[str, Any], out: Path | None, outputs: Outputs) -> int:
+    work, watcher = _plan(scenario, Options.checked(scenario, **given), outputs)
+    return _execute(
+        work, watcher, RunFolder.create(out or new_folder(scenario.name), scenario), outputs
+    )
+
+
+def resume(path: Path, given: dict[str, Any], outputs: Outputs) -> int:
+    StoredRun(path).result  # noqa: B018 (refuses what is no run's folder, or of a newer format)
+    folder, stored = RunFolder(path), StoredRun(path)
+    if stored.result.status == "finished":
+        outputs.prepare()
+        outputs.deliver(stored.result, path)
+        return stored.result.exit_code
+    work, watcher = _plan(stored.scenario, stored_options(stored, given), outputs)
+    work.stored = {(each.point, each.batch): each for each in stored.batches}
+    if stored.result.versions != work.versions:
+        watcher.tell("it began under other versions, so it may not end as an unbroken run would")
+    folder.mend()
+    return _execute(work, watcher, folder, outputs)

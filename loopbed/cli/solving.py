@@ -1,0 +1,57 @@
+"""`loopbed solve`: a solution for each point, with the prediction at it."""
+
+from __future__ import annotations
+
+from loopbed_analysis.judging.points import unjudged
+from loopbed_analysis.judging.verdict import Judge
+from loopbed_analysis.predicting.knobs import find_knob, knobs
+from loopbed_analysis.predicting.solve import Target, solve
+from loopbed_analysis.result import PointResult, Result
+from loopbed_core import __version__
+from loopbed_core.errors import InputError, hint, option, quoted
+from loopbed_core.scenarios.document import normal_key
+from loopbed_core.scenarios.scenario import Point, Scenario
+from loopbed_core.units import format_duration, format_number
+
+
+def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -> PointResult:
+    if point.spec.scripted:
+        raise InputError("a script has no prediction to solve")
+    if not (knob := find_knob(model, point, key)):
+        known = [each.key for each in knobs(model, point)]
+        raise InputError(f"--for: {quoted(key)} is no numeric key here; {hint(key, known)}")
+    value, reached = solve(knob, target)
+    if not (prediction := knob.predict(value)):
+        raise InputError(f"--for: no value of {knob.key} gives a prediction")
+    params = {name: written for name, written in point.params.items() if name != key}
+    found = unjudged(Judge(point.spec.measures, prediction), params)
+    found.solution, found.reached = value, reached
+    shown = (
+        format_duration(value, 5)
+        if knob.kind == "duration"
+        else format_number(value, 9 if value < 1 else 6)
+    )
+    note = f"{knob.key}: {shown} " + ("meets" if reached else "comes closest, but no value meets")
+    found.notes = [f"{note} the target {aim}"]
+    if not reached:
+        above = (prediction.values[target.measure.tallied] > target.value) != bool(
+            target.measure.complement
+        )
+        found.notes[0] += f"; {target.measure.name} stays {'above' if above else 'below'} it"
+    return found
+
+
+def solve_scenario(scenario: Scenario, key: str, aim: str) -> Result:
+    key, measures = normal_key(key), scenario.points[0].spec.measures
+    target = option("target", aim, lambda text: Target.parse(text, measures))
+    # A sweep over the key itself is dropped: its first value is only where the search starts.
+    points = [point for point in scenario.points if not point.choices.get(key)]
+    return Result(
+        model=scenario.model,
+        title=scenario.title,
+        status="predicted",
+        options={"for": key, "target": aim},
+        versions={"loopbed": __version__},
+        notes=list(scenario.notes),
+        points=[_solve_point(scenario.model, point, key, target, aim) for point in points],
+    )

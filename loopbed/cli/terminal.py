@@ -1,0 +1,120 @@
+"""Results for a person at a terminal."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from loopbed.cli.console import console, say, table
+from loopbed_analysis.result import MeasureResult, PointResult, Result
+from loopbed_analysis.showing import tabular, wording
+from loopbed_core.errors import printable
+from loopbed_core.tally import Moment
+
+_STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
+_MOMENTS = {"action": ("", "bold"), "state": ("  ", ""), "message": ("    ", "dim")}
+_MOMENTS["violation"] = ("=> ", "bold red")
+_MOST_MOMENTS = 500
+_MOST_TABLES = 8
+
+
+def _measures(measures: Mapping[str, MeasureResult], measured: bool) -> Table:
+    columns = (
+        "measure",
+        tabular.yardstick(measures),
+        "measured",
+        "95% interval",
+        "off by",
+        "verdict",
+    )
+    made = table(*(columns if measured else columns[:2]))
+    for row in tabular.rows(measures):
+        cells = [*map(Text, row[:-1]), Text(row.verdict, _STYLES.get(row.verdict, ""))]
+        made.add_row(*cells[: len(made.columns)])
+    return made
+
+
+def _timeline(moments: list[tuple[str, Moment]]) -> Table:
+    made = table("time", "what happens")
+    for when, moment in moments[:_MOST_MOMENTS]:
+        indent, style = _MOMENTS[moment.kind]
+        made.add_row(when, Text(indent + printable(moment.text), style))
+    return made
+
+
+def _show_script(out: Console, point: PointResult) -> None:
+    out.print(_timeline(wording.moments(point)))
+    if len(point.timeline or []) > _MOST_MOMENTS:
+        say(out, "... result.json has the rest of the timeline")
+    for each in point.expectations or []:
+        say(out, f"{'ok   ' if each.ok else 'UNMET'}  {each.text}", "green" if each.ok else "red")
+
+
+def _show_point(out: Console, model: str, point: PointResult, measured: bool) -> None:
+    effort = f"{point.cycles:,} cycles, stopped by {point.stopped}" if measured else ""
+    if point.timeline is not None:
+        effort = ""
+    if heading := " | ".join(filter(None, [wording.label(point.params), effort])):
+        say(out, f"\n{heading}", "bold")
+    if point.timeline is not None:
+        _show_script(out, point)
+    elif point.cycles or point.stopped != "violation":
+        out.print(_measures(tabular.main_measures(model, point.measures), measured))
+    for node, measures in point.nodes.items():
+        say(out, f"node {node}", "bold")
+        out.print(_measures(tabular.main_measures(model, measures), measured))
+    for note in [*wording.insights(model, point), *point.notes]:
+        say(out, f"> {note}")
+
+
+def _overview(result: Result) -> Table:
+    """Many predictions, a row to a point."""
+    made = None
+    for point in result.points:
+        rows = tabular.rows(tabular.main_measures(result.model, point.measures))
+        cells = {key: wording.written(value) for key, value in point.params.items()}
+        if point.reached is not None:
+            cells["solution"] = point.notes[0].partition(" the target")[0]
+        cells |= {row.measure: row.predicted for row in rows if row.measure in point.measures}
+        made = made or table(*cells)
+        made.add_row(*(Text(printable(cell)) for cell in cells.values()))
+    assert made
+    return made
+
+
+def print_result(result: Result, as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(result.to_json())
+    else:
+        _show(result)
+    sys.stdout.flush()
+
+
+def _show(result: Result) -> None:
+    out, measured = console(), result.status != "predicted"
+    say(out, result.title, "bold underline")
+    for note in result.notes:
+        say(out, f"> {note}")
+    if not measured and len(result.points) > _MOST_TABLES:
+        out.print(_overview(result))
+        return
+    for index, point in enumerate(result.points):
+        broken = [each for each in result.violations if each.point == index]
+        if point.cycles or point.stopped != "interrupted":
+            _show_point(out, result.model, point, measured)
+        for violation in broken:
+            say(out, f"> broken invariant: {wording.describe_violation(violation)}", "red")
+    if (shown := wording.shown_violation(result)) and shown.episode:
+        say(out, f"\nwhat led to it{wording.at_point(result.points[shown.point or 0])}", "bold")
+        out.print(_timeline(wording.episode_moments(shown.episode)))
+    if shown and shown.replay:
+        say(out, f"> {shown.replay}")
+    if measured:
+        say(out, f"\n{wording.headline(result)}", f"bold {_STYLES[result.verdict or '']}")
+        facts = [f"verdict: {result.verdict}", f"seed {result.seed}"]
+        facts += [f"{result.timing['wall_s']:.1f} s", result.folder or ""]
+        say(out, " | ".join(filter(None, facts)))

@@ -1,0 +1,99 @@
+"""One point: hands the orchestrator a stopping rule, and the analysis the tallies."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from loopbed.options import Options
+from loopbed_analysis.judging.points import judged
+from loopbed_analysis.judging.stopping import wanted
+from loopbed_analysis.judging.verdict import Judge
+from loopbed_analysis.predicting.knobs import predict_fully
+from loopbed_analysis.result import PointResult, Status, Stopped
+from loopbed_core.scenarios.scenario import Point
+from loopbed_core.system.tasks import cancel
+from loopbed_core.tally import Tally
+from loopbed_node.hosting import stuck
+from loopbed_orchestrator.campaign.experiment import (
+    Backend,
+    Job,
+    Outcome,
+    experiment_for,
+)
+from loopbed_orchestrator.campaign.waves import Campaign
+from loopbed_orchestrator.compared.yardstick import BesideOurs
+
+_TO_FIND_STUCK = 3 * stuck.LOOKS * stuck.INTERVAL
+
+
+class PointRun:
+    def __init__(
+        self,
+        model: str,
+        index: int,
+        point: Point,
+        options: Options,
+        on_batch: Callable[[Job, Outcome], None],
+        recall: Callable[[Job], Tally | None],
+    ) -> None:
+        self.params, self.options = point.params, options
+        prediction = predict_fully(model, point)
+        measures = () if point.spec.scripted else point.spec.measures
+        self.judge = Judge(
+            measures,
+            prediction,
+            options.precision,
+            options.tolerance,
+            options.cycles,
+            options.sampling == "plain",
+            options.one_sided,
+        )
+        speed = (options.speed or point.spec.real_speed) if options.clock == "real" else None
+        self.campaign = Campaign(
+            experiment_for(model, point.spec, prediction.given, speed),
+            options.seed,
+            index,
+            biased=options.sampling == "auto",
+            cycles=options.cycles,
+            rule=partial(wanted, self.judge),
+            on_batch=on_batch,
+            recall=recall,
+        )
+        #: All finished batches, in whatever order they came: only for showing progress.
+        self.seen, self.seen_reach = Tally(), 0.0
+        self.final: PointResult | None = None
+
+    def see(self, job: Job, tally: Tally) -> None:
+        if job.reach > self.seen_reach:  # the campaign has begun anew
+            self.seen, self.seen_reach = Tally(), job.reach
+        self.seen += tally
+
+    async def measure(self, backend: Backend) -> None:
+        stopped: Stopped = "cycles" if self.options.cycles else "precision"
+        if self.judge.prediction.approximate and self.judge.measures and not backend.stock:
+            backend = BesideOurs(backend)
+        task = asyncio.create_task(self.campaign.measure(backend))
+        try:
+            await asyncio.wait([task], timeout=self.options.budget)
+            # A machine that never returns is to be named, however short the budget.
+            for _ in range(
+                0 if backend.stock else round((_TO_FIND_STUCK - self.options.budget) * 10)
+            ):
+                if not self.campaign.tally.cycles:
+                    await asyncio.wait([task], timeout=0.1)
+            if task.done():
+                task.result()
+            else:
+                stopped = "budget"
+        finally:
+            await cancel([task])
+        tally = self.campaign.tally
+        self.final = judged(
+            self.judge, self.params, tally, "violation" if tally.violations else stopped
+        )
+
+    def result(self, status: Status) -> PointResult:
+        stopped: Stopped | None = None if status == "running" else "interrupted"
+        return self.final or judged(self.judge, self.params, self.campaign.tally, stopped)

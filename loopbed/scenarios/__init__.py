@@ -1,0 +1,1 @@
+"""Finds a scenario; the built-in ones are in the folders here."""

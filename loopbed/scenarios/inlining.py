@@ -1,0 +1,61 @@
+"""Puts the values of an empirical law's `file` into the scenario itself."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from loopbed_core import limits
+from loopbed_core.entries import entry, only_keys
+from loopbed_core.errors import InputError, Invalid
+from loopbed_core.laws.syntax import parse_time_unit
+from loopbed_core.units import as_word
+
+
+def _values(law: dict[str, Any], folder: Path, notes: list[str]) -> list[str]:
+    from loopbed_analysis.field.reading.observations import observe
+    from loopbed_analysis.field.reading.times import FieldOptions
+
+    only_keys(law, "dist", "file", "unit", "column")
+    unit = entry(law, "unit", parse_time_unit) if "unit" in law else None
+    columns = {"duration": str(law["column"])} if "column" in law else {}
+    try:
+        seen = observe(folder / str(law["file"]), FieldOptions(columns, unit))
+    except InputError as error:
+        cause = str(error).replace("--time-unit", "unit:").partition(" with --columns")
+        raise Invalid(cause[0] + " with 'column'" * bool(cause[1]), "file") from None
+    samples = [sample for sample in (seen.up, seen.down) if len(sample.ended)]
+    if seen.unavailability is not None or len(samples) != 1:
+        raise Invalid("must hold one column of durations; for a log, use `loopbed fit`", "file")
+    if len(samples[0].censored):
+        raise Invalid(
+            "holds censored times, which are too short as they stand; use `loopbed fit`", "file"
+        )
+    if len(samples[0].ended) > limits.EMPIRICAL_VALUES:
+        raise Invalid(f"passes the limit of {limits.EMPIRICAL_VALUES:,} values", "file")
+    notes += [f"{law['file']}: {note}" for note in seen.notes if note.startswith("skipped")]
+    return [f"{value!r} s" for value in samples[0].ended.tolist()]
+
+
+def inline_files(value: Any, folder: Path, notes: list[str]) -> int:
+    """Does it in place, with paths taken from `folder`, and gives the number of values in all."""
+    if isinstance(value, dict) and "file" in value and as_word(value.get("dist")) == "empirical":
+        values = _values(value, folder, notes)
+        value.clear()
+        value.update(dist="empirical", values=values)
+    count = 1
+    parts = (
+        value.items()
+        if isinstance(value, dict)
+        else enumerate(value)
+        if isinstance(value, list)
+        else ()
+    )
+    for key, part in parts:
+        try:
+            count += inline_files(part, folder, notes)
+        except Invalid as problem:
+            raise problem.under(key) from None
+        if count > limits.DOCUMENT_VALUES:  # so that the stored scenario can be read again
+            raise Invalid(f"passes the limit of {limits.DOCUMENT_VALUES} values", key)
+    return count

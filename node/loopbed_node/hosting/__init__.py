@@ -1,0 +1,1 @@
+"""What any host of machines needs, be it the simulator or the node service."""

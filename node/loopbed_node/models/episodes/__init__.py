@@ -1,0 +1,1 @@
+"""The companion models, in which each node runs episodes by itself."""

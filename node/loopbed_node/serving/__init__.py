@@ -1,0 +1,1 @@
+"""A node as a process behind a broker."""

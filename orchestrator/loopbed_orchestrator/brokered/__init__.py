@@ -1,0 +1,1 @@
+"""The back end over MQTT, on either clock."""

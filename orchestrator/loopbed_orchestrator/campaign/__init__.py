@@ -1,0 +1,1 @@
+"""What to run next, and what a model and a back end owe each other."""

@@ -1,0 +1,1 @@
+"""Runs our own node beside a user's."""

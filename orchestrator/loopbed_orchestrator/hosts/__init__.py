@@ -1,0 +1,1 @@
+"""Starts, breaks and ends processes and containers."""

@@ -1,0 +1,54 @@
+"""`loopbed clean`: removes what bears the label of a run that is dead, and nothing else."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from loopbed_broker.local import FOLDER_PREFIX
+from loopbed_core.errors import InfrastructureError
+from loopbed_core.system.environment import OWNER
+from loopbed_core.system.owner import is_orphaned
+from loopbed_orchestrator.hosts import images
+from loopbed_orchestrator.hosts.containers import OWNER_LABEL, remove
+
+
+def clean_host() -> Iterator[str]:
+    """Yields what it has removed."""
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):
+            if process.pid != os.getpid() and is_orphaned(process.environ().get(OWNER, "")):
+                name = process.name()
+                process.kill()
+                yield f"process {process.pid} ({name})"
+    for folder in Path(tempfile.gettempdir()).glob(f"{FOLDER_PREFIX}*+*"):
+        if is_orphaned(folder.name.removeprefix(FOLDER_PREFIX).partition("+")[0]):
+            with contextlib.suppress(OSError):
+                shutil.rmtree(folder)
+                yield f"folder {folder}"
+
+
+def clean_docker() -> Iterator[str]:
+    """Yields what it has removed; nothing if there is no engine."""
+    try:
+        client = images.connect()
+    except InfrastructureError:
+        return
+    labelled = {"label": OWNER_LABEL}
+    try:
+        for container in client.containers.list(all=True, filters=labelled, ignore_removed=True):
+            if is_orphaned(container.labels[OWNER_LABEL]):
+                remove(container)
+                yield f"container {container.name}"
+        for network in client.networks.list(filters=labelled):
+            if is_orphaned(network.attrs["Labels"][OWNER_LABEL]):
+                remove(network)
+                yield f"network {network.name}"
+    except images.DOCKER_ERRORS as error:
+        raise InfrastructureError(f"Docker failed: {error}") from None

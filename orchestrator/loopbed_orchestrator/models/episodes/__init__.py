@@ -1,0 +1,1 @@
+"""Chance and tallies for the companion models."""

@@ -1,0 +1,35 @@
+"""Steps and messages as the lines of a timeline."""
+
+from __future__ import annotations
+
+from loopbed_core.models.loop.script import Step
+from loopbed_core.wire.protocol import Message
+
+#: Time, kind, node and text.
+Line = tuple[float, str, int, str]
+_WORDS = {
+    "fail": "a processor of node {} fails",
+    "busy": "node {} becomes busy",
+    "free": "node {} becomes free",
+    "trouble": "node {} meets trouble",
+    "cut": "the link between nodes {} and {} is cut",
+    "heal": "the link between nodes {} and {} heals",
+    "crash": "node {} crashes",
+    "restart": "node {} restarts",
+    "pause": "node {} pauses",
+    "resume": "node {} resumes",
+    "isolate": "node {} is isolated",
+    "rejoin": "node {} rejoins",
+}
+
+
+def step_words(step: Step) -> str:
+    return _WORDS[step.action].format(*step.nodes)
+
+
+def message_words(node: int, hop: int, message: Message) -> str:
+    kind = "refusal" if (message.kind, message.to) == ("request", message.origin) else message.kind
+    whose = "its" if message.origin == node else f"node {message.origin}'s"
+    whose = "the" if kind == "refusal" else whose
+    way = "" if hop == message.to else f" via node {hop}"
+    return f"node {node} sends {whose} {kind} to node {message.to}{way}"

@@ -1,0 +1,1 @@
+"""Draws all that happens to a loop by chance."""

@@ -1,0 +1,227 @@
+"""All the chance in a loop's cycles, drawn plainly or with rare events made common.
+
+A biased cycle comes from a mixture. Each part of the mixture pulls some levers and draws the
+rest plainly; the weight is the plain density over that of the whole mixture. One part pulls no
+lever, so weights are bounded. A weight is right only for what depends on its own cycle's draws.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopbed_core.laws.plain import Constant, Floats, SimpleLaw, SmoothLaw
+from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_orchestrator.campaign.experiment import Bias
+
+Flags = NDArray[np.bool_]
+
+#: young: an early first failure. second: the second one before the answer. refusal: busy
+#: neighbours. trouble: the helper's, before the repair ends.
+LEVERS = {
+    "plain": (),
+    "second": ("second",),
+    "young": ("young", "second"),
+    "refusal": ("refusal",),
+    "trouble": ("trouble",),
+    "together": ("second", "refusal", "trouble"),
+}
+_RARE = 0.1
+_REFUSED_SHARE = 0.7
+_LAST_LEVEL = 1 - 2.0**-53
+
+
+@dataclass
+class Draws:
+    """One entry per cycle; times in seconds."""
+
+    first: Floats
+    gap: Floats
+    repair_one: Floats
+    repair_both: Floats
+    #: Whether the 1st, 2nd, ... neighbour is busy.
+    busy: Flags
+    #: Infinite if there is none.
+    trouble: Floats
+    weight: Floats
+    #: The weight of the first failure alone.
+    first_weight: Floats
+    #: For each part of the mixture, its share of the cycle's density.
+    parts: dict[str, Floats]
+
+    def taken(self, index: NDArray[np.int64]) -> Draws:
+        """These cycles of plain draws."""
+        return replace(self, **{k: v[index] for k, v in vars(self).items() if k != "parts"})
+
+    def __add__(self, other: Draws) -> Draws:
+        """Plain draws, one after the other."""
+        pairs = {k: (v, getattr(other, k)) for k, v in vars(self).items() if k != "parts"}
+        joined: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
+        return replace(self, **joined)
+
+
+def first_bias(spec: LoopSpec, acceptance: float) -> Bias:
+    """Equal shares for the parts whose events are rare. It looks at the laws, not the formula."""
+    law, parts = spec.lifetime, ["plain"]
+    assert law
+    levels = np.linspace(0.05, 0.85, 9)
+    usual = float(np.mean(_within(law, levels, law.quantile(levels), 2 * spec.delay)))
+    if usual < _RARE:
+        parts.append("second")
+        if isinstance(law, SmoothLaw):
+            early = np.geomspace(_youngest(law, spec.delay) / 2, 0.05, 30)
+            if _within(law, early, law.quantile(early), 2 * spec.delay).max() > 4 * usual:
+                parts.append("young")
+    if 0 < acceptance < 1 and (1 - acceptance) ** (spec.nodes - 1) < _RARE:
+        parts.append("refusal")
+    exposed = spec.repair_one.mean or spec.repair_both.mean
+    if acceptance and 0 < spec.trouble_rate * exposed < _RARE:
+        parts.append("trouble")
+    if "second" in parts and ("refusal" in parts or "trouble" in parts):
+        parts.append("together")
+    return {part: 1 / len(parts) for part in parts} if len(parts) > 1 else {}
+
+
+def tuned_bias(bias: Bias, strain: dict[str, float]) -> Bias:
+    """Shares in proportion to the standard deviation that each part carried in the pilot."""
+    spread = {part: math.sqrt(share * strain.get(part, 0.0)) for part, share in bias.items()}
+    if not (total := sum(spread.values())):
+        return bias
+    shares = {part: max(value / total, 0.03) for part, value in spread.items()}
+    shares["plain"] = max(shares["plain"], 0.15)
+    return {part: share / sum(shares.values()) for part, share in shares.items()}
+
+
+def ladder(spec: LoopSpec, reach: float) -> Floats:
+    """The windows of 1, 2, 4, ... hops, up to the timeout or `reach`, whichever is longer."""
+    hops = max(2 * spec.nodes, reach / spec.delay * (1 - 1e-9))
+    return spec.delay * 2.0 ** np.arange(math.ceil(math.log2(hops)) + 1)
+
+
+def draw(
+    spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, size: int, reach: float = 0
+) -> Draws:
+    law = spec.lifetime or Constant(0)
+    one, both = spec.repair_one.sample(rng, size), spec.repair_both.sample(rng, size)
+    busy = rng.random((size, spec.nodes - 1)) >= p
+    rate = spec.trouble_rate
+    trouble = rng.exponential(1 / rate, size) if rate else np.full(size, np.inf)
+    ones = np.ones(size)
+    if not bias:
+        a, b = law.sample(rng, size), law.sample(rng, size)
+        return Draws(np.minimum(a, b), np.abs(a - b), one, both, busy, trouble, ones, ones, {})
+
+    names = list(bias)
+    chosen = rng.choice(len(names), size, p=list(bias.values()))
+
+    def pulled(lever: str) -> Flags:
+        return np.isin(chosen, [i for i, name in enumerate(names) if lever in LEVERS[name]])
+
+    # Each ratio is a lever's density over the plain one, at the value that was drawn.
+    ratios = {"young": ones, "second": ones, "refusal": ones, "trouble": ones}
+    passed = rng.random(size)
+    if "young" in bias:
+        ratios["young"] = _pull_young(passed, pulled("young"), _youngest(law, spec.delay), rng)
+    level = np.minimum(-np.expm1(np.log1p(-passed) / 2), _LAST_LEVEL)
+    first = law.quantile(level)
+    later = np.minimum(level + rng.random(size) * (1 - level), _LAST_LEVEL)
+    forced = pulled("second")
+    gap = np.zeros(size)
+    gap[~forced] = np.maximum(law.quantile(later[~forced]) - first[~forced], 0)
+    if "second" in bias:
+        ratios["second"] = _pull_second(ladder(spec, reach), law, level, first, gap, forced, rng)
+    if "refusal" in bias:
+        ratios["refusal"] = _pull_refusal(p, busy, pulled("refusal"), rng)
+    if "trouble" in bias:
+        ratios["trouble"] = _pull_trouble(rate, trouble, one, both, pulled("trouble"), rng)
+
+    density = {
+        name: math.prod((ratios[lever] for lever in LEVERS[name]), start=share * ones)
+        for name, share in bias.items()
+    }
+    weight = 1 / sum(density.values(), start=np.zeros(size))
+    young = bias.get("young", 0.0)
+    first_weight = 1 / (1 - young + young * ratios["young"])
+    parts = {name: value * weight for name, value in density.items()}
+    return Draws(first, gap, one, both, busy, trouble, weight, first_weight, parts)
+
+
+def _youngest(law: SimpleLaw, delay: float) -> float:
+    """The chance of a first failure within one hop's time: younger ones are all alike."""
+    return min(0.5, max(2 * float(law.cdf(np.array([delay]))[0]), 1e-30))
+
+
+def _pull_young(passed: Floats, pulled: Flags, floor: float, rng: np.random.Generator) -> Floats:
+    """Spread the first failure's rank evenly over the orders of magnitude above `floor`."""
+    span = 1 - math.log(floor)
+    position = rng.random(pulled.sum()) * span
+    passed[pulled] = floor * np.where(position < 1, position, np.exp(position - 1))
+    return 1 / (span * np.maximum(passed, floor))
+
+
+def _tie(law: SimpleLaw, level: Floats, first: Floats) -> Floats:
+    """The mass that is left at the very instant of the first failure, if the law has atoms."""
+    if isinstance(law, SmoothLaw):
+        return np.zeros(len(first))
+    mass = law.cdf(first) - level
+    return np.where(mass > 1e-12, mass, 0.0)
+
+
+def _within(law: SimpleLaw, level: Floats, first: Floats, window: float) -> Floats:
+    """The chance of the second failure within `window` of a first at this level of the law."""
+    return (law.between(first, window) + _tie(law, level, first)) / (1 - level)
+
+
+def _pull_second(
+    windows: Floats,
+    law: SimpleLaw,
+    level: Floats,
+    first: Floats,
+    gap: Floats,
+    pulled: Flags,
+    rng: np.random.Generator,
+) -> Floats:
+    """Force the second failure within one of the windows, counted from the injected first.
+
+    A single window of the expected answer time would hide a node that answers late.
+    """
+    chances = np.maximum([_within(law, level, first, window) for window in windows], 1e-100)
+    rows = np.flatnonzero(pulled)
+    rung, share = rng.integers(len(windows), size=len(rows)), rng.random(len(rows))
+    start, window, left = first[rows], windows[rung], 1 - level[rows]
+    mass, tie = chances[rung, rows] * left, _tie(law, level[rows], start)
+    # Where the window is too narrow for the quantile to resolve, the density is flat across it.
+    flat = np.maximum(share * mass - tie, 0) / np.maximum(mass - tie, 1e-300) * window
+    wide = window > 1e-7 * start
+    target = np.minimum(level[rows][wide] + share[wide] * mass[wide], _LAST_LEVEL)
+    flat[wide] = law.quantile(target) - start[wide]
+    gap[rows] = np.clip(flat, 0, window)
+    return np.asarray(((gap <= windows[:, None]) / chances).mean(axis=0))
+
+
+def _pull_refusal(p: float, busy: Flags, pulled: Flags, rng: np.random.Generator) -> Floats:
+    """Make the first k neighbours busy, mostly all: one draw of k, however long the loop."""
+    neighbours = busy.shape[1]
+    shares = np.full(neighbours, (1 - _REFUSED_SHARE) / neighbours)
+    shares[-1] += _REFUSED_SHARE
+    busy[pulled] |= np.arange(neighbours) <= rng.choice(neighbours, (pulled.sum(), 1), p=shares)
+    chances = np.maximum((1 - p) ** np.arange(1.0, neighbours + 1), 1e-100)
+    leading = np.logical_and.accumulate(busy, axis=1).sum(axis=1)
+    return np.asarray(np.append(0, np.cumsum(shares / chances))[leading])
+
+
+def _pull_trouble(
+    rate: float, trouble: Floats, one: Floats, both: Floats, pulled: Flags, rng: np.random.Generator
+) -> Floats:
+    """Bring the trouble within one of the cycle's two repair times."""
+    windows = np.array([one, both])
+    windows[windows == 0] = np.inf
+    chances = np.maximum(-np.expm1(-rate * windows), 1e-100)
+    rows = np.flatnonzero(pulled)
+    chance = chances[rng.integers(2, size=len(rows)), rows]
+    trouble[rows] = -np.log1p(-rng.random(len(rows)) * chance) / rate
+    return np.asarray(((trouble <= windows) / chances).mean(axis=0))

@@ -1,0 +1,1 @@
+"""From a loop's true states to the sums behind its measures."""

@@ -1,0 +1,1 @@
+"""Runs a loop's script, and tells what came of it."""

@@ -1,0 +1,96 @@
+"""The orchestrator's side of a loop's batch: deals out its draws, and has each lane audited."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_core.models.loop.wire import Cycle, LoopSetup, event_limit
+from loopbed_node.hosting.contract import Journal
+from loopbed_node.hosting.failures import Endless, MachineFailure
+from loopbed_orchestrator.campaign.experiment import Job, Outcome, Trial
+from loopbed_orchestrator.models.loop.audit.auditor import audited, facts_of, violated
+from loopbed_orchestrator.models.loop.audit.facts import Facts
+from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.setting import Setting, Slack, patience
+from loopbed_orchestrator.models.loop.audit.suspects import suspects
+from loopbed_orchestrator.models.loop.audit.upsets import NEVER
+from loopbed_orchestrator.models.loop.routes import routes_of
+
+
+class LoopTrial(Trial):
+    def __init__(self, job: Job, spec: LoopSpec, cycles: list[list[list[Cycle]]]) -> None:
+        self.job, self.spec, self.cycles = job, spec, cycles
+        self.lanes, self.slips = len(cycles), []
+        delay, repair = job.experiment.delay, max(spec.repair_one.mean, spec.repair_both.mean)
+        timeout = 2 * spec.nodes * delay
+        self.setting = Setting(
+            spec.network, spec.coupled, delay, timeout, patience(timeout, repair)
+        )
+        work = sum(map(len, cycles[0])) + spec.nodes * len(spec.script)
+        self.quiet_rounds = event_limit(spec.nodes, work) // 16
+        #: For each lane that was stopped before it came to rest, the last instant that it ran.
+        self.stopped: dict[int, int] = {}
+
+    def setup(self, nodes: Sequence[int]) -> LoopSetup:
+        every = routes_of(self.spec.network)
+        routes = {node: every[node] for node in nodes}
+        links = {node: frozenset(routes[node].via.values()) for node in nodes}
+        return LoopSetup(self.spec.nodes, self.spec.coupled, links, routes, self.cycles)
+
+    def slack(self, journals: Mapping[int, Journal]) -> Slack:
+        speed = self.job.experiment.speed
+        return Slack.measured(journals, speed, self.slips) if speed else Slack()
+
+    def facts(
+        self, journals: Mapping[int, Journal], horizons: Mapping[int, float] | None = None
+    ) -> Iterator[Facts]:
+        """Of these lanes up to these times; by default, of all that was run."""
+        if horizons is None:
+            end = NEVER if self.end is None else self.end
+            horizons = {lane: self.stopped.get(lane, end) for lane in range(self.lanes)}
+        setting = replace(self.setting, slack=self.slack(journals).at(NEVER))
+        return facts_of(setting, self.cycles, journals, horizons)
+
+    def review(
+        self, journals: Mapping[int, Journal], reached: Mapping[int, int]
+    ) -> list[int] | None:
+        going = []
+        for facts in self.facts(journals, reached):
+            if audited(facts).finding:
+                self.stopped |= reached
+                return None
+            if self.end is None and _through(facts):
+                self.stopped[facts.lane] = reached[facts.lane]
+            else:
+                going.append(facts.lane)
+        return going
+
+    def failed(self, failure: MachineFailure, journals: Mapping[int, Journal]) -> Outcome:
+        outcome = super().failed(failure, journals)
+        if isinstance(failure, Endless):
+            return outcome
+        lane = failure.lane if failure.lane in range(self.lanes) else 0
+        assert lane is not None
+        [facts] = self.facts(journals, {lane: NEVER})
+        at: float | None = failure.at
+        if at is None:  # then it was soon after the last that is known, or at the next failure
+            known = [row[1] for log in facts.logs.values() for row in log.states]
+            at = max(known, default=min(own[0].first for own in facts.lives.values()))
+            at = min(at, NEVER if self.end is None else self.end) + self.setting.patience
+        message = outcome.tally.violations[0].message
+        finding = Finding(at, "machine", failure.node, failure.node, message)
+        if failure.at is not None:
+            return Outcome(violated(self.spec, facts, finding))
+        outcome.tally.suspects = suspects(self.spec, facts, finding)
+        return outcome
+
+
+def _through(facts: Facts) -> bool:
+    """Whether every node has been through its cycles, and has had the time to say so."""
+    settled = facts.horizon - facts.setting.timeout - facts.setting.slack
+    return all(
+        len(lives) > len(cycles) and lives[len(cycles)].start < settled
+        for lives, cycles in zip(facts.lives.values(), facts.cycles, strict=True)
+    )

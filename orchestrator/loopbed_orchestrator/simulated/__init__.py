@@ -1,0 +1,1 @@
+"""Back ends with no broker."""
