@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -16,12 +17,7 @@ from loopbed_core.scenarios.scenario import Point
 from loopbed_core.system.tasks import cancel
 from loopbed_core.tally import Tally
 from loopbed_node.hosting import stuck
-from loopbed_orchestrator.campaign.experiment import (
-    Backend,
-    Job,
-    Outcome,
-    experiment_for,
-)
+from loopbed_orchestrator.campaign.experiment import Backend, Job, Outcome, experiment_for
 from loopbed_orchestrator.campaign.waves import Campaign
 from loopbed_orchestrator.compared.yardstick import BesideOurs
 
@@ -75,14 +71,12 @@ class PointRun:
         if self.judge.prediction.approximate and self.judge.measures and not backend.stock:
             backend = BesideOurs(backend)
         task = asyncio.create_task(self.campaign.measure(backend))
+        # A machine that never returns is to be named, however short the budget.
+        patience = time.monotonic() + _TO_FIND_STUCK * (not backend.stock)
         try:
             await asyncio.wait([task], timeout=self.options.budget)
-            # A machine that never returns is to be named, however short the budget.
-            for _ in range(
-                0 if backend.stock else round((_TO_FIND_STUCK - self.options.budget) * 10)
-            ):
-                if not self.campaign.tally.cycles:
-                    await asyncio.wait([task], timeout=0.1)
+            while time.monotonic() < patience and not (task.done() or self.campaign.tally.cycles):
+                await asyncio.wait([task], timeout=0.1)
             if task.done():
                 task.result()
             else:

@@ -24,12 +24,7 @@ from loopbed_core.errors import InfrastructureError, LoopbedError
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.system.tasks import cancel, run_interruptibly
 from loopbed_core.tally import Tally
-from loopbed_orchestrator.campaign.experiment import (
-    Backend,
-    Job,
-    Outcome,
-    TraceEvent,
-)
+from loopbed_orchestrator.campaign.experiment import Backend, Job, Outcome, TraceEvent
 
 
 class Watcher(Protocol):

@@ -44,14 +44,8 @@ def inline_files(value: Any, folder: Path, notes: list[str]) -> int:
         value.clear()
         value.update(dist="empirical", values=values)
     count = 1
-    parts = (
-        value.items()
-        if isinstance(value, dict)
-        else enumerate(value)
-        if isinstance(value, list)
-        else ()
-    )
-    for key, part in parts:
+    listed = enumerate(value) if isinstance(value, list) else ()
+    for key, part in value.items() if isinstance(value, dict) else listed:
         try:
             count += inline_files(part, folder, notes)
         except Invalid as problem:

@@ -10,12 +10,7 @@ from msgspec.structs import replace
 
 from loopbed_analysis.result import MeasureResult, PointResult
 from loopbed_core.scenarios.scenario import spec_class
-from loopbed_core.units import (
-    UNITS,
-    YEAR,
-    fitting_unit,
-    format_number,
-)
+from loopbed_core.units import UNITS, YEAR, fitting_unit, format_number
 
 
 class Row(NamedTuple):

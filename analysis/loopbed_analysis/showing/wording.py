@@ -18,11 +18,7 @@ from loopbed_analysis.showing.tabular import (
 )
 from loopbed_core.scenarios.scenario import spec_class
 from loopbed_core.tally import Episode, Moment, Violation
-from loopbed_core.units import (
-    format_clock,
-    format_duration,
-    format_number,
-)
+from loopbed_core.units import format_clock, format_duration, format_number
 
 
 def label(params: Mapping[str, Any]) -> str:

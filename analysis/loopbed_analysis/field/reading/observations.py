@@ -15,20 +15,8 @@ from loopbed_analysis.field.reading.times import FieldOptions, read_times
 from loopbed_core.errors import InputError, option, quoted
 from loopbed_core.laws.plain import Floats
 
-_STILL_OPEN = {
-    "",
-    "open",
-    "ongoing",
-    "still open",
-    "active",
-    "n/a",
-    "na",
-    "null",
-    "none",
-    "nan",
-    "nat",
-    "-",
-}
+_NO_VALUE = {"", "-", "n/a", "na", "null", "none", "nan", "nat"}
+_STILL_OPEN = _NO_VALUE | {"open", "ongoing", "still open", "active"}
 
 
 @dataclass

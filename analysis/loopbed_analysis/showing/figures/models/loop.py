@@ -6,6 +6,7 @@ import cmath
 import math
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
 from matplotlib.patches import FancyArrowPatch
 
@@ -19,6 +20,8 @@ from loopbed_core.topology import Network
 from loopbed_core.units import YEAR
 
 _MOST_HOPS = 16
+Style = dict[str, Any]
+_CENTRED: Style = {"ha": "center", "va": "center"}
 
 
 def _network(network: Network, name: str, number: int) -> Chart:
@@ -34,19 +37,11 @@ def _network(network: Network, name: str, number: int) -> Chart:
             color=canvas.INK if main else "#0072b2", linestyle="-" if main else (0, (3, 1.5)),
         )  # fmt: skip
         axes.add_patch(arrow)
+    disc: Style = {"markersize": 2 * radius, "color": "#eef1f5", "markeredgecolor": canvas.INK}
     for node, spot in spots.items():
-        axes.plot(
-            spot.real,
-            spot.imag,
-            "o",
-            markersize=2 * radius,
-            color="#eef1f5",
-            markeredgecolor=canvas.INK,
-        )
+        axes.plot(spot.real, spot.imag, "o", **disc)
         if n <= 24:
-            axes.text(
-                spot.real, spot.imag, str(node), ha="center", va="center", fontsize=min(9, radius)
-            )
+            axes.text(spot.real, spot.imag, str(node), fontsize=min(9, radius), **_CENTRED)
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), aspect="equal")
     axes.set_axis_off()
     return Chart(
@@ -74,17 +69,8 @@ def _causes(run: StoredRun) -> Iterator[Chart]:
         bars[0][1], ("#8fa3b8", "#f0b27a", "#f7f3e3"), ("", "////", "...."), strict=True
     ):
         widths = [values[cause] / size for _, values in bars]
-        axes.barh(
-            range(len(bars)),
-            widths,
-            0.7,
-            left,
-            color=colour,
-            hatch=hatch,
-            edgecolor=canvas.INK,
-            linewidth=0.5,
-            label=cause,
-        )
+        look: Style = {"color": colour, "hatch": hatch, "edgecolor": canvas.INK, "linewidth": 0.5}
+        axes.barh(range(len(bars)), widths, 0.7, left, label=cause, **look)
         left = [a + b for a, b in zip(left, widths, strict=True)]
     axes.set_yticks(range(len(bars)), [name for name, _ in bars], fontsize=7.5)
     axes.set(
@@ -141,44 +127,27 @@ def _sequence(run: StoredRun) -> Iterator[Chart]:
     nodes = list(dict.fromkeys(node for hop in hops for node in (hop["node"], hop["hop"])))
     figure, axes = canvas.panel(0.7 + 0.38 * len(steps))
     axes.vlines(range(len(nodes)), -0.5, len(steps), color="#9aa5b1", linewidth=1)
-    white = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+    arrow: Style = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 9,
+        "shrinkA": 0,
+        "shrinkB": 0,
+        "zorder": 3,
+    }
+    label: Style = {
+        "fontsize": 6.8,
+        "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 0.6},
+    }
     for hop in hops:
         a = nodes.index(hop["node"]), steps.index(step(hop["at"]))
         b = nodes.index(hop["hop"]), steps.index(step(hop["at"] + delay))
-        axes.add_patch(
-            FancyArrowPatch(
-                a,
-                b,
-                arrowstyle="-|>",
-                mutation_scale=9,
-                color="#0072b2",
-                shrinkA=0,
-                shrinkB=0,
-                zorder=3,
-            )
-        )
+        axes.add_patch(FancyArrowPatch(a, b, color="#0072b2", **arrow))
         kind = "refusal" if hop["to"] == hop["origin"] else hop["kind"]
-        axes.text(
-            (a[0] + b[0]) / 2,
-            (a[1] + b[1]) / 2,
-            kind,
-            fontsize=6.8,
-            ha="center",
-            va="center",
-            bbox=white,
-            zorder=4,
-        )
+        axes.text((a[0] + b[0]) / 2, (a[1] + b[1]) / 2, kind, zorder=4, **_CENTRED | label)
+    beside: Style = {"textcoords": "offset points", "fontsize": 6.8, "ha": "right", "va": "center"}
     for at, together in groupby(changes, key=lambda event: step(event["at"])):
         names = "\n".join(event["state"] for event in together)
-        axes.annotate(
-            names,
-            (0, steps.index(at)),
-            (-5, 0),
-            textcoords="offset points",
-            fontsize=6.8,
-            ha="right",
-            va="center",
-        )
+        axes.annotate(names, (0, steps.index(at)), (-5, 0), **beside)
         axes.plot(0, steps.index(at), "o", color=canvas.INK, markersize=3.5, zorder=5)
     canvas.time_rows(axes, [each * delay for each in steps], digits=3)
     axes.set_xticks(range(len(nodes)), [f"node {n}" if len(nodes) <= 4 else str(n) for n in nodes])
