@@ -2,7 +2,7 @@
 
     loopbed run loop-stressed --node-command '2=python examples/paho_node.py'
 
-It runs on the virtual clock, and of the protocol's optional features it has `repairs`.
+It runs on the virtual clock, and has the optional features `repairs` and `lossy-links`.
 """
 
 import collections
@@ -24,6 +24,7 @@ ME = int(os.environ["LOOPBED_ID"])
 GROUP = os.environ["LOOPBED_GROUP"]
 INSTANCE = f"{os.getpid()}-{time.time()}"
 INJECTION, TIMER = 0, 1000  # messages rank in between, by their sender
+KINDS = ["request", "accept", "abort", "release"]
 
 
 class Lane:
@@ -34,6 +35,9 @@ class Lane:
         self.queue: list[tuple[int, int, int, str, Any]] = []
         self.order = itertools.count()
         self.now, self.cycle, self.state = 0, 0, "healthy"
+        self.request = 0  # the cycle's number, plus its retries so far
+        self.aborted: set[int] = set()
+        self.copies: collections.Counter[tuple[int, str, int, int]] = collections.Counter()
         self.helper: int | None = None
         self.helping: set[tuple[int, int]] = set()
         self.plan_failures()
@@ -53,6 +57,25 @@ class Lane:
         if first is not None:
             self.plan(self.now + first, INJECTION, "failure", None)
             self.plan(self.now + first + gap, INJECTION, "failure", None)
+
+    def receive(self, sender: int, sent_at: int, message: Json) -> None:
+        """Lose it or hold it back, as was drawn."""
+        lossy, nodes, fate = self.batch.lossy, self.batch.setup["nodes"], 0
+        if "spare" in lossy:
+            kind, request = message["kind"], message["request"]
+            asker = message["to" if kind in ("accept", "abort") else "origin"]
+            copies = self.copies[sender, kind, asker, request]
+            self.copies[sender, kind, asker, request] += kind in KINDS
+            usual = kind in KINDS and not copies and (kind != "request" or sender % nodes + 1 == ME)
+            if usual and 0 <= request < len(drawn := lossy["fates"][self.number][asker - 1]):
+                fate = (
+                    drawn[request][KINDS.index(kind) * nodes + sender - 1] if drawn[request] else 0
+                )
+            else:
+                spare = lossy["spare"][self.number]
+                fate = spare[(sent_at + sender + copies) % len(spare)]
+        if fate >= 0:
+            self.plan(sent_at + fate + self.batch.delay, sender, "message", message)
 
     def enter(self, state: str) -> None:
         self.state = state
@@ -75,9 +98,12 @@ class Lane:
             self.enter("asking")
             for backup in sorted(self.helping) if self.batch.setup["coupled"] else []:
                 self.on_trouble(backup)
-            self.send("request", self.batch.next_node, self.cycle)
-            patience = 2 * self.batch.setup["nodes"] * self.batch.delay
-            self.plan(self.now + patience, TIMER, "timeout", None)
+            self.ask(self.cycle)
+
+    def ask(self, request: int) -> None:
+        self.request, self.aborted = request, set()
+        self.send("request", self.batch.next_node, request)
+        self.plan(self.now + self.batch.lossy["timeout"], TIMER, "timeout", None)
 
     def answered(self, state: str) -> None:
         both = self.state == "dark"
@@ -87,13 +113,16 @@ class Lane:
         self.plan(self.now + self.chance(ME, self.cycle)[2 + both], TIMER, "repaired", None)
 
     def on_timeout(self, _: None) -> None:
-        self.answered("refused")
+        if self.request < self.cycle + self.batch.lossy["retries"]:
+            self.ask(self.request + 1)
+        else:
+            self.answered("refused")
 
     def on_repaired(self, _: None) -> None:
         self.enter("healthy")
         if self.helper:
-            self.send("release", self.helper, self.cycle)
-        self.helper, self.cycle = None, self.cycle + 1
+            self.send("release", self.helper, self.request)
+        self.helper, self.cycle = None, self.cycle + self.batch.lossy["retries"] + 1
         self.plan_failures()
 
     def on_trouble(self, backup: tuple[int, int]) -> None:
@@ -103,7 +132,7 @@ class Lane:
 
     def on_message(self, message: Json) -> None:
         kind, origin, request = message["kind"], message["origin"], message["request"]
-        awaited = request == self.cycle and self.state in ("asking", "dark")
+        awaited = request == self.request and self.state in ("asking", "dark")
         if message["to"] != ME:
             self.send(kind, message["to"], request, origin)
         elif kind == "request" and origin != ME:
@@ -113,9 +142,13 @@ class Lane:
         elif kind == "accept" and awaited:
             self.helper = origin
             self.answered("covered")
+            if origin in self.aborted:
+                self.on_message(message | {"kind": "abort"})
         elif kind == "accept":
             self.send("release", origin, request)
-        elif kind == "abort" and (origin, request) == (self.helper, self.cycle):
+        elif kind == "abort" and awaited:  # it overtook its accept
+            self.aborted.add(origin)
+        elif kind == "abort" and (origin, request) == (self.helper, self.request):
             self.helper = None
             self.enter(self.state.replace("covered", "dropped"))
         elif kind == "release":
@@ -137,6 +170,8 @@ class Batch:
     def __init__(self, opened: Json) -> None:
         self.name = {"run": opened["run"], "batch": opened["batch"]}
         self.setup, self.delay = opened["setup"], opened["delay"]
+        perfect = {"timeout": 2 * self.setup["nodes"] * self.delay, "retries": 0}
+        self.lossy = self.setup.get("lossy", perfect)
         routes = self.setup["routes"][str(ME)]
         self.via, self.next_node = routes["via"], routes["peers"][0]
         self.states: list[list[Any]] = []
@@ -156,7 +191,7 @@ class Batch:
             self.seen[sender] = packet["seq"]
             self.counted[sender] += 1
             for lane, sent_at, message in packet["messages"]:
-                self.lanes[lane].plan(sent_at + self.delay, sender, "message", message)
+                self.lanes[lane].receive(sender, sent_at, message)
             self.proceed()
 
     def on_grant(self, packet: Json) -> None:
@@ -195,7 +230,7 @@ def handle(packet: Json) -> None:
     kind, run = packet["type"], packet["run"]
     if kind == "call":
         hello = {"type": "hello", "run": run, "protocol": 1, "node": ME, "beat": packet["beat"]}
-        hello |= {"instance": INSTANCE, "models": ["loop"], "features": ["repairs"]}
+        hello |= {"instance": INSTANCE, "models": ["loop"], "features": ["repairs", "lossy-links"]}
         publish(f"report/{ME}", hello)
         return
     key = run, packet["batch"]

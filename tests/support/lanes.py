@@ -33,6 +33,14 @@ def random_script(seed):
         "until": "6 h",
         "script": steps,
     }
+    if seed % 3 == 2:
+        for _ in range(rng.randint(0, 5)):
+            node = rng.randint(1, nodes)
+            steps.append(
+                {"at": f"{grid * rng.randint(0, span)} min", "lose": [node, node % nodes + 1]}
+            )
+        keys |= {"loss": rng.choice([0, 0.2]), "jitter": rng.choice([0, "5 min"])}
+        keys |= {"retries": rng.randint(0, 2), "timeout": rng.choice(["7 min", "20 min", "1 h"])}
     lifetime = rng.choice([None, None, None, "20 min", {"dist": "exponential", "mean": "2 h"}])
     return keys | ({"lifetime": lifetime} if lifetime else {})
 

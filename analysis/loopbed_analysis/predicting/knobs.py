@@ -65,7 +65,7 @@ def find_knob(model: str, point: Point, key: str) -> Knob | None:
     number = Knob(model, point, key, "number")
     if number.spec(0.5):
         return number if number.spec(2.5) else Knob(model, point, key, "probability")
-    if number.spec(256):
+    if number.spec(256) or number.spec(2):
         return Knob(model, point, key, "whole")
     duration = Knob(model, point, key, "duration")
     return duration if duration.spec(3600.0) else None

@@ -58,10 +58,12 @@ class _Search:
     def __init__(self, knob: Knob, target: Target) -> None:
         self.knob, self.target = knob, target
         self.miss_at: Callable[[float], float] = cache(self._miss_at)
+        #: Puts a count that may be 0 on the log scale.
+        self.shift = int(knob.kind == "whole" and bool(knob.spec(0)))
 
     def value(self, x: float) -> float:
         value = float(special.expit(x)) if self.knob.kind == "probability" else math.exp(x)
-        return round(value) if self.knob.kind == "whole" else value
+        return round(value) - self.shift if self.knob.kind == "whole" else value
 
     def _miss_at(self, value: float) -> float:
         prediction = self.knob.predict(value)
@@ -106,20 +108,25 @@ class _Search:
     def _filled(self, xs: list[float]) -> list[float]:
         """With every small number, and each step's neighbours: odd and even ones may zigzag."""
         first, last = self.value(xs[0]), self.value(xs[-1])
-        numbers = {*range(1, 33), *(self.value(x) + shift for x in xs for shift in (-1, 0, 1))}
+        numbers = {*range(33), *(self.value(x) + shift for x in xs for shift in (-1, 0, 1))}
         within = [n for n in numbers if min(first, last) <= n <= max(first, last)]
-        return [math.log(n) for n in sorted(within, reverse=last < first)]
+        return [math.log(n + self.shift) for n in sorted(within, reverse=last < first)]
 
     def run(self) -> tuple[float, bool]:
         knob = self.knob
         least, most = _RANGES[knob.kind]
-        now = knob.value or {"duration": units.HOUR, "probability": 0.5}.get(knob.kind, 2.0)
-        start = float(special.logit(now)) if knob.kind == "probability" else math.log(now)
+        now = knob.value or knob.point.spec.implied(knob.key)
+        now = now or {"duration": units.HOUR, "probability": 0.5}.get(knob.kind, 2.0)
+        start = (
+            float(special.logit(now)) if knob.kind == "probability" else math.log(now + self.shift)
+        )
         start = min(max(start, least), most)
         down, up = self.steps(start, least), self.steps(start, most)
         for a, b in sorted([*pairwise(up), *pairwise(down)], key=lambda ab: abs(ab[1] - start)):
             if self.miss(a) * self.miss(b) <= 0:  # the nearest crossing
                 return self._checked(self.between(a, b))
+        if self.shift and self.target.measure.better * self.miss_at(0) >= 0:
+            return 0, True
         xs = [x for x in (*down[:0:-1], *up) if not math.isnan(self.miss(x))] or [start]
         best = min(range(len(xs)), key=lambda i: (abs(self.miss(xs[i])), abs(xs[i] - start)))
         x, side = xs[best], math.copysign(1, self.miss(xs[best]))

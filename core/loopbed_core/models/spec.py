@@ -73,6 +73,10 @@ class Spec(BaseModel):
         """The default speed on the real clock; None if the model cannot run on it."""
         return None
 
+    def implied(self, key: str) -> float | None:
+        """The value of a key that was left out, where that follows from other keys."""
+        return None
+
     def check_clock(self) -> None:
         """Refuse a point that can be predicted, but that whole microseconds would distort."""
         for key, value in self:

@@ -13,7 +13,7 @@ from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
 
 VERSION = 1
-FEATURES = ("script", "real-clock", "repairs")
+FEATURES = ("script", "real-clock", "repairs", "lossy-links")
 #: The kinds of message that are facts. A node may send others, which are only carried.
 KINDS = frozenset({"request", "accept", "abort", "release"})
 
@@ -28,6 +28,10 @@ class Message(Struct, frozen=True, gc=False):
     to: int
     #: The number that the asker gave its request.
     request: int
+
+    @property
+    def asker(self) -> int:
+        return self.to if self.kind in ("accept", "abort") else self.origin
 
 
 #: Lane, time, and the state entered.

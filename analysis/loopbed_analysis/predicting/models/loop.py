@@ -7,22 +7,20 @@ used in place of the acceptance, and `hit` and `overrun` in place of Laplace tra
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
 
+from loopbed_analysis.predicting.models.loop_waits import Waits
 from loopbed_analysis.predicting.prediction import Prediction
 from loopbed_analysis.predicting.tails import Tail
 from loopbed_core.laws.plain import Floats, Law, SimpleLaw
 from loopbed_core.models.loop.keys import LoopSpec
-from loopbed_core.models.loop.wire import SHARES
+from loopbed_core.models.loop.wire import SHARES, TRANSITIONS, UP
 
-
-@lru_cache(maxsize=4096)
-def _second_failure(lifetime: SimpleLaw, wait: float) -> tuple[float, float]:
-    return lifetime.gap_within(wait)
+_DOWN = [state for state in TRANSITIONS if state not in UP]
 
 
 @lru_cache(maxsize=256)
@@ -38,69 +36,63 @@ def _backup(repair: Law, rate: float) -> tuple[float, float, float]:
 
 
 class _Renewal:
-    """Arrays have a row per kind of node, and a column per outcome; the last is the refusal."""
+    """Arrays have an entry per kind of node."""
 
     def __init__(self, spec: LoopSpec) -> None:
-        lifetime, network = spec.lifetime, spec.network
-        assert lifetime
-        askers = [1] if network.uniform else range(1, spec.nodes + 1)
-        self.wait = np.array([network.answer_hops(node) for node in askers]) * spec.delay
-        pairs = [[_second_failure(lifetime, wait) for wait in row] for row in self.wait.tolist()]
-        q, self.dark = np.moveaxis(np.array(pairs), 2, 0)
-        self.healthy = _first_failure(lifetime)
-        rate = 1 / self.healthy if spec.coupled else spec.trouble_rate
-        hit1, covered1, dropped1 = _backup(spec.repair_one, rate)
-        hit2, covered2, dropped2 = _backup(spec.repair_both, rate)
-        a = np.append(np.ones(spec.nodes - 1), 0)
-        self.stay = {
-            "asking": self.wait - self.dark,
-            "dark": self.dark,
-            "covered": a * (1 - q) * covered1,
-            "covered-both": a * q * covered2,
-            "dropped": a * (1 - q) * dropped1,
-            "dropped-both": a * q * dropped2,
-            "refused": (1 - a) * (1 - q) * spec.repair_one.mean,
-            "refused-both": (1 - a) * q * spec.repair_both.mean,
+        assert spec.lifetime
+        self.spec, self.waits, self.healthy = spec, Waits(spec), _first_failure(spec.lifetime)
+        self.rate = 1 / self.healthy if spec.coupled else spec.trouble_rate
+
+    def per_cycle(self, busy: float) -> dict[str, Floats]:
+        """The mean time in each state, and some other sums, when each neighbour is this busy."""
+        spec, (accepted, refused, silent) = self.spec, self.waits.ends(busy)
+        hit1, covered1, dropped1 = _backup(spec.repair_one, self.rate)
+        hit2, covered2, dropped2 = _backup(spec.repair_both, self.rate)
+        _, wait, both, dark = (accepted + refused + silent).T
+        (one_a, two_a), (one_r, two_r), (one_s, two_s) = (
+            (np.maximum(each[:, 0] - each[:, 2], 0), each[:, 2])
+            for each in (accepted, refused + silent, silent)
+        )
+        failed = both + one_r + one_a * hit1
+        return {
+            "healthy": np.full(len(wait), self.healthy),
+            "asking": np.maximum(wait - dark, 0),
+            "dark": dark,
+            "covered": one_a * covered1,
+            "covered-both": two_a * covered2,
+            "dropped": one_a * dropped1,
+            "dropped-both": two_a * dropped2,
+            "refused": one_r * spec.repair_one.mean,
+            "refused-both": two_r * spec.repair_both.mean,
+            "silent": one_s * spec.repair_one.mean + two_s * spec.repair_both.mean,
+            "wait": wait,
+            "failed": failed,
+            "failures": failed + two_a * hit2,
         }
-        self.failed = q + (1 - q) * (1 - a + a * hit1)
-        self.failures = self.failed + a * q * hit2
-
-    def mean(self, busy: float, values: Floats) -> Floats:
-        """Over the outcomes, when each neighbour is busy with this chance."""
-        chances = busy ** np.arange(values.shape[1], dtype=float)
-        chances[:-1] *= 1 - busy
-        return np.asarray((values * chances).sum(axis=1))
-
-    def time_in(self, busy: float, *states: str) -> Floats:
-        return self.mean(busy, sum((self.stay[state] for state in states), start=0 * self.wait))
-
-    def cycle(self, busy: float) -> Floats:
-        return self.healthy + self.time_in(busy, *self.stay)
 
     def unavailability(self, busy: float) -> Floats:
-        down = self.time_in(busy, "dark", "dropped", "dropped-both", "refused", "refused-both")
-        return down / self.cycle(busy)
+        return _share(self.per_cycle(busy), _DOWN)
 
     def occupied(self, busy: float) -> Floats:
         """The share of time in which a node is not healthy, or is helping another."""
-        taken = self.time_in(busy, *self.stay) + self.time_in(busy, "covered", "covered-both")
-        return np.minimum(taken / self.cycle(busy), 1)
+        taken = [*(state for state in TRANSITIONS if state != "healthy"), "covered", "covered-both"]
+        return np.minimum(_share(self.per_cycle(busy), taken), 1)
 
     def measures(self, busy: float) -> dict[str, Floats]:
-        first_up = self.healthy + self.time_in(busy, "asking", "covered")
+        sums = self.per_cycle(busy)
         with np.errstate(divide="ignore", over="ignore"):
-            mttf = first_up / self.mean(busy, self.failed)
-        cycle = self.cycle(busy)
-        shares = {
-            name: (self.healthy if states == ("healthy",) else self.time_in(busy, *states)) / cycle
-            for name, states in SHARES.items()
-        }
-        return shares | {
-            "unavailability": self.unavailability(busy),
-            "failure_rate": self.mean(busy, self.failures) / cycle,
+            mttf = (sums["healthy"] + sums["asking"] + sums["covered"]) / sums["failed"]
+        return {name: _share(sums, states) for name, states in SHARES.items()} | {
+            "unavailability": _share(sums, _DOWN),
+            "failure_rate": _share(sums, ["failures"]),
             "mttf": mttf,
-            "reply_time": self.mean(busy, self.wait),
+            "reply_time": sums["wait"],
         }
+
+
+def _share(sums: dict[str, Floats], names: Iterable[str]) -> Floats:
+    """Over the length of a cycle."""
+    return np.asarray(sum(sums[name] for name in names) / sum(sums[s] for s in TRANSITIONS))
 
 
 def _fixed_point(share: Callable[[float], Floats]) -> float:
@@ -136,5 +128,9 @@ def predict(spec: LoopSpec) -> Prediction:
         ]
     if spec.coupled:
         prediction.approximate = "that nodes fail and help independently"
+    sums, down = renewal.per_cycle(busy), prediction.values["unavailability"]
+    if down and (silent := float(_share(sums, ["silent"]).mean()) / down) >= 0.0005:
+        cause = "no answer came in time; it counts under 'refused'"
+        prediction.notes.append(f"{silent:.1%} of the predicted downtime is because {cause}")
     prediction.notes += _ignored(spec)
     return prediction

@@ -43,10 +43,12 @@ export class Scene {
     const { initial, tones, delay } = this.sample;
     const states = this.nodes.map(() => [initial]), faults = new Set(), moving = [];
     const undoes = { heal: "cut", rejoin: "isolate", restart: "crash", resume: "pause", free: "busy" };
+    // A message that is held back crosses its link slowly, and one that is lost gets only part way.
+    const share = (event) => (time - event.at) / (delay + (event.held ?? 0));
     for (const event of events) {
       if (event.at > time) break;
       if (event.event === "state" && event.state in tones) states[event.node - 1][event.track ?? 0] = event.state;
-      if (event.event === "send" && time < event.at + delay) moving.push(event);
+      if (event.event === "send" && share(event) < (event.lost ? 0.6 : 1)) moving.push(event);
       if (event.event === "action" && event.action in undoes) faults.delete(`${undoes[event.action]} ${event.nodes}`);
       else if (event.event === "action") faults.add(`${event.action} ${event.nodes}`);
     }
@@ -68,9 +70,9 @@ export class Scene {
       tip.textContent = `node ${index + 1}: ${state}`;
     });
     this.messages.replaceChildren(...moving.filter((event) => !lost(event.node, event.hop)).map((event) =>
-      svg("g", { class: "message", transform: `translate(${this.along(event.node, event.hop, (time - event.at) / delay)})` },
+      svg("g", { class: "message", transform: `translate(${this.along(event.node, event.hop, share(event))})` },
         svg("rect", { x: -26, y: -9, width: 52, height: 18, rx: 9 }),
-        svg("text", {}, event.to === event.origin ? "refusal" : event.kind))));
+        svg("text", {}, event.lost && share(event) > 0.3 ? "lost" : event.to === event.origin ? "refusal" : event.kind))));
     return faults;
   }
 }

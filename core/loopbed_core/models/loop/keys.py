@@ -52,6 +52,8 @@ def _acceptance(value: object) -> float | str:
 
 
 _HOP_ON_THE_WALL = 0.2
+#: Each attempt of each node has draws for every node; this bounds those of one lane.
+_MOST_ATTEMPTS = 4 * limits.NODES**2
 _LIST_SCHEMA = {"type": "array", "items": {"type": "object"}}
 _TOPOLOGY_SCHEMA = {
     "anyOf": [
@@ -91,6 +93,17 @@ class LoopSpec(spec.Spec):
     acceptance: Annotated[Acceptance, parsed(_acceptance), WithJsonSchema(spec.NUMBER_SCHEMA)] = (
         "availability"
     )
+    loss: spec.Probability = 0.0
+    jitter: spec.Duration = 0.0
+    timeout: Annotated[
+        float | None, parsed(positive_duration), WithJsonSchema({"type": "string"})
+    ] = None
+    retries: Annotated[
+        int,
+        parsed(lambda value: parse_whole(value, 0, limits.RETRIES)),
+        WithJsonSchema({"type": "integer", "minimum": 0, "maximum": limits.RETRIES}),
+    ] = 0
+    common_cause: spec.Probability = 0.0
     until: Annotated[
         float | None, parsed(positive_duration), WithJsonSchema({"type": "string"})
     ] = None
@@ -116,6 +129,9 @@ class LoopSpec(spec.Spec):
             if len(step.nodes) == 2 and not {step.nodes, step.nodes[::-1]} & self.network.links:
                 cause = "no link joins nodes {} and {} in this topology".format(*step.nodes)
                 raise Invalid(cause, "script", index, step.action)
+            if step.action == "lose" and step.nodes not in self.network.links:
+                cause = "no link leads from node {} to node {}, only the other way"
+                raise Invalid(cause.format(*step.nodes), "script", index, step.action)
         for index, expect in enumerate(self.expect):
             self._check_node(expect.node, "expect", index, "node")
             self._check_time(expect.at or 0, "expect", index, "at")
@@ -153,10 +169,48 @@ class LoopSpec(spec.Spec):
     def trouble_rate(self) -> float:
         return 0.0 if self.coupled else 1 / self.backup_mttf
 
+    @property
+    def attempts(self) -> int:
+        return self.retries + 1
+
+    @property
+    def wait(self) -> float:
+        """How long a node waits for the answer to one attempt."""
+        return self.timeout or 2 * self.nodes * (self.delay + self.jitter)
+
+    @property
+    def wait_ticks(self) -> int:
+        usual = 2 * self.nodes * (ticks(self.delay) + ticks(self.jitter))
+        return usual if not self.timeout or self._usual_timeout else ticks(self.timeout)
+
+    @property
+    def _usual_timeout(self) -> bool:
+        return math.isclose(self.wait, 2 * self.nodes * (self.delay + self.jitter), rel_tol=1e-12)
+
+    @property
+    def perfect_links(self) -> bool:
+        return not (self.loss or self.jitter) and self._usual_timeout
+
+    @property
+    def lossy(self) -> bool:
+        """Whether its nodes need the feature `lossy-links`."""
+        scripted = any(step.action == "lose" for step in self.script)
+        return scripted or bool(self.retries) or not self.perfect_links
+
+    def implied(self, key: str) -> float | None:
+        return self.wait if key == "timeout" else None
+
     def check_clock(self) -> None:
         super().check_clock()
         if self.delay < spec.SHORTEST_ON_CLOCK:
             raise spec.too_short("delay")
+        for key in ("jitter", "timeout"):
+            if 0 < (getattr(self, key) or 0) < spec.SHORTEST_ON_CLOCK:
+                raise spec.too_short(key)
+        if self.attempts * self.nodes**2 > _MOST_ATTEMPTS:
+            most = _MOST_ATTEMPTS // self.nodes**2 - 1
+            cause = f"a run of {self.nodes} nodes can have at most {most}"
+            raise Invalid(f"{cause}; `loopbed predict` takes more", "retries")
 
 
 SPEC = LoopSpec

@@ -11,7 +11,7 @@ from loopbed_core.models.loop.wire import OFFLINE, TRANSITIONS
 from loopbed_core.topology import Link
 from loopbed_core.units import parse_choice, parse_duration, parse_whole
 
-ON_LINKS = ("cut", "heal")
+ON_LINKS = ("cut", "heal", "lose")
 ON_NODES = (
     "fail", "busy", "free", "trouble", "crash", "restart", "pause", "resume", "isolate", "rejoin",
 )  # fmt: skip

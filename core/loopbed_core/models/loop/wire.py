@@ -75,9 +75,27 @@ class Action(Struct, frozen=True, omit_defaults=True):
 
     at: int
     node: int
-    #: "fail", "busy", "free", "trouble", "crash", "restart", "pause", "resume" or "routes".
+    #: "fail", "busy", "free", "trouble", "crash", "restart", "pause", "resume", "routes" or "lose".
     do: str
     routes: Routes | None = None
+    #: For "lose": the neighbour whose next message to this node is lost.
+    sender: int = 0
+
+
+class Lossy(Struct, omit_defaults=True):
+    """For the feature `lossy-links`. A hop's fate is the time that it is held back, or LOST."""
+
+    timeout: int
+    retries: int
+    #: By lane, then asker, then request number: for each of HOP_KINDS in turn, the fate of the hop
+    #: from each node. An empty list stands for all 0.
+    fates: list[list[list[list[int]]]] = []
+    #: By lane: fates for the hops that the above do not provide for.
+    spare: list[list[int]] = []
+
+
+LOST = -1
+HOP_KINDS = ("request", "accept", "abort", "release")
 
 
 class LoopSetup(Struct, omit_defaults=True):
@@ -87,13 +105,14 @@ class LoopSetup(Struct, omit_defaults=True):
     #: For each hosted node: the neighbours that it has a link to, and its routes.
     links: dict[int, frozenset[int]]
     routes: dict[int, Routes]
-    #: By lane, then node, then request number.
+    #: By lane, then node, then request number. With retries, a cycle has a number for each attempt.
     cycles: list[list[list[Cycle]]]
     #: In order of time.
     script: list[Action] = []
     #: For a node whose process was killed: the time and the cycle at which it takes up the lane.
     start: int = 0
     request: int = 0
+    lossy: Lossy | None = None
 
 
 def event_limit(nodes: int, cycles: int) -> int:

@@ -9,7 +9,8 @@ from typing import Any
 
 import msgspec
 
-from loopbed_core.models.loop.wire import Action, LoopSetup, event_limit
+from loopbed_core.models.loop.links import Links
+from loopbed_core.models.loop.wire import LOST, Action, LoopSetup, event_limit
 from loopbed_core.wire.protocol import Message
 from loopbed_node.effects import Cancel, Enter, Repair, Send, Timer
 from loopbed_node.hosting.contract import Host, Stage
@@ -17,6 +18,7 @@ from loopbed_node.hosting.failures import MachineFailure
 from loopbed_node.models.loop.disturbance import Disturbance
 from loopbed_node.models.loop.machine import LoopMachine
 from loopbed_node.models.loop.seat import INJECTED, TIMED, Event, Seat
+from loopbed_node.models.loop.terms import TERMS
 
 #: So many events within one hop's time are a machine that runs without end.
 _FLOOD = 250_000
@@ -27,8 +29,11 @@ class LoopLane:
         self.setup: LoopSetup = stage.setup
         self.stage, self.lane, self.every_message = stage, lane, every_message
         self.queue: list[Event] = []
+        lossy = self.setup.lossy
+        self.links = Links(lossy, lane) if lossy else None
+        self.attempts = lossy.retries + 1 if lossy else 1
         self.serial, cycles = count(), self.setup.cycles[lane]
-        shared = cycles, self.queue, self.serial, self.setup.request - 1
+        shared = cycles, self.queue, self.serial, self.attempts, self.setup.request - self.attempts
         self.seats = {
             node: Seat(node, lane, self.new_machine(node), journal, *shared)
             for node, journal in stage.journals.items()
@@ -44,21 +49,30 @@ class LoopLane:
 
     def new_machine(self, node: int) -> LoopMachine:
         setup = self.setup
+        terms = setup.lossy and TERMS.set((setup.lossy.timeout, self.attempts))
         try:
             machine: LoopMachine = self.stage.machine(
                 node, setup.nodes, self.stage.delay, setup.coupled, setup.routes[node]
             )
         except (Exception, SystemExit) as error:
             raise MachineFailure.of(node, error, self.lane, 0) from None
+        finally:
+            if terms:
+                TERMS.reset(terms)
         return machine
 
     def schedule(self, action: Action) -> None:
+        if action.do == "lose" and self.links:
+            self.links.lose(action.sender, action.node, action.at)
+            return
         if (node := action.node) not in self.disturbed:
             self.disturbed[node] = Disturbance(self.setup.routes[node], self.new_machine)
         self.seats[node].plan(action.at, INJECTED, self.disturbed[node].step, action)
 
     def deliver(self, node: int, sender: int, sent_at: int, message: Message) -> None:
-        self.seats[node].plan(sent_at + self.stage.delay, sender, Seat.receive, message)
+        held = self.links.fate(sender, node, sent_at, message) if self.links else 0
+        if held != LOST:
+            self.seats[node].plan(sent_at + held + self.stage.delay, sender, Seat.receive, message)
 
     def wants(self) -> dict[int, str]:
         return {}
@@ -98,7 +112,9 @@ class LoopLane:
                             seat.log.sent.append((lane, now, hop, message))
                         if kind == "accept" and message.origin == node:
                             seat.promise(now, message)
-                        if hop in seats:
+                        if self.links and hop in seats:
+                            self.deliver(hop, node, now, message)
+                        elif hop in seats:
                             heappush(
                                 queue,
                                 Event(

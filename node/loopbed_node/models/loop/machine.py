@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from loopbed_core.models.loop.wire import TRANSITIONS, Routes
 from loopbed_core.wire.protocol import Message
 from loopbed_node.effects import Cancel, Effects, Enter, Repair, Send, Timer
+from loopbed_node.models.loop.terms import TERMS
 
 _ENTER = {state: Enter(state) for state in TRANSITIONS}
 _COVERED = {"asking": "covered", "dark": "covered-both"}
@@ -27,15 +28,19 @@ class LoopMachine:
         self.delay = delay
         self.coupled = coupled
         self.routes = routes
-        self.timeout = Timer(_SILENCE, 2 * nodes * delay)
+        wait, attempts = TERMS.get() or (2 * nodes * delay, 1)
+        self.timeout = Timer(_SILENCE, wait)
+        #: How often it asks before it takes silence for a refusal. Each attempt has its own number.
+        self.max_attempts = attempts
         self.state = "healthy"
         #: The number of this node's latest request, and who accepted it.
         self.request = -1
         self.helper: int | None = None
         #: The (asker, request) of each backup that this node gives.
         self.helping: set[tuple[int, int]] = set()
-        #: Nodes whose accept of the open request would already be void.
+        #: Nodes whose accept of the open request is already void: those lost, and those aborted.
         self.gone: frozenset[int] = _NOBODY
+        self._aborted: frozenset[int] = _NOBODY
 
     # The events.
 
@@ -45,15 +50,10 @@ class LoopMachine:
             return [self.enter("dark")]
         if self.state != "healthy":
             return []
-        self.request, self.gone = request, _NOBODY
         effects: Effects = [self.enter("asking")]
         if self.coupled:
             effects += self.abort_all()
-        if not self.routes.peers:
-            return effects + self.give_up()
-        asking = Message("request", self.node, self.routes.peers[0], request)
-        effects += (self.send(asking), self.timeout)
-        return effects
+        return effects + self._ask(request)
 
     def on_message(self, message: Message, busy: bool) -> Effects:
         """A message came over a link. `busy` says that this node cannot help with it."""
@@ -85,7 +85,11 @@ class LoopMachine:
         return [self.send(Message("abort", self.node, asker, request))]
 
     def on_timer(self, name: Hashable) -> Effects:
-        return self.give_up() if name == _SILENCE else []
+        if name != _SILENCE:
+            return []
+        if self.state in _REFUSED and (self.request + 1) % self.max_attempts:
+            return self._ask(self.request + 1)
+        return self.give_up()
 
     def on_routes(self, routes: Routes) -> Effects:
         """Links or nodes were lost, or came back."""
@@ -112,7 +116,9 @@ class LoopMachine:
             return [self.send(Message("release", self.node, message.origin, message.request))]
         self.helper = message.origin
         effects: Effects = [self.enter(_COVERED[waiting]), _ANSWERED, _REPAIR[waiting]]
-        if message.origin in self.gone:
+        if message.origin in self._aborted:
+            effects += self.lose_helper()
+        elif message.origin in self.gone:
             release = Message("release", self.node, message.origin, message.request)
             effects += [*self.lose_helper(), self.send(release)]
         return effects
@@ -124,7 +130,7 @@ class LoopMachine:
         if message.request != self.request:
             return []
         if self.state in _COVERED:  # it overtook its own accept
-            self.gone |= {message.origin}
+            self._aborted |= {message.origin}
         return self.lose_helper() if message.origin == self.helper else []
 
     def on_release(self, message: Message) -> Effects:
@@ -132,6 +138,13 @@ class LoopMachine:
         return []
 
     # The steps.
+
+    def _ask(self, request: int) -> Effects:
+        self.request, self.gone, self._aborted = request, _NOBODY, _NOBODY
+        if not self.routes.peers:
+            return self.give_up()
+        asking = Message("request", self.node, self.routes.peers[0], request)
+        return [self.send(asking), self.timeout]
 
     def accept(self, request: Message) -> Effects:
         self.helping.add((request.origin, request.request))

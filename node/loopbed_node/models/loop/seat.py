@@ -42,7 +42,9 @@ class Seat:
     cycles: list[list[Cycle]]
     queue: list[Event]
     serial: Iterator[int]
-    #: The number of its cycle, that cycle's draws, and how many processors have failed in it.
+    #: How many request numbers a cycle has.
+    attempts: int
+    #: Its cycle's first number, that cycle's draws, and how many processors have failed in it.
     request: int
     cycle: Cycle = NO_CYCLE
     failed: int = 0
@@ -61,7 +63,7 @@ class Seat:
 
     def renew(self, now: int) -> None:
         """Both processors are as new: begin the next cycle."""
-        self.request += 1
+        self.request += self.attempts
         self.failed, self.failure, self.repair = 0, None, None
         self.cycle = cycle = drawn(self.cycles, self.node, self.request)
         if cycle.first is not None:

@@ -23,7 +23,7 @@ class LoopExperiment(Experiment):
         self.spec, self.acceptance, self.speed = spec, given["acceptance"], speed
         self.nodes, self.delay = spec.nodes, ticks(spec.delay)
         # A cycle has up to about n events; these sizes keep the events of a batch bounded.
-        room = spec.nodes**2
+        room = spec.nodes**2 * spec.attempts
         if spec.scripted:
             self.kind: type[CycleTrial | SpanTrial | ScriptTrial] = ScriptTrial
             self.features, per_node, least, most = ("script",), 1, 1, 1
@@ -34,6 +34,9 @@ class LoopExperiment(Experiment):
             self.kind = CycleTrial
             per_node, least = max(1, (8 if speed else 16) // spec.nodes), 1
             most = min(512, max(2, 2**14 // room)) if speed else min(1024, max(8, 2**18 // room))
+        if spec.lossy:
+            self.features += ("lossy-links",)
+            most = most if spec.scripted else max(2, min(most, 2**12 // room))
         self.cycles_per_lane = per_node * spec.nodes
         # On the real clock a narrow batch takes as long as a wide one.
         self.least_lanes, self.most_lanes = most if speed else least, most
@@ -46,6 +49,7 @@ class LoopExperiment(Experiment):
             "links": links,
             "delay": delay,
             "initial": "healthy",
+            "attempts": self.spec.attempts,
             "tones": TONES,
         }
 

@@ -60,7 +60,9 @@ class Playground:
     def act(self, step: object) -> None:
         if not isinstance(step, dict) or self.steps.full():
             raise Invalid('expected a step such as {"fail": 1}, and not too many at once')
-        self.steps.put_nowait(self._spec(script=[step | {"at": 0}]).script[0])
+        if (spec := self._spec(script=[step | {"at": 0}])).lossy:
+            raise Invalid("the playground loses no single message; cut the link")
+        self.steps.put_nowait(spec.script[0])
 
     def view(self) -> dict[str, Any]:
         if not self.clock:
@@ -93,9 +95,7 @@ class Playground:
 
     async def _play(self, exchange: Exchange) -> None:
         job = Job(self.experiment, 0, 0, 0, 1, {})
-        trial = _OpenEnded(
-            job, self.spec, plan_until(self.spec, 1, job.rng(), 1, 0, _MOST_STEPS).cycles
-        )
+        trial = _OpenEnded(job, plan_until(self.spec, 1, job.rng(), 1, 0, _MOST_STEPS))
         while True:
             attempt = Attempt(exchange, job, trial)
             try:

@@ -5,30 +5,33 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from loopbed_core.models.loop.keys import LoopSpec
-from loopbed_core.models.loop.wire import Cycle, LoopSetup, event_limit
+from loopbed_core.models.loop.wire import LoopSetup, event_limit
+from loopbed_core.units import ticks
 from loopbed_node.hosting.contract import Journal
 from loopbed_node.hosting.failures import Endless, MachineFailure
-from loopbed_orchestrator.campaign.experiment import Job, Outcome, Trial
+from loopbed_orchestrator.campaign import trace
+from loopbed_orchestrator.campaign.experiment import Job, Outcome, TraceEvent, Trial
 from loopbed_orchestrator.models.loop.audit.auditor import audited, facts_of, violated
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.invariants import Finding
 from loopbed_orchestrator.models.loop.audit.setting import Setting, Slack, patience
 from loopbed_orchestrator.models.loop.audit.suspects import suspects
 from loopbed_orchestrator.models.loop.audit.upsets import NEVER
+from loopbed_orchestrator.models.loop.injection.plan import Plan, deal
 from loopbed_orchestrator.models.loop.routes import routes_of
 
 
 class LoopTrial(Trial):
-    def __init__(self, job: Job, spec: LoopSpec, cycles: list[list[list[Cycle]]]) -> None:
-        self.job, self.spec, self.cycles = job, spec, cycles
-        self.lanes, self.slips = len(cycles), []
-        delay, repair = job.experiment.delay, max(spec.repair_one.mean, spec.repair_both.mean)
-        timeout = 2 * spec.nodes * delay
+    def __init__(self, job: Job, *plans: Plan) -> None:
+        self.job, self.spec = job, (spec := plans[0].spec)
+        self.cycles, lossy = deal(plans, job.rng(1))
+        self.lanes, self.slips, delay = len(self.cycles), [], job.experiment.delay
+        repair = max(spec.repair_one.mean, spec.repair_both.mean)
+        limit = patience(spec, ticks(repair))
         self.setting = Setting(
-            spec.network, spec.coupled, delay, timeout, patience(timeout, repair)
+            spec.network, spec.coupled, delay, spec.wait_ticks, limit, lossy, spec.perfect_links
         )
-        work = sum(map(len, cycles[0])) + spec.nodes * len(spec.script)
+        work = sum(map(len, self.cycles[0])) + spec.nodes * len(spec.script)
         self.quiet_rounds = event_limit(spec.nodes, work) // 16
         #: For each lane that was stopped before it came to rest, the last instant that it ran.
         self.stopped: dict[int, int] = {}
@@ -37,7 +40,8 @@ class LoopTrial(Trial):
         every = routes_of(self.spec.network)
         routes = {node: every[node] for node in nodes}
         links = {node: frozenset(routes[node].via.values()) for node in nodes}
-        return LoopSetup(self.spec.nodes, self.spec.coupled, links, routes, self.cycles)
+        spec, lossy = self.spec, self.setting.lossy
+        return LoopSetup(spec.nodes, spec.coupled, links, routes, self.cycles, lossy=lossy)
 
     def slack(self, journals: Mapping[int, Journal]) -> Slack:
         speed = self.job.experiment.speed
@@ -52,6 +56,11 @@ class LoopTrial(Trial):
             horizons = {lane: self.stopped.get(lane, end) for lane in range(self.lanes)}
         setting = replace(self.setting, slack=self.slack(journals).at(NEVER))
         return facts_of(setting, self.cycles, journals, horizons)
+
+    def trace(self, journals: Mapping[int, Journal]) -> list[TraceEvent]:
+        """Of the first lane, with what became of each hop."""
+        links = self.setting.links(0)
+        return trace.first_lane(journals, fate=links.fate if links else None)
 
     def review(
         self, journals: Mapping[int, Journal], reached: Mapping[int, int]
@@ -91,6 +100,6 @@ def _through(facts: Facts) -> bool:
     """Whether every node has been through its cycles, and has had the time to say so."""
     settled = facts.horizon - facts.setting.timeout - facts.setting.slack
     return all(
-        len(lives) > len(cycles) and lives[len(cycles)].start < settled
+        any(life.number >= len(cycles) and life.start < settled for life in lives)
         for lives, cycles in zip(facts.lives.values(), facts.cycles, strict=True)
     )

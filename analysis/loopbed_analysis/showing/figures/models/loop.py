@@ -89,18 +89,22 @@ def _causes(run: StoredRun) -> Iterator[Chart]:
     )
 
 
-def _episode(trace: list[Record]) -> tuple[list[Record], list[Record]]:
-    """The hops and the asker's states of the traced request with the most kinds of message."""
+def _episode(trace: list[Record], attempts: int) -> tuple[list[Record], list[Record]]:
+    """The hops and the asker's states of one traced cycle: with a loss, and many kinds of hop."""
     requests: dict[tuple[int, int], list[Record]] = {}
     for event in trace:
         if event["event"] == "send":
             asker = event["to"] if event["kind"] in ("accept", "abort") else event["origin"]
-            requests.setdefault((asker, event["request"]), []).append(event)
+            requests.setdefault((asker, event["request"] // attempts), []).append(event)
     if not requests:
         return [], []
     (asker, _), hops = max(
         requests.items(),
-        key=lambda item: (len(item[1]) <= _MOST_HOPS, len({hop["kind"] for hop in item[1]})),
+        key=lambda item: (
+            len(item[1]) <= _MOST_HOPS,
+            any("lost" in hop for hop in item[1]),
+            len({hop["kind"] for hop in item[1]}),
+        ),
     )
     own = [
         e
@@ -113,7 +117,7 @@ def _episode(trace: list[Record]) -> tuple[list[Record], list[Record]]:
 
 def _sequence(run: StoredRun) -> Iterator[Chart]:
     index, (scene, *trace) = min(run.traces.items())
-    every, changes = _episode(trace)
+    every, changes = _episode(trace, scene.get("attempts", 1))
     if not (hops := every[: _MOST_HOPS if len({hop["hop"] for hop in every}) <= 8 else 6]):
         return
     start, delay, asker = hops[0]["at"], scene["delay"], hops[0]["node"]
@@ -121,9 +125,10 @@ def _sequence(run: StoredRun) -> Iterator[Chart]:
     def step(at: float) -> float:
         return round(float((at - start) / delay), 1)
 
-    steps = sorted(
-        {step(e["at"]) for e in hops + changes} | {step(hop["at"] + delay) for hop in hops}
-    )
+    def arrival(hop: Record) -> float:
+        return step(hop["at"] + hop.get("held", 0) + delay)
+
+    steps = sorted({step(e["at"]) for e in hops + changes} | set(map(arrival, hops)))
     nodes = list(dict.fromkeys(node for hop in hops for node in (hop["node"], hop["hop"])))
     figure, axes = canvas.panel(0.7 + 0.38 * len(steps))
     axes.vlines(range(len(nodes)), -0.5, len(steps), color="#9aa5b1", linewidth=1)
@@ -140,9 +145,13 @@ def _sequence(run: StoredRun) -> Iterator[Chart]:
     }
     for hop in hops:
         a = nodes.index(hop["node"]), steps.index(step(hop["at"]))
-        b = nodes.index(hop["hop"]), steps.index(step(hop["at"] + delay))
-        axes.add_patch(FancyArrowPatch(a, b, color="#0072b2", **arrow))
+        b: tuple[float, float] = nodes.index(hop["hop"]), steps.index(arrival(hop))
         kind = "refusal" if hop["to"] == hop["origin"] else hop["kind"]
+        if "lost" in hop:
+            b, kind = (0.2 * a[0] + 0.8 * b[0], 0.2 * a[1] + 0.8 * b[1]), f"{kind}, lost"
+            axes.plot(*zip(a, b, strict=True), "x--", color="#b03200", markevery=[1], linewidth=1)
+        else:
+            axes.add_patch(FancyArrowPatch(a, b, color="#0072b2", **arrow))
         axes.text((a[0] + b[0]) / 2, (a[1] + b[1]) / 2, kind, zorder=4, **_CENTRED | label)
     beside: Style = {"textcoords": "offset points", "fontsize": 6.8, "ha": "right", "va": "center"}
     for at, together in groupby(changes, key=lambda event: step(event["at"])):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from loopbed_core.models.loop.wire import LOST
 from loopbed_core.wire.protocol import Message
 from loopbed_orchestrator.models.loop.audit.facts import Backup, Facts
 from loopbed_orchestrator.models.loop.audit.lives import Life
@@ -23,16 +24,12 @@ class Trip(NamedTuple):
     holder: Blame | None = None
 
 
-def _sends(facts: Facts, node: int, since: float) -> list[tuple[int, int, Message]]:
-    return [(at, hop, message) for _, at, hop, message in facts.logs[node].sent if at >= since]
-
-
 def trip(facts: Facts, message: Message, node: int, since: float) -> Trip:
     """The way of a message that `node` has at the time `since`, and ought to send on at once."""
     setting, holder = facts.setting, None
     for _ in range(10 * len(facts.logs)):
-        onward = next((row for row in _sends(facts, node, since) if row[2] == message), None)
-        at = onward[0] if onward else NEVER
+        onward = next((hop for hop in facts.hops(node, since) if hop.message == message), None)
+        at = onward.at if onward else NEVER
         if at > since + setting.slack:
             if setting.upsets and setting.upsets.lossy(
                 since - setting.slack, since + setting.slack
@@ -41,9 +38,9 @@ def trip(facts: Facts, message: Message, node: int, since: float) -> Trip:
             verb = "send" if node == message.origin else "relay"
             late = f"was {span(at - since)} late to {verb}" if onward else f"did not {verb}"
             holder = holder or Blame(node, f"node {node} {late} the {message.kind}")
-        if not onward or not facts.arrives(node, onward[1], onward[0]):
+        if not onward or onward.fate == LOST:
             break
-        node, since = onward[1], at + setting.delay
+        node, since = onward.to, at + onward.fate + setting.delay
         if node == message.to:
             return Trip(since, holder)
     return Trip(NEVER, holder)
@@ -61,7 +58,7 @@ def _forger(facts: Facts, node: int, kind: str, life: Life, until: float) -> Bla
     first: dict[Message, tuple[int, int]] = {}
     for sender, log in facts.logs.items():
         for _, at, _, message in log.sent:
-            if (message.kind, message.to, message.request) == (kind, node, life.number):
+            if (message.kind, message.to) == (kind, node) and at >= life.start:
                 first[message] = min(first.get(message, (at, sender)), (at, sender))
     for message, (at, sender) in first.items():
         if at <= until and sender != message.origin:
@@ -105,7 +102,7 @@ def requests(facts: Facts, node: int, since: float, until: float) -> list[tuple[
     """Those that the node sent for itself."""
     return [
         (at, message)
-        for at, _, message in _sends(facts, node, since)
+        for at, _, message, _ in facts.hops(node, since)
         if at <= until and (message.kind, message.origin) == ("request", node)
     ]
 
@@ -136,7 +133,7 @@ def _follow(facts: Facts, request: Message, at: float, until: float) -> Blame:
             return Blame(asker, f"{kind} had reached it")
         replies = (
             (when, reply)
-            for when, _, reply in _sends(facts, sender, at)
+            for when, _, reply, _ in facts.hops(sender, at)
             if reply.request == request.request
             and (reply.kind, reply.origin if reply.kind == "request" else reply.to)
             in (("request", asker), ("accept", asker))

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from loopbed_core.models.loop.wire import UP
+from loopbed_core.models.loop.wire import LOST, UP
 from loopbed_core.tally import Episode, Moment
 from loopbed_core.units import TICKS_PER_SECOND
-from loopbed_core.wire.protocol import Message
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.invariants import Finding
 from loopbed_orchestrator.models.loop.audit.lives import Life
@@ -23,10 +22,6 @@ def troubled_life(facts: Facts, node: int, at: float) -> tuple[int, Life] | None
     """The node's last life with a failure by then; if it had none, the lane's last."""
     begun = [(n, life) for n, lives in facts.lives.items() for life in lives if life.hurt <= at]
     return max(begun, key=lambda each: (each[0] == node, each[1].hurt), default=None)
-
-
-def asker_of(message: Message) -> int:
-    return message.to if message.kind in ("accept", "abort") else message.origin
 
 
 def _hardware(facts: Facts, node: int) -> Iterator[Line]:
@@ -53,15 +48,16 @@ def _lines(facts: Facts, asker: int, life: Life, involved: set[int]) -> Iterator
             yield backup.trouble, "action", helper, f"node {helper} meets trouble"
         if facts.setting.coupled and backup.sent >= life.start:
             involved.add(helper)
-    for node, log in facts.logs.items():
-        for _, at, hop, message in log.sent:
-            if asker_of(message) != asker:
+    for node in facts.logs:
+        for sent in facts.hops(node):
+            at, hop, message, fate = sent
+            if message.asker != asker:
                 continue
-            asked = message.kind == "request" and hop == message.to != asker
+            asked = message.kind == "request" and hop == message.to != asker and fate != LOST
             if asked and facts.draws(asker, message.request).busy >> hop - 1 & 1:
-                yield at + delay, "action", hop, f"node {hop} is busy for that request"
-            if hop == message.to or node == message.origin:
-                yield at, "message", node, message_words(node, hop, message)
+                yield at + fate + delay, "action", hop, f"node {hop} is busy for that request"
+            if hop == message.to or node == message.origin or fate == LOST:
+                yield at, "message", node, message_words(node, sent)
     for node in sorted(involved):
         yield from _hardware(facts, node)
         for _, at, state in facts.logs[node].states:

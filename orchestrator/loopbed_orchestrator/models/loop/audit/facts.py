@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from operator import attrgetter
+from typing import NamedTuple
 
 from msgspec import Struct
 
-from loopbed_core.models.loop.wire import NO_CYCLE, Cycle, drawn
+from loopbed_core.models.loop.links import Links
+from loopbed_core.models.loop.wire import LOST, NO_CYCLE, Cycle, drawn
 from loopbed_core.wire.protocol import Message
 from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.models.loop.audit.lives import Life, lives_of, orders_in
@@ -16,6 +19,14 @@ from loopbed_orchestrator.models.loop.audit.setting import Setting
 from loopbed_orchestrator.models.loop.audit.upsets import NEVER
 
 _start = attrgetter("start")
+
+
+class Hop(NamedTuple):
+    at: int
+    to: int
+    message: Message
+    #: For how long it was held back, or LOST.
+    fate: int
 
 
 class Backup(Struct, gc=False):
@@ -55,9 +66,17 @@ class Facts:
         upsets = setting.upsets
         for node, log in logs.items():
             if not log.has_repairs:
-                log.repairs = orders_in(log.states, upsets.returns(node) if upsets else ())
+                log.repairs = orders_in(
+                    log.states, upsets.returns(node) if upsets else (), setting.attempts
+                )
             boots = upsets.boots[node] if upsets else ()
-            self.lives[node] = lives_of(cycles[node - 1], log.repairs, boots, setting.slack)
+            self.lives[node] = lives_of(
+                cycles[node - 1], log.repairs, boots, setting.slack, setting.attempts
+            )
+        #: Where hops may be lost or held back, the fate of each that a node sent.
+        self._fates: dict[int, list[int]] = {}
+        if (links := setting.links(lane)) or upsets:
+            self._fates = {node: list(self._fates_of(node, links)) for node in logs}
         #: When each accept, abort and release reached its node, and when each release was sent.
         self.arrivals: dict[Message, list[int]] = {}
         self.releases: dict[Message, list[int]] = {}
@@ -77,10 +96,18 @@ class Facts:
     def draws(self, asker: int, request: int) -> Cycle:
         return drawn(self.cycles, asker, request)
 
-    def arrives(self, node: int, hop: int, at: int) -> bool:
-        """Whether what the node put on that link reached its other end."""
-        upsets = self.setting.upsets
-        return not (upsets and upsets.lost((node, hop), at, at + self.setting.delay))
+    def _fates_of(self, node: int, links: Links | None) -> Iterator[int]:
+        upsets, delay = self.setting.upsets, self.setting.delay
+        for _, at, hop, message in self.logs[node].sent:
+            fate = links.fate(node, hop, at, message) if links else 0
+            yield (
+                LOST if upsets and upsets.lost((node, hop), at + fate, at + fate + delay) else fate
+            )
+
+    def hops(self, node: int, since: float = 0) -> Iterator[Hop]:
+        """What the node put on its links from then on."""
+        rows = zip(self.logs[node].sent, self._fates.get(node) or repeat(0), strict=False)
+        return (Hop(at, to, message, fate) for (_, at, to, message), fate in rows if at >= since)
 
     def made_busy(self, node: int, request: Message, since: float, until: float) -> list[bool]:
         """Whether a draw or a script had it busy for the request, for each part of that time."""
@@ -91,15 +118,15 @@ class Facts:
     def _read_sent(self, node: int) -> list[Backup]:
         """Note what the node's messages did. Gives the backups that it promised, in order."""
         given: list[Backup] = []
-        delay, scripted = self.setting.delay, self.setting.upsets is not None
-        for _, at, hop, message in self.logs[node].sent:
+        delay, fates = self.setting.delay, self._fates.get(node) or repeat(0)
+        for (_, at, hop, message), fate in zip(self.logs[node].sent, fates, strict=False):
             if (kind := message.kind) == "request":
                 continue
-            if hop == message.to and (not scripted or self.arrives(node, hop, at)):
-                self.arrivals.setdefault(message, []).append(at + delay)
+            if hop == message.to and fate != LOST:
+                self.arrivals.setdefault(message, []).append(at + fate + delay)
             if message.origin != node:
                 if hop == message.origin:
-                    self._returned.add((message, at + delay))
+                    self._returned.add((message, at + fate + delay))
                 continue
             if kind == "release":
                 self.releases.setdefault(message, []).append(at)

@@ -143,7 +143,7 @@ def _needless_refusal(facts: Facts, node: int, at: int, state: str) -> Iterator[
     setting = facts.setting
     life = facts.life_at(node, at)
     if life.hurt > at and life.number:  # its repair took no time
-        life = facts.lives[node][life.number - 1]
+        life = facts.lives[node][life.number // setting.attempts - 1]
     since = min(life.hurt, at)
     if not setting.perfect(since, at):
         return

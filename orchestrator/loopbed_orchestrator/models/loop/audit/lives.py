@@ -17,6 +17,7 @@ _ORDERING = ("covered", "covered-both", "refused", "refused-both")
 class Life(Struct, gc=False):
     """One cycle, from one renewal to the next. What did not happen has the time NEVER."""
 
+    #: That of its first request.
     number: int
     start: float
     #: The two failures.
@@ -37,14 +38,14 @@ class Life(Struct, gc=False):
         return min(self.second, self.stop)
 
 
-def orders_in(states: Sequence[StateRow], returns: Sequence[str]) -> list[RepairRow]:
+def orders_in(states: Sequence[StateRow], returns: Sequence[str], attempts: int) -> list[RepairRow]:
     """For a program that reports no repairs. `returns` says how it came back from being offline."""
     orders: list[RepairRow] = []
     number, before, ways = 0, "healthy", iter(returns)
     for lane, at, state in states:
         resumed = before == OFFLINE != state and next(ways, None) == "resume"
         if state == "healthy" and not resumed:
-            number += 1
+            number += attempts
         elif state in _ORDERING and not (orders and orders[-1][2] == number):
             orders.append((lane, at, number, state.endswith("both")))
         before = state
@@ -52,7 +53,11 @@ def orders_in(states: Sequence[StateRow], returns: Sequence[str]) -> list[Repair
 
 
 def lives_of(
-    cycles: Sequence[Cycle], orders: Sequence[RepairRow], boots: Sequence[Boot], slack: int
+    cycles: Sequence[Cycle],
+    orders: Sequence[RepairRow],
+    boots: Sequence[Boot],
+    slack: int,
+    attempts: int,
 ) -> list[Life]:
     """`boots` is empty outside a script. The last life has no end."""
     lives: list[Life] = []
@@ -60,7 +65,7 @@ def lives_of(
     start: float = 0
     taken, ordered = 0, len(orders)
     while start < NEVER:
-        number = len(lives)
+        number = len(lives) * attempts
         draws = cycles[number] if number < len(cycles) else NO_CYCLE
         first = NEVER if draws.first is None else start + draws.first
         life = Life(number, start, first, first + draws.gap)

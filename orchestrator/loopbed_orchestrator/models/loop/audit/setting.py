@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_core.models.loop.links import Links
+from loopbed_core.models.loop.wire import Lossy
 from loopbed_core.topology import Network
 from loopbed_core.units import TICKS_PER_SECOND, format_duration, ticks
 from loopbed_node.hosting.contract import Journal
@@ -21,6 +24,9 @@ class Setting:
     timeout: int
     #: A node that lies dead for longer than this, with no repair under way, has stalled.
     patience: int
+    lossy: Lossy | None
+    #: Whether there is no loss or jitter, and the usual timeout.
+    perfect_links: bool
     #: Only in a script.
     upsets: Upsets | None = None
     #: By how much anything may have been late: 0 on the virtual clock, and only there.
@@ -28,12 +34,29 @@ class Setting:
 
     def perfect(self, since: float, until: float) -> bool:
         """Whether every message of that time had to arrive, and to the tick."""
-        return not self.slack and not (self.upsets and self.upsets.lossy(since, until))
+        upset = self.upsets and (
+            self.upsets.lossy(since, until) or any(at <= until for *_, at in self.upsets.losses[:1])
+        )
+        return self.perfect_links and not self.slack and not upset
+
+    @property
+    def attempts(self) -> int:
+        return self.lossy.retries + 1 if self.lossy else 1
+
+    def links(self, lane: int) -> Links | None:
+        """As they were at the lane's start; None if they carry every message in `delay`."""
+        if not self.lossy:
+            return None
+        links = Links(self.lossy, lane)
+        for loss in self.upsets.losses if self.upsets else ():
+            links.lose(*loss)
+        return links
 
 
-def patience(timeout: int, repair: float) -> int:
+def patience(spec: LoopSpec, repair: int) -> int:
     """Time enough for many retries, and for the neighbours' repairs of this mean length."""
-    return 20 * timeout + 10 * ticks(repair)
+    usual = 2 * spec.nodes * (ticks(spec.delay) + ticks(spec.jitter))
+    return (20 + spec.retries) * max(spec.wait_ticks, usual) + 10 * repair
 
 
 def span(length: float) -> str:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from loopbed_core.models.loop.keys import LoopSpec
+from loopbed_core.models.loop.wire import LOST
 from loopbed_core.units import TICKS_PER_SECOND, format_clock, ticks
 from loopbed_orchestrator.models.loop.audit.episode import troubled_life
 from loopbed_orchestrator.models.loop.audit.facts import Facts
@@ -32,9 +33,10 @@ def _clock(at: float) -> str:
 def _steps(facts: Facts, lives: Lives, until: float, refusing: bool) -> list[Step]:
     """With `refusing`, the scenario has every node busy, so no step need say so."""
     steps: list[Step] = []
-    upsets, wanted = facts.setting.upsets, {(node, life.number) for node, life in lives}
+    upsets, attempts = facts.setting.upsets, range(facts.setting.attempts)
+    wanted = {(node, life.number + attempt) for node, life in lives for attempt in attempts}
     for at, step, futile in upsets.steps if upsets else ():
-        if not futile and step.action not in ("fail", "busy", "free"):
+        if not futile and step.action not in ("fail", "busy", "free", "lose"):
             steps.append((at, step.action, [*step.nodes] if step.nodes[1:] else step.nodes[0]))
     for node, life in lives:
         steps += [(life.first, "fail", node), (life.second, "fail", node)]
@@ -48,6 +50,10 @@ def _steps(facts: Facts, lives: Lives, until: float, refusing: bool) -> list[Ste
                 and backup.cause != "busy"
             ):
                 steps.append((backup.sent + after, "trouble", backup.accept.origin))
+    for node in facts.logs if facts.setting.lossy else ():
+        for at, hop, message, fate in facts.hops(node):
+            if fate == LOST and (message.asker, message.request) in wanted:
+                steps.append((at, "lose", [node, hop]))
     asked = [
         (at + facts.setting.delay, hop, message)
         for log in facts.logs.values()
@@ -83,11 +89,9 @@ def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, A
     if core and core[1].number < len(facts.cycles[core[0] - 1]):
         cycle = facts.draws(core[0], core[1].number)
         repairs = [cycle.repair_one, cycle.repair_both]
-    tail = 2 * setting.timeout + max(repairs)
+    tail = (1 + spec.attempts) * setting.timeout + max(repairs)
     if finding.rule == "progress":
-        tail += max(
-            patience(setting.timeout, max(repairs) / TICKS_PER_SECOND) - setting.patience, 0
-        )
+        tail += max(patience(spec, max(repairs)) - setting.patience, 0)
     topology = spec.topology
     keys = {
         "nodes": spec.nodes,
@@ -96,6 +100,8 @@ def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, A
         "repair_one": _clock(repairs[0]),
         "repair_both": _clock(repairs[1]),
     }
+    if spec.lossy:
+        keys |= {"timeout": _clock(setting.timeout), "retries": spec.retries}
 
     def script(lives: Lives, refusing: bool, grid: int, spread: Sequence[float] = ()) -> Any:
         """Times are put on the `grid`, and a repair's time is added at each of `spread`."""
@@ -120,5 +126,9 @@ def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, A
             if not spec.coupled and len(found[-1]["script"]) > 10:
                 found.insert(-1, script(lives, True, grid))
     found.append(script(begun, False, 1, [each[0][1].hurt for each in bursts[1:]]))
+    if spec.jitter:  # a script holds no message back, but a shorter timeout makes answers late too
+        waits = sorted({hops - 0.5 for hops in spec.network.answer_hops(core[0] if core else 1)})
+        late = [{"timeout": _clock(hops * setting.delay)} for hops in waits[:3]]
+        found += [each | timeout for each in found[:2] for timeout in late]
     distinct = {repr(each): each for each in found if len(each["script"]) <= _MOST_STEPS}
     return list(distinct.values())

@@ -69,6 +69,8 @@ class Upsets:
         self.times: dict[tuple[int, str], list[int]] = defaultdict(list)
         #: The working links from each time on, and whether anything was lost then.
         self.epochs: list[tuple[float, frozenset[Link], bool]] = [(-NEVER, network.links, False)]
+        #: Each `lose` step: the link's two ends, and the time.
+        self.losses: list[tuple[int, int, int]] = []
         #: For each `fail` step, by its place in `steps`.
         self.fails: dict[int, tuple[Boot, int]] = {}
 
@@ -85,6 +87,8 @@ class Upsets:
         if action == "fail":
             self.fails[len(self.steps) - 1] = boot, len(boot.fails)
             boot.fails.append((at, boot.pause))
+        elif action == "lose":
+            self.losses.append((node, done.step.nodes[1], at))
         elif action == "pause":
             boot.pauses.append([at, NEVER])
         elif action == "resume":

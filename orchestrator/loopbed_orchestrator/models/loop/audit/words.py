@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from loopbed_core.models.loop.script import Step
-from loopbed_core.wire.protocol import Message
+from loopbed_core.models.loop.wire import LOST
+from loopbed_orchestrator.models.loop.audit.facts import Hop
+from loopbed_orchestrator.models.loop.audit.setting import span
 
 #: Time, kind, node and text.
 Line = tuple[float, str, int, str]
@@ -14,6 +16,7 @@ _WORDS = {
     "trouble": "node {} meets trouble",
     "cut": "the link between nodes {} and {} is cut",
     "heal": "the link between nodes {} and {} heals",
+    "lose": "the next message from node {} to node {} is to be lost",
     "crash": "node {} crashes",
     "restart": "node {} restarts",
     "pause": "node {} pauses",
@@ -27,9 +30,11 @@ def step_words(step: Step) -> str:
     return _WORDS[step.action].format(*step.nodes)
 
 
-def message_words(node: int, hop: int, message: Message) -> str:
+def message_words(node: int, sent: Hop) -> str:
+    _, hop, message, fate = sent
     kind = "refusal" if (message.kind, message.to) == ("request", message.origin) else message.kind
     whose = "its" if message.origin == node else f"node {message.origin}'s"
     whose = "the" if kind == "refusal" else whose
     way = "" if hop == message.to else f" via node {hop}"
-    return f"node {node} sends {whose} {kind} to node {message.to}{way}"
+    held = ", which is lost" if fate == LOST else f", held back {span(fate)}" * bool(fate)
+    return f"node {node} sends {whose} {kind} to node {message.to}{way}{held}"

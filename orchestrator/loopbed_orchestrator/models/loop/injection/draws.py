@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 from loopbed_core.laws.plain import Constant, Floats, SimpleLaw, SmoothLaw
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_orchestrator.campaign.experiment import Bias
-
-Flags = NDArray[np.bool_]
+from loopbed_orchestrator.models.loop.injection.hops import Flags, Hops, Ints, Silence
 
 #: young: an early first failure. second: the second one before the answer. refusal: busy
-#: neighbours. trouble: the helper's, before the repair ends.
+#: neighbours. trouble: the helper's, before the repair ends. silence, stray: attempts that get no
+#: answer. common: both failures at once.
 LEVERS = {
     "plain": (),
     "second": ("second",),
@@ -29,8 +29,13 @@ LEVERS = {
     "refusal": ("refusal",),
     "trouble": ("trouble",),
     "together": ("second", "refusal", "trouble"),
+    "silence": ("silence",),
+    "stray": ("stray",),
+    "silent-second": ("silence", "second"),
+    "common": ("common",),
 }
 _RARE = 0.1
+_FAINTEST = 1e-100
 _REFUSED_SHARE = 0.7
 _LAST_LEVEL = 1 - 2.0**-53
 
@@ -43,10 +48,13 @@ class Draws:
     gap: Floats
     repair_one: Floats
     repair_both: Floats
-    #: Whether the 1st, 2nd, ... neighbour is busy.
+    #: These four are by attempt as well. Whether the 1st, 2nd, ... neighbour is busy:
     busy: Flags
     #: Infinite if there is none.
     trouble: Floats
+    #: As in `Hops`.
+    held: Floats
+    lost: Flags
     weight: Floats
     #: The weight of the first failure alone.
     first_weight: Floats
@@ -83,6 +91,14 @@ def first_bias(spec: LoopSpec, acceptance: float) -> Bias:
         parts.append("trouble")
     if "second" in parts and ("refusal" in parts or "trouble" in parts):
         parts.append("together")
+    if not spec.perfect_links:
+        silence = Silence(spec, acceptance)
+        if silence.mishaps.min() > _FAINTEST and silence.chance**spec.attempts < _RARE:
+            parts += ["silence", *["silent-second"] * ("second" in parts)]
+        if (spec.loss or spec.jitter) and silence.chance**spec.attempts < _RARE:
+            parts.append("stray")
+    if 0 < spec.common_cause < _RARE:
+        parts.append("common")
     return {part: 1 / len(parts) for part in parts} if len(parts) > 1 else {}
 
 
@@ -97,23 +113,27 @@ def tuned_bias(bias: Bias, strain: dict[str, float]) -> Bias:
 
 
 def ladder(spec: LoopSpec, reach: float) -> Floats:
-    """The windows of 1, 2, 4, ... hops, up to the timeout or `reach`, whichever is longer."""
-    hops = max(2 * spec.nodes, reach / spec.delay * (1 - 1e-9))
+    """The windows of 1, 2, 4, ... hops, up to the last timeout or `reach`, whichever is longer."""
+    hops = max(2 * spec.nodes, max(reach, spec.attempts * spec.wait) / spec.delay * (1 - 1e-9))
     return spec.delay * 2.0 ** np.arange(math.ceil(math.log2(hops)) + 1)
 
 
 def draw(
-    spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, size: int, reach: float = 0
+    spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, askers: Ints, reach: float = 0
 ) -> Draws:
-    law = spec.lifetime or Constant(0)
+    """A cycle for each of the `askers`, which are nodes counted from 0."""
+    law, size, attempts = spec.lifetime or Constant(0), len(askers), spec.attempts
     one, both = spec.repair_one.sample(rng, size), spec.repair_both.sample(rng, size)
-    busy = rng.random((size, spec.nodes - 1)) >= p
+    busy = rng.random((size, attempts, spec.nodes - 1)) >= p
     rate = spec.trouble_rate
-    trouble = rng.exponential(1 / rate, size) if rate else np.full(size, np.inf)
-    ones = np.ones(size)
+    shape = size, attempts
+    trouble = rng.exponential(1 / rate, shape) if rate else np.full(shape, np.inf)
+    hops, ones = Hops.plain(spec, rng, *shape), np.ones(size)
+    common = rng.random(size) < spec.common_cause if spec.common_cause else ones == 0
+    rest = one, both, busy, trouble, hops.held, hops.lost
     if not bias:
         a, b = law.sample(rng, size), law.sample(rng, size)
-        return Draws(np.minimum(a, b), np.abs(a - b), one, both, busy, trouble, ones, ones, {})
+        return Draws(np.minimum(a, b), np.abs(a - b) * ~common, *rest, ones, ones, {})
 
     names = list(bias)
     chosen = rng.choice(len(names), size, p=list(bias.values()))
@@ -134,10 +154,28 @@ def draw(
     gap[~forced] = np.maximum(law.quantile(later[~forced]) - first[~forced], 0)
     if "second" in bias:
         ratios["second"] = _pull_second(ladder(spec, reach), law, level, first, gap, forced, rng)
+    if "common" in bias:
+        common |= pulled("common")
+        ratios["common"] = common / spec.common_cause
+    # Refusal and trouble matter in the attempt that is answered, so each is aimed at one attempt.
+    silence = None if spec.perfect_links else Silence(spec, p)
+    aims = (silence.chance if silence else 0.0) ** (np.arange(attempts) / 2)
+    aims /= aims.sum()
+    if silence and "silence" in bias:
+        silence.pull(askers, busy, hops, pulled("silence"), rng)
+    if silence and "stray" in bias:
+        silence.stray(askers, busy, hops, pulled("stray"), rng)
+
+    def aimed(lever: str) -> tuple[Ints, Ints]:
+        rows = np.flatnonzero(pulled(lever))
+        return rows, rng.choice(attempts, len(rows), p=aims) if attempts > 1 else 0 * rows
+
     if "refusal" in bias:
-        ratios["refusal"] = _pull_refusal(p, busy, pulled("refusal"), rng)
+        ratios["refusal"] = _pull_refusal(p, busy, aimed("refusal"), rng) @ aims
     if "trouble" in bias:
-        ratios["trouble"] = _pull_trouble(rate, trouble, one, both, pulled("trouble"), rng)
+        ratios["trouble"] = _pull_trouble(rate, trouble, one, both, aimed("trouble"), rng) @ aims
+    if silence and ("silence" in bias or "stray" in bias):
+        ratios |= silence.ratios(askers, busy, hops)
 
     density = {
         name: math.prod((ratios[lever] for lever in LEVERS[name]), start=share * ones)
@@ -147,7 +185,7 @@ def draw(
     young = bias.get("young", 0.0)
     first_weight = 1 / (1 - young + young * ratios["young"])
     parts = {name: value * weight for name, value in density.items()}
-    return Draws(first, gap, one, both, busy, trouble, weight, first_weight, parts)
+    return Draws(first, gap * ~common, *rest, weight, first_weight, parts)
 
 
 def _youngest(law: SimpleLaw, delay: float) -> float:
@@ -203,25 +241,30 @@ def _pull_second(
     return np.asarray(((gap <= windows[:, None]) / chances).mean(axis=0))
 
 
-def _pull_refusal(p: float, busy: Flags, pulled: Flags, rng: np.random.Generator) -> Floats:
+def _pull_refusal(p: float, busy: Flags, at: tuple[Ints, Ints], rng: np.random.Generator) -> Floats:
     """Make the first k neighbours busy, mostly all: one draw of k, however long the loop."""
-    neighbours = busy.shape[1]
+    neighbours = busy.shape[2]
     shares = np.full(neighbours, (1 - _REFUSED_SHARE) / neighbours)
     shares[-1] += _REFUSED_SHARE
-    busy[pulled] |= np.arange(neighbours) <= rng.choice(neighbours, (pulled.sum(), 1), p=shares)
+    busy[at] |= np.arange(neighbours) <= rng.choice(neighbours, (len(at[0]), 1), p=shares)
     chances = np.maximum((1 - p) ** np.arange(1.0, neighbours + 1), 1e-100)
-    leading = np.logical_and.accumulate(busy, axis=1).sum(axis=1)
+    leading = np.logical_and.accumulate(busy, axis=2).sum(axis=2)
     return np.asarray(np.append(0, np.cumsum(shares / chances))[leading])
 
 
 def _pull_trouble(
-    rate: float, trouble: Floats, one: Floats, both: Floats, pulled: Flags, rng: np.random.Generator
+    rate: float,
+    trouble: Floats,
+    one: Floats,
+    both: Floats,
+    at: tuple[Ints, Ints],
+    rng: np.random.Generator,
 ) -> Floats:
     """Bring the trouble within one of the cycle's two repair times."""
     windows = np.array([one, both])
     windows[windows == 0] = np.inf
     chances = np.maximum(-np.expm1(-rate * windows), 1e-100)
-    rows = np.flatnonzero(pulled)
+    rows = at[0]
     chance = chances[rng.integers(2, size=len(rows)), rows]
-    trouble[rows] = -np.log1p(-rng.random(len(rows)) * chance) / rate
-    return np.asarray(((trouble <= windows) / chances).mean(axis=0))
+    trouble[at] = -np.log1p(-rng.random(len(rows)) * chance) / rate
+    return np.asarray(((trouble <= windows[..., None]) / chances[..., None]).mean(axis=0))

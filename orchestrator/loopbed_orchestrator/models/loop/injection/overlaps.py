@@ -32,12 +32,21 @@ def overlaps(spec: LoopSpec, p: float, rng: np.random.Generator) -> Plan:
     shifts = range(2 + nodes % 2)
     arranged = list(product(range(len(states) if nodes <= _SMALL else 1), shifts))
     shape = len(arranged) + _RANDOM_SEATS // nodes, nodes, 2 if nodes <= _SMALL else 1
-    drawn = draw(spec, p if p in (0, 1) else 0.5, {}, rng, int(np.prod(shape)))
-    first, gap, one, both, trouble = (
+    counts = np.full(shape[0] * nodes, shape[2])
+    askers = np.repeat(np.arange(len(counts)) % nodes, counts)
+    rough = {
+        "loss": spec.loss and max(spec.loss, 0.1),
+        "jitter": spec.jitter and max(spec.jitter, spec.wait / 4),
+    }
+    drawn = draw(spec.model_copy(update=rough), p if p in (0, 1) else 0.5, {}, rng, askers)
+    drawn.held[: len(arranged) * nodes * shape[2]] = drawn.lost[
+        : len(arranged) * nodes * shape[2]
+    ] = 0
+    first, gap, one, both = (
         each.reshape(shape)
-        for each in (drawn.first, drawn.gap, drawn.repair_one, drawn.repair_both, drawn.trouble)
+        for each in (drawn.first, drawn.gap, drawn.repair_one, drawn.repair_both)
     )
-    busy = drawn.busy.reshape(*shape, nodes - 1)
+    trouble, busy = drawn.trouble.reshape(*shape, -1), drawn.busy.reshape(*shape, -1, nodes - 1)
 
     def within(long: Floats) -> Floats:
         """A time within a hop, within a round trip, or within `long`."""
@@ -45,7 +54,8 @@ def overlaps(spec: LoopSpec, p: float, rng: np.random.Generator) -> Plan:
         return np.asarray(rng.random(shape) * np.choose(rng.integers(4, size=shape), scales))
 
     never = 4 * nodes * delay + 2 * np.maximum(one, both)
-    first[:], gap[:], trouble[:] = within(nodes * delay + one), within(4 * never), within(2 * never)
+    first[:], gap[:] = within(nodes * delay + one), within(4 * never)
+    trouble[:] = within(2 * never)[..., None]
     for lane, (turn, shift) in enumerate(arranged):
         for asker in range(shift, nodes + shift - 1, 2):
             state = states[(turn + asker // 2) % len(states)]
@@ -59,4 +69,4 @@ def overlaps(spec: LoopSpec, p: float, rng: np.random.Generator) -> Plan:
             trouble[b] = repair / 4 if state.startswith("dropped") else never[b]
             # A request takes a hop, so it arrives this long after the neighbour's failure.
             first[a] = delay if state in ("asking", "dark") else answer + repair / 2
-    return Plan(spec, drawn, np.full(shape[0] * nodes, shape[2]))
+    return Plan(spec, drawn, counts)

@@ -6,17 +6,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from loopbed_core.errors import InputError
+from loopbed_core.laws.plain import Floats
 from loopbed_core.models.loop.keys import LoopSpec
-from loopbed_core.models.loop.wire import Cycle
+from loopbed_core.models.loop.wire import LOST, Cycle, Lossy
 from loopbed_orchestrator.campaign.clock import integers, on_clock
 from loopbed_orchestrator.models.loop.injection.draws import Draws, draw
+from loopbed_orchestrator.models.loop.injection.hops import Flags
+
+T = TypeVar("T")
 
 _MOST_CYCLES = 400_000
+#: A prime, so that messages at even intervals go through all of the spare fates.
+_SPARE = 61
 
 
 @dataclass
@@ -35,25 +42,56 @@ class Plan:
         """For each cycle, its node, counted from 0."""
         return np.repeat(np.arange(len(self.counts)) % self.spec.nodes, self.counts)
 
-    @cached_property
+    def _dealt(self, rows: list[T]) -> list[list[list[T]]]:
+        """From a row for each attempt of each cycle."""
+        offsets, nodes = (self.offsets * self.spec.attempts).tolist(), self.spec.nodes
+        seats = [rows[start:end] for start, end in pairwise(offsets)]
+        return [seats[start : start + nodes] for start in range(0, len(seats), nodes)]
+
     def cycles(self) -> list[list[list[Cycle]]]:
-        drawn, nodes, size = self.draws, self.spec.nodes, len(self.askers)
+        """A later attempt has its own `busy` and `trouble`; the rest repeats the first's."""
+        drawn, nodes, attempts = self.draws, self.spec.nodes, self.spec.attempts
+        askers = np.repeat(self.askers, attempts)
+        size = len(askers)
         busy = np.zeros((size, nodes), dtype=bool)
-        asked = (self.askers[:, None] + np.arange(1, nodes)) % nodes
-        busy[np.arange(size)[:, None], asked] = drawn.busy
+        asked = (askers[:, None] + np.arange(1, nodes)) % nodes
+        busy[np.arange(size)[:, None], asked] = drawn.busy.reshape(size, nodes - 1)
         packed = np.packbits(busy, axis=1, bitorder="little")
         masks = packed[:, 0].tolist() if nodes <= 8 else [_mask(row.tobytes()) for row in packed]
+
+        def whole(times: Floats) -> list[int]:
+            return integers(np.repeat(on_clock(times), attempts))
+
         never: Sequence[int | None] = [None] * size
-        first = integers(on_clock(drawn.first)) if self.spec.lifetime else never
-        trouble = never
+        first, trouble = whole(drawn.first) if self.spec.lifetime else never, never
         if self.spec.trouble_rate:
-            trouble = integers(np.maximum(on_clock(drawn.trouble), 1))
-        gap, one, both = (
-            integers(on_clock(times)) for times in (drawn.gap, drawn.repair_one, drawn.repair_both)
-        )
-        rows = list(map(Cycle, first, gap, one, both, masks, trouble))
-        seats = [rows[start:end] for start, end in pairwise(self.offsets.tolist())]
-        return [seats[start : start + nodes] for start in range(0, len(seats), nodes)]
+            trouble = integers(np.maximum(on_clock(drawn.trouble.ravel()), 1))
+        gap, one, both = map(whole, (drawn.gap, drawn.repair_one, drawn.repair_both))
+        return self._dealt(list(map(Cycle, first, gap, one, both, masks, trouble)))
+
+    def fates(self) -> list[list[list[list[int]]]]:
+        rows = _fates(self.draws.held, self.draws.lost)
+        return self._dealt([row if any(row) else [] for row in rows])
+
+
+def _fates(held: Floats, lost: Flags) -> list[list[int]]:
+    fates = np.where(lost, LOST, np.minimum(on_clock(held), 2.0**62)).astype(np.int64)
+    rows: list[list[int]] = fates.reshape(-1, fates.shape[-1]).tolist()
+    return rows
+
+
+def deal(
+    plans: Sequence[Plan], rng: np.random.Generator
+) -> tuple[list[list[list[Cycle]]], Lossy | None]:
+    """The lanes of these plans, one after the other, in the form that hosts take."""
+    spec = plans[0].spec
+    cycles = [lane for plan in plans for lane in plan.cycles()]
+    lossy = Lossy(spec.wait_ticks, spec.retries) if spec.lossy else None
+    if lossy and (spec.loss or spec.jitter):
+        lossy.fates = [lane for plan in plans for lane in plan.fates()]
+        size = len(cycles), _SPARE
+        lossy.spare = _fates(rng.exponential(spec.jitter, size), rng.random(size) < spec.loss)
+    return cycles, lossy
 
 
 def _mask(bits: bytes) -> int:
@@ -65,9 +103,9 @@ def plan_until(
 ) -> Plan:
     """Plain draws that last every seat past `end`, even if a script cuts `spare` cycles short."""
     seats, each = lanes * spec.nodes, spare + 1
-    drawn = draw(spec, p, {}, rng, seats * each)
     counts = np.full(seats, each)
     seat = np.repeat(np.arange(seats), each)
+    drawn = draw(spec, p, {}, rng, seat % spec.nodes)
     while spec.lifetime:
         least = on_clock(drawn.first) + on_clock(np.minimum(drawn.repair_one, drawn.repair_both))
         order = np.lexsort((-least, seat))
@@ -76,11 +114,11 @@ def plan_until(
         short = np.flatnonzero(covered <= on_clock(np.array(end)))
         if not len(short):
             return Plan(spec, drawn.taken(np.argsort(seat, kind="stable")), counts)
-        if len(seat) > _MOST_CYCLES:
+        if len(seat) * spec.attempts > _MOST_CYCLES:
             cause = "shorten 'until', or choose a lifetime with a lighter tail"
             raise InputError(f"one batch would need over {_MOST_CYCLES:,} cycles; {cause}")
         more = 4 + counts[short] // 4
         counts[short] += more
-        drawn += draw(spec, p, {}, rng, int(more.sum()))
+        drawn += draw(spec, p, {}, rng, np.repeat(short, more) % spec.nodes)
         seat = np.append(seat, np.repeat(short, more))
     return Plan(spec, drawn, counts)

@@ -56,7 +56,7 @@ def proven_claims(
 ) -> tuple[History, float] | None:
     """The claimed states and the longest wait, if the claims are sure to be the facts.
 
-    For independent nodes on the virtual clock, each with the same number of cycles.
+    For independent nodes on perfect links and the virtual clock, with equally many cycles.
     """
     try:
         return _Cycles(setting, plan, journals).proven()
@@ -143,7 +143,7 @@ class _Cycles:
         released, freed = rows_of("release", origin == node)
         served = covered != _ABSENT
         _sure((sent != _ABSENT) == served, named == helper, hops != origin)
-        trouble = np.maximum(_ticks(drawn.trouble), 1)
+        trouble = np.maximum(_ticks(drawn.trouble[:, 0]), 1)
         dropped = served & (covered + trouble <= end)
         _sure(
             self._entered("dropped", "dropped-both")
@@ -157,7 +157,7 @@ class _Cycles:
         _sure(
             ~served
             | (place > 0)
-            & ~drawn.busy[np.arange(self.size), place - 1]
+            & ~drawn.busy[np.arange(self.size), 0, place - 1]
             & (last_hop + setting.delay == covered)
             & (covered >= sent + way[helper - 1, own] * setting.delay)
             & ((aborted == _ABSENT) | (aborted >= sent + trouble))

@@ -11,7 +11,6 @@ from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.tally import Tally
 from loopbed_core.units import TICKS_PER_SECOND, ticks
 from loopbed_node.hosting.contract import Journal
-from loopbed_orchestrator.campaign import trace
 from loopbed_orchestrator.campaign.clock import on_clock
 from loopbed_orchestrator.campaign.experiment import Job, Outcome
 from loopbed_orchestrator.models.loop.audit.auditor import Audited, audited, violated
@@ -40,18 +39,18 @@ class MeasuringTrial(LoopTrial):
     """A point's first batch also has the lanes in which failures overlap, after its own."""
 
     def __init__(self, job: Job, plan: Plan, acceptance: float) -> None:
-        extra = overlaps(plan.spec, acceptance, job.rng(0)).cycles if job.batch == 0 else []
-        super().__init__(job, plan.spec, plan.cycles + extra)
+        extra = [overlaps(plan.spec, acceptance, job.rng(0))] if job.batch == 0 else []
+        super().__init__(job, plan, *extra)
         self.plan = plan
         repair = max(self.spec.repair_one.mean, self.spec.repair_both.mean)
         #: A long mean for an outage, for the bound when none is seen.
-        self.outage = self.setting.timeout / TICKS_PER_SECOND + repair
+        self.outage = plan.spec.attempts * self.setting.timeout / TICKS_PER_SECOND + repair
 
     @abstractmethod
     def tally(self, journals: Mapping[int, Journal]) -> Tally: ...
 
     def audit(self, journals: Mapping[int, Journal]) -> Outcome:
-        events = trace.first_lane(journals) if self.job.traced else []
+        events = self.trace(journals) if self.job.traced else []
         try:
             return Outcome(self.tally(journals), events)
         except _Violated as broken:
@@ -72,12 +71,15 @@ class CycleTrial(MeasuringTrial):
     def __init__(self, spec: LoopSpec, acceptance: float, job: Job) -> None:
         seats = job.lanes * spec.nodes
         self.each = job.experiment.cycles_per_lane // spec.nodes
-        drawn = draw(spec, acceptance, job.bias, job.rng(), seats * self.each, job.reach)
+        askers = np.repeat(np.arange(seats) % spec.nodes, self.each)
+        drawn = draw(spec, acceptance, job.bias, job.rng(), askers, job.reach)
         super().__init__(job, Plan(spec, drawn, np.full(seats, self.each)), acceptance)
         self.draws_matter = acceptance < 1 or spec.trouble_rate > 0
 
     def tally(self, journals: Mapping[int, Journal]) -> Tally:
-        usual = self.job.batch and not self.job.experiment.speed and not self.stopped
+        usual = self.job.batch and not (
+            self.job.experiment.speed or self.stopped or self.spec.lossy
+        )
         found = proven_claims(self.setting, self.plan, journals) if usual else None
         if not (found := found or self._history(self.counted(journals))):
             return Tally(halted=_UNDRAWN)

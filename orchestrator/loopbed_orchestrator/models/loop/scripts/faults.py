@@ -76,6 +76,8 @@ class Faults:
         action, node, nodes = step.action, step.nodes[0], tuple(sorted(step.nodes))
         if action in ("fail", "trouble"):
             return [Action(at, node, action)]
+        if action == "lose":
+            return [Action(at, step.nodes[1], action, sender=node)]
         before = routes_of(self.working())
         if action in _UNDOES:
             self.standing.remove((_UNDOES[action], nodes))

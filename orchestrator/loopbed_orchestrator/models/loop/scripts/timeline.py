@@ -40,9 +40,8 @@ def tell(facts: Facts, end: int) -> list[Moment]:
             rows.append(
                 (at, "state", node, f"node {node} is {state}" + " (down)" * (state not in UP))
             )
-    for node, journal in facts.logs.items():
-        for _, at, hop, message in journal.sent:
-            rows.append((at, "message", node, message_words(node, hop, message)))
+    for node in facts.logs:
+        rows += [(hop.at, "message", node, message_words(node, hop)) for hop in facts.hops(node)]
     rows = sorted((row for row in rows if row[0] <= end), key=lambda row: row[0])
     moments = [Moment(in_seconds(row[0]), *row[1:]) for row in rows[:MOST_MOMENTS]]
     if len(rows) > MOST_MOMENTS:

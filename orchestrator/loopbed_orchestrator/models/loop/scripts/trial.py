@@ -15,7 +15,6 @@ from loopbed_core.models.loop.wire import OFFLINE, Action, LoopSetup
 from loopbed_core.tally import Tally
 from loopbed_core.units import TICKS_PER_SECOND, ticks
 from loopbed_node.hosting.contract import Journal
-from loopbed_orchestrator.campaign import trace
 from loopbed_orchestrator.campaign.experiment import Job, Outage, Outcome, TraceEvent
 from loopbed_orchestrator.models.loop.audit.auditor import audited, violated
 from loopbed_orchestrator.models.loop.audit.upsets import Done, Upsets
@@ -30,7 +29,10 @@ _ENDS = {"crash": "restart", "pause": "resume", "isolate": "rejoin"}
 
 
 def action_event(at: int, step: Step) -> TraceEvent:
-    what = {"action": step.action, "nodes": sorted(step.nodes)}
+    what = {
+        "action": step.action,
+        "nodes": step.nodes if step.action == "lose" else sorted(step.nodes),
+    }
     return {"at": at / TICKS_PER_SECOND, "event": "action"} | what
 
 
@@ -39,7 +41,7 @@ class ScriptTrial(LoopTrial):
         assert spec.until
         cuts = Counter(step.nodes for step in spec.script if step.action in ("fail", "restart"))
         spare, p = max(cuts.values(), default=0), 1.0 if spec.coupled else acceptance
-        super().__init__(job, spec, plan_until(spec, p, job.rng(), 1, spec.until, spare).cycles)
+        super().__init__(job, plan_until(spec, p, job.rng(), 1, spec.until, spare))
         self.end: int = ticks(spec.until)
         self.actions: list[Action] = []
         upsets, faults, routes = Upsets(spec.network), Faults(spec.network), 0
@@ -84,7 +86,7 @@ class ScriptTrial(LoopTrial):
         setup.script = [a for a in own[:begin] if a.do in ("busy", "free")][-1:] + own[begin:]
         setup.start = crash.start
         [facts] = self.facts({crash.node: journal})
-        setup.request = sum(life.start <= crash.start for life in facts.lives[crash.node]) - 1
+        setup.request = facts.life_at(crash.node, crash.start).number
         return setup
 
     def audit(self, journals: Mapping[int, Journal]) -> Outcome:
@@ -100,7 +102,7 @@ class ScriptTrial(LoopTrial):
         tally.expectations = [check(e, journals, self.end, slack) for e in self.spec.expect]
         tally.timeline = timeline.tell(facts, self.end + slack.at(self.end))
         events = [
-            e for e in trace.first_lane(journals) if ticks(e["at"]) <= self.end + slack.at(self.end)
+            e for e in self.trace(journals) if ticks(e["at"]) <= self.end + slack.at(self.end)
         ]
         events = self.announced() + events
         return Outcome(tally, sorted(events, key=lambda event: event["at"])[:TRACE_EVENTS])
