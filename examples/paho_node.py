@@ -68,9 +68,8 @@ class Lane:
             self.copies[sender, kind, asker, request] += kind in KINDS
             usual = kind in KINDS and not copies and (kind != "request" or sender % nodes + 1 == ME)
             if usual and 0 <= request < len(drawn := lossy["fates"][self.number][asker - 1]):
-                fate = (
-                    drawn[request][KINDS.index(kind) * nodes + sender - 1] if drawn[request] else 0
-                )
+                place = KINDS.index(kind) * nodes + sender - 1
+                fate = drawn[request][place] if drawn[request] else 0
             else:
                 spare = lossy["spare"][self.number]
                 fate = spare[(sent_at + sender + copies) % len(spare)]

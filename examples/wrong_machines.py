@@ -76,3 +76,28 @@ class InspectsLate(InspectionMachine):
 
     def next_visit(self) -> Timer:
         return Timer("interval", self.settings["interval"] * 5 // 4)
+
+
+class NeverRetries(LoopMachine):
+    """Takes the first silence for a refusal. It is right on perfect links; try lossy-links."""
+
+    def on_timer(self, name: Hashable) -> Effects:
+        return self.give_up()
+
+
+class TakesStaleAccepts(LoopMachine):
+    """Releases the accept of an earlier attempt, and then takes it for the answer all the same."""
+
+    def on_accept(self, message: Message) -> Effects:
+        effects = super().on_accept(message)
+        if self.state in ("asking", "dark"):
+            effects += super().on_accept(Message("accept", message.origin, self.node, self.request))
+        return effects
+
+
+class IgnoresTimeout(LoopMachine):
+    """Waits twice round the loop, whatever the scenario's `timeout`."""
+
+    def on_failure(self, request: int) -> Effects:
+        self.timeout = Timer(self.timeout.name, 2 * self.nodes * self.delay)
+        return super().on_failure(request)

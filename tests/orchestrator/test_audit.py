@@ -19,10 +19,9 @@ from loopbed_orchestrator.models.loop.audit.auditor import audited
 from loopbed_orchestrator.models.loop.measuring.history import History
 from loopbed_orchestrator.models.loop.measuring.shortcut import proven_claims
 from mutants import catalogue, mutant
-from support import BROKEN, ODD, ROOT, STRESSED, WRONG, cli, run_json
+from support import BROKEN, FIRST_PAHO, ODD, ROOT, STRESSED, WRONG, cli, run_json
 
 BETTER = f"{ROOT}/examples/better_machine.py:AsksBothWays"
-RELEASED = ROOT / "tests/stored/paho_node_0_1.py"
 TWO_WAY = odd_machines.STRESSED
 PLACES = ["sim", pytest.param("local", marks=pytest.mark.verify)]
 
@@ -271,7 +270,7 @@ def test_coupled_nodes_are_judged_against_our_own():
 
 def program(old="", new=""):
     """The example node as first released, with one change."""
-    text = RELEASED.read_text()
+    text = FIRST_PAHO.read_text()
     assert old in text
     Path("node.py").write_text(text.replace(old, new))
     return "--node-command=2=" + shlex.join([sys.executable, "node.py"])

@@ -143,5 +143,7 @@ def test_compose(compose):
     Path("project/mine.yaml").write_text(loopbed.load("cascade", title="Mine").to_yaml())
     done = compose(*job, SCENARIO="mine.yaml")
     assert (done.returncode, "Mine" in done.stdout) == (0, True)
+    lossy = "--seed 1 --set loss=0.001 --precision 5% --tolerance 10%"
+    assert compose(*job, SCENARIO="lossy-links", LOOPBED_ARGS=lossy).returncode == 0
     done = compose(*job, SCENARIO="loop-stressed", LOOPBED_ARGS="--set nodes=5")
     assert (done.returncode, "--on docker" in done.stdout) == (2, True)

@@ -4,8 +4,6 @@ import contextlib
 import json
 import os
 import random
-import shlex
-import sys
 from pathlib import Path
 
 import paho.mqtt.client as mqtt
@@ -13,6 +11,7 @@ import pytest
 
 from support import (
     LOOPBED,
+    PAHO,
     QUICK,
     ROOT,
     RUN,
@@ -27,8 +26,6 @@ from support import (
     started,
     wait_for,
 )  # fmt: skip
-
-EXAMPLE = shlex.join([sys.executable, f"{ROOT}/examples/paho_node.py"])
 
 
 @contextlib.contextmanager
@@ -128,7 +125,7 @@ def test_the_example_node_among_ours_with_noise_on_every_topic(open_broker, quic
             *QUICK,
             broker,
             "--group=g",
-            f"--node-command=2={EXAMPLE}",
+            f"--node-command=2={PAHO}",
             "--json",
             "--no-report",
         )
@@ -139,7 +136,7 @@ def test_the_example_node_among_ours_with_noise_on_every_topic(open_broker, quic
 
 def test_the_example_node_imports_nothing_of_ours_and_is_not_given_a_script():
     assert "import loopbed" not in (ROOT / "examples/paho_node.py").read_text()
-    error = run_json("cascade", f"--node-command=3={EXAMPLE}", code=4)["error"]
+    error = run_json("cascade", f"--node-command=3={PAHO}", code=4)["error"]
     assert error == "node 3 lacks the feature 'script'"
 
 
@@ -152,7 +149,7 @@ def test_a_node_command_is_not_run_by_a_shell():
 @pytest.mark.slow
 def test_clean_removes_a_killed_runs_processes_and_spares_a_live_ones():
     need("mosquitto")
-    command = [*RUN, "--cycles=1e9", "--broker=mosquitto", f"--node-command=1={EXAMPLE}"]
+    command = [*RUN, "--cycles=1e9", "--broker=mosquitto", f"--node-command=1={PAHO}"]
     with started([*command, "--out=dead"]) as dead, started([*command, "--out=live"]) as live:
         wait_for(lambda: batches("dead") and batches("live"))
         orphans, spared = family(dead), family(live)

@@ -12,7 +12,17 @@ import pytest
 import loopbed
 from lanes import batch, random_script
 from loopbed_core.topology import TOPOLOGIES
-from support import CASES, LOOP_CASES, ROOT, STRESSED, need, need_base_image, run_json, scripts
+from support import (
+    CASES,
+    LINKS,
+    LOOP_CASES,
+    ROOT,
+    STRESSED,
+    need,
+    need_base_image,
+    run_json,
+    scripts,
+)
 
 pytestmark = pytest.mark.verify
 
@@ -23,7 +33,11 @@ def measures_of(scenario, seed):
     return loopbed.run(scenario, on="sim", seed=seed, cycles=20_000).points[0].measures
 
 
-@pytest.mark.parametrize("scenario", [STRESSED, RAREST], ids=["stressed-single", "rarest-cell"])
+COVERED = {"stressed-single": STRESSED, "rarest-cell": RAREST}
+COVERED |= {name: LINKS[name]["scenario"] for name in ("all-at-once", "modern-three-retries")}
+
+
+@pytest.mark.parametrize("scenario", COVERED.values(), ids=COVERED)
 def test_interval_coverage(scenario):
     with ProcessPoolExecutor() as pool:
         runs = list(pool.map(measures_of, [scenario] * 200, range(200)))
@@ -37,9 +51,9 @@ def test_interval_coverage(scenario):
         assert 0.75 <= ratio <= 1.25
 
 
-@pytest.mark.parametrize("name", LOOP_CASES)
+@pytest.mark.parametrize("name", [*LOOP_CASES, *LINKS])
 def test_reference_cases_at_the_default_precision(name):
-    assert loopbed.run(CASES[name]["scenario"], on="sim", seed=2).verdict == "agrees"
+    assert loopbed.run((CASES | LINKS)[name]["scenario"], on="sim", seed=2).verdict == "agrees"
 
 
 def test_the_default_run_on_every_broker():
@@ -103,6 +117,9 @@ def violations_of(seed):
         "acceptance": rng.choice(["state", "availability", 0, 0.4, 1]),
         "repair_one": rng.choice([0, "3 h", {"dist": "exponential", "mean": "3 h"}]),
     }
+    if seed % 3 == 2:
+        keys |= {"loss": rng.choice([0.001, 0.2]), "retries": rng.randint(0, 2)}
+        keys |= {"jitter": rng.choice([0, "1 ms", "30 min"]), "common_cause": rng.choice([0, 0.1])}
     name = rng.choice(["loop-stressed", "loop-networks", "millisecond-links"])
     scenarios = loopbed.load(name, **keys), rng.choice(scripts())
     runs = [loopbed.run(each, on="sim", seed=seed, cycles=4000, workers=1) for each in scenarios]
@@ -122,7 +139,7 @@ def test_our_own_node_has_no_violation_on_the_real_clock():
         scenario = {"model": "loop"} | random_script(part) | {"nodes": 6, "until": "4 h"}
         scenario |= {"topology": TOPOLOGIES[part % 4], "acceptance": ["state", 0.6][part // 4]}
         steps = [random_script(25 * part + n)["script"] for n in range(25)]
-        steps = [[s for s in own if "cut" not in s and "heal" not in s] for own in steps]
+        steps = [[s for s in own if not {"cut", "heal", "lose"} & set(s)] for own in steps]
         scenario["sweep"] = {
             "script": [[s for s in own if int(s["at"][:-4]) <= 240] for own in steps]
         }
@@ -132,3 +149,17 @@ def test_our_own_node_has_no_violation_on_the_real_clock():
         runs = list(pool.map(play, range(8)))
     print(Counter(point.verdict for run in runs for point in run.points))
     assert [each.message for run in runs for each in run.violations] == []
+
+
+@pytest.mark.parametrize("name", ["lossy-links", "jitter-timeout"])
+def test_the_lossy_scenarios_through_the_broker(name):
+    local, sim = (run_json(name, "--seed=1", f"--on={on}", timeout=900) for on in ("local", "sim"))
+    print(name, local["timing"], sim["timing"])
+    assert local["points"] == sim["points"]
+
+
+def test_lossy_links_agree_on_the_real_clock():
+    scenario = LINKS["all-at-once"]["scenario"]
+    result = loopbed.run(scenario, clock="real", precision="5%", tolerance="10%")
+    print(result.points[0].cycles, result.timing, result.points[0].notes)
+    assert result.verdict == "agrees"

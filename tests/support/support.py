@@ -5,6 +5,7 @@ import http.client
 import json
 import os
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -29,8 +30,13 @@ CASES = {
     case["name"]: case
     for case in json.loads((ROOT / "tests/reference/predictions.json").read_text())
 }
+LINKS = {
+    case["name"]: case for case in json.loads((ROOT / "tests/reference/links.json").read_text())
+}
 LOOP_CASES = [name for name, case in CASES.items() if case["scenario"]["model"] == "loop"]
 STRESSED = CASES["stressed-single"]["scenario"]
+PAHO = shlex.join([sys.executable, f"{ROOT}/examples/paho_node.py"])
+FIRST_PAHO = ROOT / "tests/stored/paho_node_0_1.py"
 #: A short run that still has several batches.
 QUICK = ["loop-stressed", "--set=topology=two-way", "--seed=5", "--cycles=6000", "--tolerance=20%"]
 

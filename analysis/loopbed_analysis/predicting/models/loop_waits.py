@@ -82,8 +82,8 @@ class Waits:
         self.unanswered = _moments(spec, last).sum(axis=0)
 
     def ends(self, busy: float) -> tuple[Floats, Floats, Floats]:
-        """By kind of node, the moments of the waits that end in an accept, a refusal and silence."""
-        chances = np.power(float(busy), np.arange(self.places.shape[1]))
+        """By kind of node, the moments of waits that end in an accept, a refusal and silence."""
+        chances = np.power(float(busy), np.arange(len(self.places[0])))
         chances[:-1] *= 1 - busy
         silent = self.missed[self.places] @ chances
         reached = silent[:, None] ** np.arange(len(self.answered))
