@@ -1,5 +1,5 @@
-# millisecond-links, with links that lose messages. One lost hop in 1,000 takes the unavailability
-# from 5e-22 to 7e-7, since a node that hears nothing is down for its whole repair. Each retry wins
+# Today's figures, with links that lose messages. One lost hop in 1,000 takes the unavailability
+# from 4e-21 to 7e-7, since a node that hears nothing is down for its whole repair. Each retry wins
 # back almost three nines. Try: loopbed solve lossy-links --for retries --target unavailability=1e-9
 title: Lossy links, and what retries buy
 model: loop

@@ -1,6 +1,6 @@
 # Today's numbers: a hop takes 2 ms and a processor lasts two years. A node goes down only if both
 # fail within 4 ms, which nobody could wait for; biased injection measures it in seconds.
-# Such a figure leaves out every common cause. Try --set acceptance=99% to see refusals take over.
+# Such a figure assumes perfect links and no common cause: see lossy-links for what is left of it.
 title: Millisecond links and lifetimes of years
 model: loop
 nodes: 4

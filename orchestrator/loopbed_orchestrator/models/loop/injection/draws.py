@@ -21,7 +21,7 @@ from loopbed_orchestrator.models.loop.injection.hops import Flags, Hops, Ints, S
 
 #: young: an early first failure. second: the second one before the answer. refusal: busy
 #: neighbours. trouble: the helper's, before the repair ends. silence, stray: attempts that get no
-#: answer. common: both failures at once.
+#: answer; once: the first of them. common: both failures at once.
 LEVERS = {
     "plain": (),
     "second": ("second",),
@@ -31,7 +31,8 @@ LEVERS = {
     "together": ("second", "refusal", "trouble"),
     "silence": ("silence",),
     "stray": ("stray",),
-    "silent-second": ("silence", "second"),
+    "silent-second": ("once", "second"),
+    "silent-common": ("once", "common"),
     "common": ("common",),
 }
 _RARE = 0.1
@@ -91,14 +92,17 @@ def first_bias(spec: LoopSpec, acceptance: float) -> Bias:
         parts.append("trouble")
     if "second" in parts and ("refusal" in parts or "trouble" in parts):
         parts.append("together")
+    if 0 < spec.common_cause < _RARE:
+        parts.append("common")
     if not spec.perfect_links:
         silence = Silence(spec, acceptance)
         if silence.mishaps.min() > _FAINTEST and silence.chance**spec.attempts < _RARE:
-            parts += ["silence", *["silent-second"] * ("second" in parts)]
+            parts += [
+                "silence",
+                *(f"silent-{part}" for part in ("second", "common") if part in parts),
+            ]
         if (spec.loss or spec.jitter) and silence.chance**spec.attempts < _RARE:
             parts.append("stray")
-    if 0 < spec.common_cause < _RARE:
-        parts.append("common")
     return {part: 1 / len(parts) for part in parts} if len(parts) > 1 else {}
 
 
@@ -162,7 +166,7 @@ def draw(
     aims = (silence.chance if silence else 0.0) ** (np.arange(attempts) / 2)
     aims /= aims.sum()
     if silence and "silence" in bias:
-        silence.pull(askers, busy, hops, pulled("silence"), rng)
+        silence.pull(askers, busy, hops, pulled("silence"), pulled("once"), rng)
     if silence and "stray" in bias:
         silence.stray(askers, busy, hops, pulled("stray"), rng)
 

@@ -86,10 +86,12 @@ class Silence:
         shares[-1] += _EVERY
         return shares
 
-    def _forced(self, pulled: Flags, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    def _forced(
+        self, pulled: Flags, once: Flags | bool, rng: np.random.Generator
+    ) -> tuple[Ints, Ints]:
         """The cycle and the number of each attempt to force."""
         attempts = self.spec.attempts
-        depth = np.where(pulled, rng.choice(attempts, len(pulled), p=self._depths()), -1)
+        depth = np.where(pulled, rng.choice(attempts, len(pulled), p=self._depths()), once * 1 - 1)
         cycle, attempt = np.nonzero(np.arange(attempts) <= depth[:, None])
         return cycle, attempt
 
@@ -110,10 +112,19 @@ class Silence:
         hops.held[at] = held
 
     def pull(
-        self, askers: Ints, busy: Flags, hops: Hops, pulled: Flags, rng: np.random.Generator
+        self,
+        askers: Ints,
+        busy: Flags,
+        hops: Hops,
+        pulled: Flags,
+        once: Flags,
+        rng: np.random.Generator,
     ) -> None:
-        """Force one mishap on each of the first attempts, chosen in proportion to its chance."""
-        cycle, attempt = self._forced(pulled, rng)
+        """Force one mishap on each of the first attempts, or `once` on the first alone.
+
+        It is chosen in proportion to its chance.
+        """
+        cycle, attempt = self._forced(pulled, once, rng)
         asker, size = askers[cycle], len(cycle)
         shares = np.cumsum(self.ways_in, axis=1)[asker]
         outcome = (rng.random((size, 1)) * shares[:, -1:] > shares).sum(axis=1)
@@ -132,7 +143,7 @@ class Silence:
         self, askers: Ints, busy: Flags, hops: Hops, pulled: Flags, rng: np.random.Generator
     ) -> None:
         """Lose any hop at all, or hold the answer back by anything up to twice its room."""
-        cycle, attempt = self._forced(pulled, rng)
+        cycle, attempt = self._forced(pulled, False, rng)
         losing = rng.random(len(cycle)) < self._losing_share()
         slot = rng.integers(hops.lost.shape[2], size=losing.sum())
         hops.lost[cycle[losing], attempt[losing], slot] = True
@@ -147,7 +158,7 @@ class Silence:
         return np.asarray(self.hops + np.minimum(2 * self.room, _FURTHEST))
 
     def ratios(self, askers: Ints, busy: Flags, hops: Hops) -> dict[str, Floats]:
-        """The density of each of the two levers over the plain one, at what was drawn."""
+        """The density of each lever over the plain one, at what was drawn."""
         spec, which = self.spec, (askers[:, None], self._outcomes(busy))
         mishaps, stray = self.late[which], np.zeros(busy.shape[:2])
         if spec.loss or spec.jitter:
@@ -170,5 +181,6 @@ class Silence:
             silence = np.log(mishaps) - np.log(np.maximum(self.mishaps, 1e-300))[askers, None]
             return {
                 "silence": self._over_attempts(silence),
+                "once": np.exp(silence[:, 0]),
                 "stray": self._over_attempts(np.log(stray)),
             }

@@ -49,7 +49,7 @@ class Plan:
         return [seats[start : start + nodes] for start in range(0, len(seats), nodes)]
 
     def cycles(self) -> list[list[list[Cycle]]]:
-        """A later attempt has its own `busy` and `trouble`; the rest repeats the first's."""
+        """A later attempt has only its `busy` and `trouble`; the rest is 0."""
         drawn, nodes, attempts = self.draws, self.spec.nodes, self.spec.attempts
         askers = np.repeat(self.askers, attempts)
         size = len(askers)
@@ -60,7 +60,7 @@ class Plan:
         masks = packed[:, 0].tolist() if nodes <= 8 else [_mask(row.tobytes()) for row in packed]
 
         def whole(times: Floats) -> list[int]:
-            return integers(np.repeat(on_clock(times), attempts))
+            return integers(np.pad(on_clock(times)[:, None], [(0, 0), (0, attempts - 1)]).ravel())
 
         never: Sequence[int | None] = [None] * size
         first, trouble = whole(drawn.first) if self.spec.lifetime else never, never
