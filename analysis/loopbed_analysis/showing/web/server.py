@@ -107,7 +107,9 @@ class Site:
             from loopbed_analysis.showing import report
 
             return HTMLResponse(report.to_html(run, report.sections(run)), headers=policy)
-        if name not in (*FILES, layout.REPORT) or not (path := run.file(name)):
+        if name not in (*FILES, layout.REPORT, layout.COUNTEREXAMPLE) or not (
+            path := run.file(name)
+        ):
             raise HTTPException(404, "there is no such file")
         return FileResponse(
             path, headers=policy, media_type=None if name == layout.REPORT else "text/plain"

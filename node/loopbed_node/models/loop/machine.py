@@ -50,6 +50,7 @@ class LoopMachine:
             return [self.enter("dark")]
         if self.state != "healthy":
             return []
+        self.request = request
         effects: Effects = [self.enter("asking")]
         if self.coupled:
             effects += self.abort_all()
