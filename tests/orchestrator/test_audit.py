@@ -133,6 +133,7 @@ def test_the_one_bad_node_is_named(machine, keys, rule, words):
             ["--set=repair_one={dist: exponential, mean: 3 h}"],
         ),
         (f"{BROKEN}:CoversItself", "truth", ["--set=nodes=16", "--set=acceptance=0.05"]),
+        (f"{BROKEN}:KeepsQuiet", "truth", ["--set=nodes=40", "--set=acceptance=0.01"]),
         (f"{ODD}:RefusesWhileAsking", "refusal", []),
         (f"{WRONG}:Drops", "timeout", []),
         (f"{BROKEN}:Sulks", "progress", []),

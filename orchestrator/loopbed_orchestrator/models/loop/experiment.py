@@ -36,11 +36,7 @@ class LoopExperiment(Experiment):
             most = min(512, max(2, 2**14 // room)) if speed else min(1024, max(8, 2**18 // room))
         if spec.lossy:
             self.features += ("lossy-links",)
-            most = (
-                most
-                if spec.scripted
-                else max(2, min(most, 2 ** (13 if spec.jitter else 14) // room))
-            )
+            most = min(most, max(2, 2 ** (13 if spec.jitter else 14) // room))
         self.cycles_per_lane = per_node * spec.nodes
         # On the real clock a narrow batch takes as long as a wide one.
         self.least_lanes, self.most_lanes = most if speed else least, most

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from loopbed_core.models.loop.wire import LOST, UP
 from loopbed_core.tally import Episode, Moment
-from loopbed_core.units import TICKS_PER_SECOND
+from loopbed_core.units import in_seconds
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.invariants import Finding
 from loopbed_orchestrator.models.loop.audit.lives import Life
@@ -16,12 +16,25 @@ from loopbed_orchestrator.models.loop.audit.words import Line, message_words, st
 
 #: Of a longer one, so many lines are kept from its start and from its end.
 _HEAD, _TAIL = 8, 16
+#: The kinds of line in their order within an instant, each with the kind that it is shown as.
+_KINDS = {"action": "action", "state": "state", "order": "action", "message": "message"}
 
 
-def troubled_life(facts: Facts, node: int, at: float) -> tuple[int, Life] | None:
-    """The node's last life with a failure by then; if it had none, the lane's last."""
-    begun = [(n, life) for n, lives in facts.lives.items() for life in lives if life.hurt <= at]
-    return max(begun, key=lambda each: (each[0] == node, each[1].hurt), default=None)
+def troubled_life(facts: Facts, finding: Finding) -> tuple[int, Life] | None:
+    """The last life with a failure by then: the node's own, unless it failed over another's."""
+
+    def rank(each: tuple[int, Life]) -> tuple[bool, float]:
+        node, life = each
+        over = finding.rule == "machine" and life.end < finding.at
+        return node == finding.node and not over, life.hurt
+
+    return max(begun_by(facts, finding.at), key=rank, default=None)
+
+
+def begun_by(facts: Facts, at: float) -> list[tuple[int, Life]]:
+    return [
+        (node, life) for node, lives in facts.lives.items() for life in lives if life.hurt <= at
+    ]
 
 
 def _hardware(facts: Facts, node: int) -> Iterator[Line]:
@@ -29,7 +42,7 @@ def _hardware(facts: Facts, node: int) -> Iterator[Line]:
         yield life.first, "action", node, f"a processor of node {node} fails"
         yield life.second, "action", node, f"the other processor of node {node} fails"
         if not facts.setting.upsets or life.end not in facts.setting.upsets.times[node, "restart"]:
-            yield life.end, "renewal", node, f"node {node} is repaired"
+            yield life.end, "action", node, f"node {node} is repaired"
     for _, at, _, both in facts.logs[node].repairs:
         what = "both processors" if both else "one processor"
         yield at, "order", node, f"node {node} stops, and orders the repair of {what}"
@@ -42,9 +55,8 @@ def _lines(facts: Facts, asker: int, life: Life, involved: set[int]) -> Iterator
             yield at, "action", step.nodes[0], step_words(step)
     for backup in facts.backups[asker]:
         helper = backup.accept.origin
-        if backup.trouble <= backup.aborted and (
-            backup.aborted < NEVER or backup.cause == "gave up"
-        ):
+        told = backup.aborted < NEVER or backup.cause == "gave up"
+        if told and backup.trouble <= backup.aborted:
             yield backup.trouble, "action", helper, f"node {helper} meets trouble"
         if facts.setting.coupled and backup.sent >= life.start:
             involved.add(helper)
@@ -66,24 +78,21 @@ def _lines(facts: Facts, asker: int, life: Life, involved: set[int]) -> Iterator
 
 def _stays(rows: Sequence[Row], start: float, until: float) -> list[tuple[float, str]]:
     before = [state for _, at, state in rows if at < start]
-    within = [((at - start) / TICKS_PER_SECOND, s) for _, at, s in rows if start <= at <= until]
+    within = [(in_seconds(at - start), s) for _, at, s in rows if start <= at <= until]
     return [(at, str(s)[:40]) for at, s in [(0.0, (["healthy", *before])[-1]), *within][-_TAIL:]]
 
 
 def episode_of(facts: Facts, finding: Finding) -> Episode | None:
-    if not (troubled := troubled_life(facts, finding.node, finding.at)):
+    if not (troubled := troubled_life(facts, finding)):
         return None
     asker, life = troubled
     start, until = life.hurt, finding.at
     if (other := facts.life_at(finding.culprit, start)).hurt < start:
         start = other.hurt
-    lines = list(_lines(facts, asker, life, {asker, finding.node, finding.culprit}))
-    order = ["action", "renewal", "state", "order", "message"]
+    lines = _lines(facts, asker, life, {asker, finding.node, finding.culprit})
     moments = [
-        Moment(
-            (at - start) / TICKS_PER_SECOND, kind if kind in order[2::2] else "action", node, text
-        )
-        for at, kind, node, text in sorted(lines, key=lambda line: (line[0], order.index(line[1])))
+        Moment(in_seconds(at - start), _KINDS[kind], node, text)
+        for at, kind, node, text in sorted(lines, key=lambda x: (x[0], [*_KINDS].index(x[1])))
         if start <= at <= until
     ]
     if (extra := len(moments) - _HEAD - _TAIL) > 1:
@@ -99,5 +108,5 @@ def episode_of(facts: Facts, finding: Finding) -> Episode | None:
         "progress": f"node {asker} still has no repair under way",
     }
     last = ends.get(finding.rule, fact)
-    moments.append(Moment((until - start) / TICKS_PER_SECOND, "violation", finding.culprit, last))
+    moments.append(Moment(in_seconds(until - start), "violation", finding.culprit, last))
     return Episode(moments, asker, _stays(facts.logs[asker].states, start, until), actual)

@@ -7,13 +7,14 @@ sure to work: `counterexample` tries them.
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.models.loop.wire import LOST
 from loopbed_core.units import TICKS_PER_SECOND, format_clock, ticks
-from loopbed_orchestrator.models.loop.audit.episode import troubled_life
+from loopbed_orchestrator.models.loop.audit.episode import begun_by, troubled_life
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.invariants import Finding
 from loopbed_orchestrator.models.loop.audit.lives import Life
@@ -43,12 +44,8 @@ def _steps(facts: Facts, lives: Lives, until: float, refusing: bool) -> list[Ste
     for asker, backups in facts.backups.items():
         for backup in backups:
             after = facts.draws(asker, backup.accept.request).trouble
-            if (
-                after
-                and backup.trouble <= backup.end
-                and (asker, backup.accept.request) in wanted
-                and backup.cause != "busy"
-            ):
+            met = backup.cause != "busy" and backup.trouble <= backup.end
+            if after and met and (asker, backup.accept.request) in wanted:
                 steps.append((backup.sent + after, "trouble", backup.accept.origin))
     for node in facts.logs if facts.setting.lossy else ():
         for at, hop, message, fate in facts.hops(node):
@@ -69,6 +66,19 @@ def _steps(facts: Facts, lives: Lives, until: float, refusing: bool) -> list[Ste
     return sorted((step for step in steps if step[0] <= until), key=lambda step: step[0])
 
 
+def _textbook(spec: LoopSpec, repairs: Sequence[int]) -> Iterator[list[Step]]:
+    """The shortest way into each state, for a lane that took a long way there."""
+    delay = ticks(spec.delay)
+    for busy, both, trouble in product(range(min(2, spec.nodes - 1)), (0, 1), (0, 1)):
+        steps: list[Step] = [(0, "busy", 2), (0, "fail", 1)] if busy else [(0, "fail", 1)]
+        steps += [(delay // 2, "fail", 1)] * both
+        yield steps + [((1 + busy) * delay + repairs[both] // 2, "trouble", 2 + busy)] * trouble
+
+
+def _written(steps: Iterable[Step]) -> list[dict[str, Any]]:
+    return [{"at": _clock(at), action: whom} for at, action, whom in steps]
+
+
 def _bursts(lives: Lives, pause: int) -> list[list[tuple[int, Life]]]:
     """The lives, parted wherever the whole loop was quiet for `pause`."""
     bursts: list[list[tuple[int, Life]]] = []
@@ -83,8 +93,8 @@ def _bursts(lives: Lives, pause: int) -> list[list[tuple[int, Life]]]:
 
 def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, Any]]:
     setting, until = facts.setting, finding.at
-    begun = [(n, life) for n, lives in facts.lives.items() for life in lives if life.hurt <= until]
-    core = troubled_life(facts, finding.node, until)
+    begun = begun_by(facts, until)
+    core = troubled_life(facts, finding)
     repairs = [ticks(spec.repair_one.mean), ticks(spec.repair_both.mean)]
     if core and core[1].number < len(facts.cycles[core[0] - 1]):
         cycle = facts.draws(core[0], core[1].number)
@@ -114,7 +124,7 @@ def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, A
         return keys | {
             "acceptance": "state" if spec.coupled else int(not refusing),
             "until": _clock(moved(until) + tail),
-            "script": [{"at": _clock(moved(at)), action: whom} for at, action, whom in steps],
+            "script": _written((moved(at), action, whom) for at, action, whom in steps),
         }
 
     bursts = _bursts(begun, setting.timeout)
@@ -130,5 +140,7 @@ def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[dict[str, A
         waits = sorted({hops - 0.5 for hops in spec.network.answer_hops(core[0] if core else 1)})
         late = [{"timeout": _clock(hops * setting.delay)} for hops in waits[:3]]
         found += [each | timeout for each in found[:2] for timeout in late]
+    base = script([], False, 1) | {"until": _clock(setting.timeout + tail)}
+    found += [base | {"script": _written(steps)} for steps in _textbook(spec, repairs)]
     distinct = {repr(each): each for each in found if len(each["script"]) <= _MOST_STEPS}
     return list(distinct.values())

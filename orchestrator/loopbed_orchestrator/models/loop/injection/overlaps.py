@@ -39,9 +39,8 @@ def overlaps(spec: LoopSpec, p: float, rng: np.random.Generator) -> Plan:
         "jitter": spec.jitter and max(spec.jitter, spec.wait / 4),
     }
     drawn = draw(spec.model_copy(update=rough), p if p in (0, 1) else 0.5, {}, rng, askers)
-    drawn.held[: len(arranged) * nodes * shape[2]] = drawn.lost[
-        : len(arranged) * nodes * shape[2]
-    ] = 0
+    calm = len(arranged) * nodes * shape[2]
+    drawn.held[:calm] = drawn.lost[:calm] = 0
     first, gap, one, both = (
         each.reshape(shape)
         for each in (drawn.first, drawn.gap, drawn.repair_one, drawn.repair_both)
