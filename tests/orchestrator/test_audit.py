@@ -11,7 +11,7 @@ import yaml
 
 import loopbed
 import odd_machines
-from lanes import batch, random_script
+from lanes import batch, random_script, run_late
 from loopbed.machines import LoopMachine, Message, Repair, Timer
 from loopbed_core.models.loop.wire import TRANSITIONS
 from loopbed_node.hosting.loading import load_machine
@@ -51,6 +51,11 @@ def test_no_script_gives_our_own_node_a_violation(has_repairs):
         for journal in lane.journals.values():
             journal.has_repairs = has_repairs
         assert lane.run().tally.violations == [], seed
+
+
+def test_lateness_gives_our_own_node_no_violation():
+    for seed in range(600):
+        assert run_late(random_script(seed), seed).violations == [], seed
 
 
 @pytest.mark.parametrize("keys", [{}, {"acceptance": "state"}, {"repair_one": 0, "nodes": 3}])

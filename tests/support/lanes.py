@@ -52,3 +52,15 @@ def batch(keys, seed=1, machine=None, lanes=1, number=0):
         "loop", spec, {"acceptance": 1 if spec.coupled else spec.acceptance}
     )
     return Batch(Job(experiment, seed, 0, number, lanes, experiment.first_bias()), machine)
+
+
+def run_late(keys, seed):
+    """A script as on the real clock, with made-up lateness: each wake-up is up to 15 s late."""
+    rng, ran, now = random.Random(seed), batch(keys, seed), 0
+    ran.trial.job.experiment.speed = 1.0
+    lane = ran.host.lane(ran.stage, 0, True)
+    while (due := lane.due()) is not None and due < ran.until + 60_000_000:
+        now = max(now, due + rng.choice([1, 1000, rng.randrange(1, 15_000_000)]))
+        ran.journals[1].lag = max(ran.journals[1].lag, now - due)
+        lane.run(now + 1, now)
+    return ran.trial.audit(ran.journals).tally

@@ -50,7 +50,7 @@ class Disturbance:
             return [] if was else [Enter(OFFLINE)]
         elif action.do == "resume":
             for event in self.held:
-                event.at, event.rank, event.serial = now, INJECTED, next(seat.serial)
+                event.at, event.rank, event.serial = action.at, INJECTED, next(seat.serial)
                 heappush(seat.queue, event)
             self.offline, self.held = None, []
             return [Enter(seat.machine.state)]
@@ -60,7 +60,7 @@ class Disturbance:
                     event.act = None
             self.offline, self.held = None, []
             seat.machine, seat.timers, seat.troubles = self.new_machine(seat.node), {}, {}
-            seat.renew(now)
+            seat.renew(action.at)
             return [Enter("healthy")]
         return self.inject(seat, now, action)
 

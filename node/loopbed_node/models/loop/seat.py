@@ -1,6 +1,7 @@
 """One node's hardware in one lane: its processors, its repairs, and the trouble that it meets.
 
 A method that takes a time and a detail is what an `Event` does; it returns the machine's effects.
+Failures count from when the last was due, so on the real clock they come when the audit has them.
 """
 
 from __future__ import annotations
@@ -70,8 +71,8 @@ class Seat:
             self.failure = self.plan(now + cycle.first, INJECTED, Seat.fail, cycle.gap)
 
     def fail(self, now: int, gap: int | None) -> Effects:
-        if gap is not None:
-            self.failure = self.plan(now + gap, INJECTED, Seat.fail, None)
+        if gap is not None and self.failure:
+            self.failure = self.plan(self.failure.at + gap, INJECTED, Seat.fail, None)
         if self.repair or self.failed == 2:  # only in a script
             return []
         self.failed += 1
@@ -89,8 +90,8 @@ class Seat:
         self.repair = self.plan(end, TIMED, Seat.repaired, both or self.failed < 2)
 
     def repaired(self, now: int, renews: bool) -> Effects:
-        if renews:
-            self.renew(now)
+        if renews and self.repair:
+            self.renew(self.repair.at)
         return self.machine.on_repaired()
 
     def promise(self, now: int, accept: Message) -> None:

@@ -154,17 +154,18 @@ class Facts:
             soonest = sent + hops[asker][0] * setting.delay
             backup.start = start = _next(self.arrivals.get(accept, ()), soonest)
 
+            due = sent - setting.slack  # on the real clock it may have been decided that early
             cycle = self.draws(asker, accept.request)
             self.undrawn |= cycle is NO_CYCLE
             busy = cycle.busy >> helper - 1 & 1 == 1
             if cycle.trouble is not None:
                 backup.trouble = sent + cycle.trouble
             if upsets:
-                busy = busy or all(upsets.busy(helper, sent - setting.slack, sent))
+                busy = busy or all(upsets.busy(helper, due, sent))
                 backup.trouble = min(backup.trouble, upsets.trouble_after(helper, sent))
             if setting.coupled:
                 hurt = self.life_at(helper, sent).hurt
-                busy = busy or hurt < sent or (kept[0] != accept and kept[1] > sent)
+                busy = busy or hurt < due or (kept[0] != accept and kept[1] > sent)
                 backup.trouble = min(backup.trouble, hurt)
             if busy:
                 backup.end, backup.cause = start, "busy"
@@ -182,8 +183,8 @@ class Facts:
             backup.serves = start < end - setting.slack or self._brief(backup)
             if setting.coupled:
                 if upsets:
-                    parted = upsets.parted(asker, helper, sent, gave_up)
-                freed = _next(self.arrivals.get(release, ()), sent)
+                    parted = upsets.parted(asker, helper, due, gave_up)
+                freed = _next(self.arrivals.get(release, ()), due)
                 kept = accept, min(gave_up, parted, freed)
 
     def _brief(self, backup: Backup) -> bool:
