@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -176,6 +177,14 @@ def test_a_helper_whose_release_is_lost_stays_busy_until_its_own_failure():
     assert result.verdict == "agrees"
     assert "node 1 sends its release to node 2, which is lost" in told
     assert [line[5] for line in told if "its accept to node 1" in line] == ["2", "3", "2"]
+
+
+def test_an_abort_that_is_still_under_way_at_the_end_is_nobodys_fault():
+    script = [{"at": 0, "fail": 1}, {"at": "1 h", "trouble": 2}]
+    keys = {"jitter": "10 min", "timeout": "1 d", "acceptance": 1, "script": script, "expect": []}
+    for seed, minutes in product(range(6), range(90, 150, 10)):
+        scenario = loopbed.load("all-busy", until=f"{minutes} min", **keys)
+        assert loopbed.run(scenario, on="sim", seed=seed).violations == []
 
 
 def test_the_same_points_through_the_broker_with_the_example_node_among_ours():

@@ -148,7 +148,7 @@ def test_our_own_node_has_no_violation_on_the_real_clock():
     with ThreadPoolExecutor(2) as pool:
         runs = list(pool.map(play, range(8)))
     print(Counter(point.verdict for run in runs for point in run.points))
-    assert [each.message for run in runs for each in run.violations] == []
+    assert [each for run in runs for each in run.violations] == []
 
 
 @pytest.mark.parametrize("name", ["lossy-links", "jitter-timeout"])

@@ -28,6 +28,8 @@ def trip(facts: Facts, message: Message, node: int, since: float) -> Trip:
     """The way of a message that `node` has at the time `since`, and ought to send on at once."""
     setting, holder = facts.setting, None
     for _ in range(10 * len(facts.logs)):
+        if since + setting.slack > facts.horizon:
+            break  # it is still under way
         onward = next((hop for hop in facts.hops(node, since) if hop.message == message), None)
         at = onward.at if onward else NEVER
         if at > since + setting.slack:
