@@ -12,7 +12,8 @@ from loopbed_core import __version__
 from loopbed_core.errors import InfrastructureError, InputError, LoopbedError
 
 if TYPE_CHECKING:
-    from loopbed.api import fit, predict, run
+    from loopbed.api import predict, run
+    from loopbed.fitting import fit
     from loopbed.scenarios.loading import load
     from loopbed_analysis.showing.fits import FitResult
     from loopbed_analysis.showing.notebook import Result
@@ -35,7 +36,7 @@ __all__ = [
 # Imported on first use, so that `loopbed --help` does not wait for SciPy.
 _HOMES = {
     "FitResult": "loopbed_analysis.showing.fits",
-    "fit": "loopbed.api",
+    "fit": "loopbed.fitting",
     "Result": "loopbed_analysis.showing.notebook",
     "Scenario": "loopbed_core.scenarios.scenario",
     "load": "loopbed.scenarios.loading",

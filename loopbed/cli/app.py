@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from loopbed.cli.arguments import AsJson, opt, without
+from loopbed.cli.fit_command import fit
 from loopbed_core import __version__
 from loopbed_core.errors import InputError, LoopbedError, complain, option
 
@@ -28,24 +30,19 @@ app = typer.Typer(
 )
 
 
-def _opt(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or a built-in name.")
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
 Settings = Annotated[
-    list[str] | None, _opt("KEY=VALUE", "Override a key, and drop a sweep over it.", "--set")
+    list[str] | None, opt("KEY=VALUE", "Override a key, and drop a sweep over it.", "--set")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
-Junit = Annotated[Path | None, _opt("FILE", "Also write the verdicts as JUnit XML.")]
+Junit = Annotated[Path | None, opt("FILE", "Also write the verdicts as JUnit XML.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
-NodeCommand = Annotated[list[str] | None, _opt("N=COMMAND", "Your own program as node N.")]
-Workers = Annotated[int | None, _opt("N", "Local cores, for sim. Default: all.")]
-Scheduler = Annotated[str | None, _opt("ADDRESS", "A Dask cluster, for sim.")]
-Machine = Annotated[str | None, _opt("MODULE:CLASS", "Your own node logic.")]
+NodeCommand = Annotated[list[str] | None, opt("N=COMMAND", "Your own program as node N.")]
+Workers = Annotated[int | None, opt("N", "Local cores, for sim. Default: all.")]
+Scheduler = Annotated[str | None, opt("ADDRESS", "A Dask cluster, for sim.")]
+Machine = Annotated[str | None, opt("MODULE:CLASS", "Your own node logic.")]
 
 
 def _version(wanted: bool) -> None:
@@ -61,10 +58,6 @@ def _about(
     ] = False,
 ) -> None:
     """Emulate failover networks over MQTT, and judge their availability against a model."""
-
-
-def _without(options: dict[str, Any], *names: str) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name not in names}
 
 
 def _load(scenario: str, settings: list[str] | None) -> "Scenario":
@@ -85,38 +78,38 @@ def run(
     settings: Settings = None,
     on: Annotated[
         str | None,
-        _opt("WHERE", "local (default): a process per node; sim: no broker; docker; external."),
+        opt("WHERE", "local (default): a process per node; sim: no broker; docker; external."),
     ] = None,
     broker: Annotated[
-        str | None, _opt("WHICH", "embedded (default), mosquitto, or mqtt[s]://HOST:PORT.")
+        str | None, opt("WHICH", "embedded (default), mosquitto, or mqtt[s]://HOST:PORT.")
     ] = None,
-    group: Annotated[str | None, _opt("NAME", "The topic prefix. Default: random.")] = None,
-    seed: Annotated[int | None, _opt("N", "Chosen and printed if absent.")] = None,
-    precision: Annotated[str | None, _opt("2%", "The half-width to reach.")] = None,
-    tolerance: Annotated[str | None, _opt("5%", "The band round the prediction.")] = None,
+    group: Annotated[str | None, opt("NAME", "The topic prefix. Default: random.")] = None,
+    seed: Annotated[int | None, opt("N", "Chosen and printed if absent.")] = None,
+    precision: Annotated[str | None, opt("2%", "The half-width to reach.")] = None,
+    tolerance: Annotated[str | None, opt("5%", "The band round the prediction.")] = None,
     one_sided: Annotated[
         bool, typer.Option("--one-sided", help="Being better than predicted agrees too.")
     ] = False,
-    budget: Annotated[str | None, _opt("10min", "The wall time for each point.")] = None,
-    cycles: Annotated[str | None, _opt("N", "A fixed effort for each point instead.")] = None,
+    budget: Annotated[str | None, opt("10min", "The wall time for each point.")] = None,
+    cycles: Annotated[str | None, opt("N", "A fixed effort for each point instead.")] = None,
     sampling: Annotated[
-        str | None, _opt("HOW", "auto (default) makes rare failures common; plain does not.")
+        str | None, opt("HOW", "auto (default) makes rare failures common; plain does not.")
     ] = None,
-    clock: Annotated[str | None, _opt("WHICH", "virtual (default) or real.")] = None,
+    clock: Annotated[str | None, opt("WHICH", "virtual (default) or real.")] = None,
     speed: Annotated[
-        str | None, _opt("X", "Emulated seconds to a real one. Default: a hop lasts 0.2 s.")
+        str | None, opt("X", "Emulated seconds to a real one. Default: a hop lasts 0.2 s.")
     ] = None,
     machine: Machine = None,
     node_command: NodeCommand = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    out: Annotated[Path | None, _opt("DIR", "Default: runs/<time>-<name>.")] = None,
+    out: Annotated[Path | None, opt("DIR", "Default: runs/<time>-<name>.")] = None,
     junit: Junit = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
 ) -> None:
     """Emulate a scenario, measure it, and compare with the prediction."""
-    given = _without(locals(), "scenario", "settings", "out", "junit", "no_report", "as_json")
+    given = without(locals(), "scenario", "settings", "out", "junit", "no_report", "as_json")
     from loopbed.cli import runs
 
     outputs = runs.Outputs(junit, as_json, not no_report)
@@ -135,7 +128,7 @@ def resume(
     as_json: AsJson = False,
 ) -> None:
     """Finish an interrupted run."""
-    given = _without(locals(), "folder", "junit", "no_report", "as_json")
+    given = without(locals(), "folder", "junit", "no_report", "as_json")
     from loopbed.cli import runs
 
     raise typer.Exit(runs.resume(folder, given, runs.Outputs(junit, as_json, not no_report)))
@@ -152,8 +145,8 @@ def predict(scenario: ScenarioName, settings: Settings = None, as_json: AsJson =
 @app.command()
 def solve(
     scenario: ScenarioName,
-    key: Annotated[str, _opt("KEY", "The numeric key to find, such as delay.", "--for")],
-    target: Annotated[str, _opt("MEASURE=VALUE", "Such as unavailability=1e-5, or mttf=10y.")],
+    key: Annotated[str, opt("KEY", "The numeric key to find, such as delay.", "--for")],
+    target: Annotated[str, opt("MEASURE=VALUE", "Such as unavailability=1e-5, or mttf=10y.")],
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
@@ -163,45 +156,7 @@ def solve(
     _print(solve_scenario(_load(scenario, settings), key, target), as_json)
 
 
-@app.command()
-def fit(
-    file: Annotated[
-        Path, typer.Argument(help="An outage log or a table of durations: CSV, TSV or xlsx.")
-    ],
-    columns: Annotated[
-        str | None,
-        _opt("ROLE=NAME,...", "Roles: unit, start, end; duration, repair, censored, event."),
-    ] = None,
-    time_unit: Annotated[str | None, _opt("UNIT", "Of times that are plain numbers.")] = None,
-    since: Annotated[str | None, _opt("TIME", "When observation began.")] = None,
-    until: Annotated[str | None, _opt("TIME", "When it ended.")] = None,
-    population: Annotated[int | None, _opt("N", "All units, with those that never failed.")] = None,
-    decimal: Annotated[str | None, _opt("point|comma", "Settles numbers such as 1,500.")] = None,
-    date_order: Annotated[
-        str | None, _opt("dmy|mdy|ymd", "Settles dates such as 03/04/2025.")
-    ] = None,
-    timezone: Annotated[str | None, _opt("ZONE", "Of times that name none.")] = None,
-    encoding: Annotated[str | None, _opt("NAME", "Of a text file, such as cp932.")] = None,
-    sheet: Annotated[str | None, _opt("NAME", "Of an xlsx file.")] = None,
-    plot: Annotated[Path | None, _opt("FILE", "SVG, PNG or PDF. Default: <name>-fit.svg.")] = None,
-    no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Fit laws to field data, and print lines to paste into a scenario."""
-    given = _without(locals(), "file", "plot", "no_plot", "as_json")
-    from loopbed import api
-    from loopbed.cli.console import console, say
-    from loopbed.cli.fits import show_fit
-
-    result = api.fit(file, **given)
-    if as_json:
-        sys.stdout.write(result.to_json())
-    else:
-        show_fit(result)
-    if not no_plot:
-        plot = plot or Path(f"{file.stem}-fit.svg")
-        result.plot(plot)
-        say(console(stderr=True), f"the plot is in {plot}", "dim")
+app.command()(fit)
 
 
 @app.command()
@@ -234,7 +189,7 @@ def scenarios(
 def report(
     folder: Folder,
     figures: Annotated[
-        str | None, _opt("svg|png|pdf", "Also save each figure, in DIR/figures.")
+        str | None, opt("svg|png|pdf", "Also save each figure, in DIR/figures.")
     ] = None,
 ) -> None:
     """Draw a run's report again."""
@@ -277,7 +232,7 @@ def serve(
 @app.command()
 def node(
     number: Annotated[int, typer.Option("--id", min=1, max=256, help="Its place in the loop.")],
-    broker: Annotated[str, _opt("URL", "mqtt[s]://HOST:PORT")],
+    broker: Annotated[str, opt("URL", "mqtt[s]://HOST:PORT")],
     group: Annotated[str, typer.Option(metavar="NAME", help="The topic prefix.")] = "default",
     machine: Machine = None,
     wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for the broker.")] = 5,

@@ -1,0 +1,49 @@
+"""The options of `loopbed fit`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from loopbed.cli.arguments import AsJson, opt, without
+
+
+def fit(
+    file: Annotated[
+        Path, typer.Argument(help="An outage log or a table of durations: CSV, TSV or xlsx.")
+    ],
+    columns: Annotated[
+        str | None,
+        opt("ROLE=NAME,...", "Roles: unit, start, end; duration, repair, censored, event."),
+    ] = None,
+    time_unit: Annotated[str | None, opt("UNIT", "Of times that are plain numbers.")] = None,
+    since: Annotated[str | None, opt("TIME", "When observation began.")] = None,
+    until: Annotated[str | None, opt("TIME", "When it ended.")] = None,
+    population: Annotated[int | None, opt("N", "All units, with those that never failed.")] = None,
+    decimal: Annotated[str | None, opt("point|comma", "Settles numbers such as 1,500.")] = None,
+    date_order: Annotated[
+        str | None, opt("dmy|mdy|ymd", "Settles dates such as 03/04/2025.")
+    ] = None,
+    timezone: Annotated[str | None, opt("ZONE", "Of times that name none.")] = None,
+    encoding: Annotated[str | None, opt("NAME", "Of a text file, such as cp932.")] = None,
+    sheet: Annotated[str | None, opt("NAME", "Of an xlsx file.")] = None,
+    plot: Annotated[Path | None, opt("FILE", "SVG, PNG or PDF. Default: <name>-fit.svg.")] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit laws to field data, and print lines to paste into a scenario."""
+    given = without(locals(), "file", "plot", "no_plot", "as_json")
+    from loopbed import fitting
+    from loopbed.cli.console import console, say
+    from loopbed.cli.fits import show_fit
+
+    result = fitting.fit(file, **given)
+    if as_json:
+        sys.stdout.write(result.to_json())
+    else:
+        show_fit(result)
+    if not no_plot:
+        plot = plot or Path(f"{file.stem}-fit.svg")
+        result.plot(plot)
+        say(console(stderr=True), f"the plot is in {plot}", "dim")
