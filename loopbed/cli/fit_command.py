@@ -10,13 +10,32 @@ from loopbed.cli.arguments import AsJson, opt, without
 
 
 def fit(
-    file: Annotated[
-        Path, typer.Argument(help="An outage log or a table of durations: CSV, TSV or xlsx.")
-    ],
-    columns: Annotated[
+    file: Annotated[Path, typer.Argument(help="A log or a table of life data: CSV, TSV or xlsx.")],
+    shape: Annotated[
         str | None,
-        opt("ROLE=NAME,...", "Roles: unit, start, end; duration, repair, censored, event."),
+        opt(
+            "SHAPE", "What a row is: outages, changes, periods, in-service, failures, ages, lives."
+        ),
     ] = None,
+    columns: Annotated[
+        list[str] | None,
+        opt(
+            "ROLE=NAME,...",
+            "Roles: unit, start, end, duration, repair, entry, lower, upper, censored, event, "
+            "state, count. start=Date+Time joins two columns.",
+        ),
+    ] = None,
+    failed: Annotated[
+        list[str] | None, opt("VALUE,...", "The values that mean a failure, or down.")
+    ] = None,
+    censored: Annotated[
+        list[str] | None, opt("VALUE,...", "The values that mean it had not ended.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        opt("NAME=VALUE,...", "Keeps such rows; with != drops them. * is any text."),
+    ] = None,
+    ignore: Annotated[list[str] | None, opt("NAME,...", "Columns that do not matter.")] = None,
     time_unit: Annotated[str | None, opt("UNIT", "Of times that are plain numbers.")] = None,
     since: Annotated[str | None, opt("TIME", "When observation began.")] = None,
     until: Annotated[str | None, opt("TIME", "When it ended.")] = None,
@@ -28,6 +47,9 @@ def fit(
     timezone: Annotated[str | None, opt("ZONE", "Of times that name none.")] = None,
     encoding: Annotated[str | None, opt("NAME", "Of a text file, such as cp932.")] = None,
     sheet: Annotated[str | None, opt("NAME", "Of an xlsx file.")] = None,
+    model: Annotated[
+        str | None, opt("loop|service", "What the lines to paste are for. Default: loop.")
+    ] = None,
     plot: Annotated[Path | None, opt("FILE", "SVG, PNG or PDF. Default: <name>-fit.svg.")] = None,
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
     as_json: AsJson = False,

@@ -7,6 +7,11 @@ from loopbed_analysis.field.fitting.ranking import FitResult
 from loopbed_analysis.showing import tabular
 from loopbed_core.units import format_number
 
+_HEADINGS = {
+    "loop": "For a loop scenario, taking a unit as one processor",
+    "service": "For a tier of a service scenario, taking a unit as one member",
+}
+
 
 def _estimated(name: str, value: float, low: float, high: float) -> str:
     unit, size = ("", 1.0) if name in ("shape", "sigma") else tabular.display_unit("s", value)
@@ -39,5 +44,5 @@ def show_fit(result: FitResult) -> None:
         for dist, why in fitted.failed.items():
             say(out, f"> no {dist} fit: {why}")
     if result.lines:
-        say(out, "\n# For a loop scenario, taking a unit as one processor:", "bold")
+        say(out, f"\n# {_HEADINGS[result.model]}:", "bold")
         say(out, "\n".join(result.lines))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +14,25 @@ from loopbed_core.units import as_word
 
 
 def _values(law: dict[str, Any], folder: Path, notes: list[str]) -> list[str]:
-    from loopbed_analysis.field.reading.observations import observe
-    from loopbed_analysis.field.reading.times import FieldOptions
+    from loopbed_analysis.field.options import FieldOptions
+    from loopbed_analysis.field.shapes.observing import observe
 
     only_keys(law, "dist", "file", "unit", "column")
     unit = entry(law, "unit", parse_time_unit) if "unit" in law else None
     columns = {"duration": str(law["column"])} if "column" in law else {}
     try:
-        seen = observe(folder / str(law["file"]), FieldOptions(columns, unit))
+        seen = observe(folder / str(law["file"]), FieldOptions(columns, unit, values_only=True))
     except InputError as error:
-        cause = str(error).replace("--time-unit", "unit:").partition(" with --columns")
-        raise Invalid(cause[0] + " with 'column'" * bool(cause[1]), "file") from None
-    samples = [sample for sample in (seen.up, seen.down) if len(sample.ended)]
-    if seen.unavailability is not None or len(samples) != 1:
+        cause = str(error).replace("--time-unit", "unit:")
+        if named := re.match(r"(.*?; )[^;]*--columns", cause):
+            cause = f"{named[1]}name the column of durations with 'column'"
+        raise Invalid(cause, "file") from None
+    samples = [sample for sample in (seen.up, seen.down) if not sample.is_censored.all()]
+    if seen.shape != "lives" or len(samples) != 1:
         raise Invalid("must hold one column of durations; for a log, use `loopbed fit`", "file")
-    if len(samples[0].censored):
+    if not samples[0].is_exact.all() or samples[0].entry.any():
         raise Invalid(
-            "holds censored times, which are too short as they stand; use `loopbed fit`", "file"
+            "holds censored times, which are not whole as they stand; use `loopbed fit`", "file"
         )
     if len(samples[0].ended) > limits.EMPIRICAL_VALUES:
         raise Invalid(f"passes the limit of {limits.EMPIRICAL_VALUES:,} values", "file")

@@ -15,8 +15,9 @@ import pytest
 from scipy import stats
 
 import loopbed
-from loopbed_analysis.field.fitting.likelihood import fit_all, kaplan_meier
-from loopbed_analysis.field.reading.observations import Sample
+from loopbed_analysis.field.fitting.curves import survival_curve
+from loopbed_analysis.field.fitting.likelihood import fit_all
+from loopbed_analysis.field.records import Sample
 from loopbed_core import limits
 from loopbed_core.laws import plain
 from support import ROOT, cli
@@ -266,7 +267,7 @@ TRUE_LAWS = {
 def censored_sample(law, seed, size=150):
     rng = np.random.default_rng(seed)
     life, watched = law.sample(rng, size), rng.uniform(0, 80, size)
-    return Sample.of(life[life <= watched], watched[life > watched])
+    return Sample.of_times(np.minimum(life, watched), life > watched)
 
 
 @pytest.mark.parametrize("seeds", [40, pytest.param(1000, marks=pytest.mark.verify)])
@@ -286,8 +287,8 @@ def test_a_large_sample_against_scipy():
     shape, _, scale = stats.weibull_min.fit(data, floc=0)
     ours = dict(fit_all(sample))["weibull"].law
     assert (ours.shape, ours.scale) == pytest.approx((shape, scale), rel=1e-4)
-    times, left = kaplan_meier(sample)
-    assert left == pytest.approx(stats.ecdf(data).sf.evaluate(times))
+    curve = survival_curve(sample)
+    assert curve.left == pytest.approx(stats.ecdf(data).sf.evaluate(curve.times))
 
 
 @pytest.mark.slow

@@ -1,1 +1,4 @@
-"""Field data: from an outage log or a table of durations to fitted laws."""
+"""Field data: from a table as people keep it to fitted laws.
+
+Each folder imports only from those after it: `fitting`, `shapes`, `layout`, `reading`, `words`.
+"""

@@ -12,7 +12,7 @@ class FitResult(ranking.FitResult):
         return render("notebook_fit.html", result=self)
 
     def plot(self, path: str | Path) -> None:
-        """Save the Kaplan-Meier curves against the fits, as SVG, PNG or PDF."""
+        """Save the data's survival curves against the fits, as SVG, PNG or PDF."""
         from loopbed_analysis.showing.figures import canvas, survival
 
         canvas.save(survival.draw(self), Path(path))

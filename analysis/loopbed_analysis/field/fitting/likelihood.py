@@ -1,16 +1,16 @@
-"""Censored maximum likelihood, with intervals from the observed information."""
+"""Maximum likelihood for censored and truncated records, with intervals from its curvature."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from loopbed_analysis.field.reading.observations import Sample
+from loopbed_analysis.field.records import Sample
 from loopbed_core.laws import plain
 from loopbed_core.laws.plain import Floats, SmoothLaw
 from loopbed_core.laws.syntax import SHAPES
@@ -38,36 +38,44 @@ class Fit:
     aic: float
 
 
-@dataclass
+def _thinned(part: Sample) -> Sample:
+    """A thousand of its records, evenly spread, that stand for as many units as all do."""
+    if len(part.count) <= _COARSE:
+        return part
+    ranks = np.cumsum(part.count)
+    kept = part[np.searchsorted(ranks, (np.arange(_COARSE) + 0.5) / _COARSE * ranks[-1])]
+    kept.count = np.full(_COARSE, ranks[-1] / _COARSE)
+    return kept
+
+
 class _Data:
-    exact: Floats
-    #: How many values each of `exact` stands for.
-    weight: float
-    #: How many were 0, and so are only known to be under the shortest positive one.
-    zeros: int
-    shortest: float
-    censored: Floats
-    counts: Floats
+    """A sample's records, by their kind."""
+
+    def __init__(self, exact: Sample, censored: Sample, between: Sample) -> None:
+        self.exact, self.censored, self.between = exact, censored, between
+        self.late = [part[part.entry > 0] for part in (exact, censored, between)]
+
+    @classmethod
+    def of(cls, sample: Sample) -> _Data:
+        """A duration of 0 is only known to be under the shortest other one."""
+        upper = np.where(sample.upper == 0, sample.shortest, sample.upper)
+        sample = Sample(sample.entry, sample.lower, upper, sample.count)
+        return cls(sample[sample.is_exact], sample[sample.is_censored], sample[sample.is_interval])
 
     def log_likelihood(self, law: SmoothLaw) -> float:
-        total = (
-            self.weight * law.log_pdf(self.exact).sum() + law.log_sf(self.censored) @ self.counts
-        )
-        if self.zeros:
-            total += self.zeros * np.log(law.cdf(np.array([self.shortest]))[0])
+        """Each record's chance, given that its unit lasted until its entry."""
+        total = (law.log_pdf(self.exact.lower) * self.exact.count).sum()
+        total += (law.log_sf(self.censored.lower) * self.censored.count).sum()
+        if len((part := self.between).count):
+            total += (np.log(law.between(part.lower, part.upper - part.lower)) * part.count).sum()
+        for part in self.late:
+            if len(part.count):
+                total -= (law.log_sf(part.entry) * part.count).sum()
         return float(total)
 
     def coarse(self) -> _Data:
-        """About the same likelihood from a thousand values, for the search."""
-        data, levels = self, (np.arange(_COARSE) + 0.5) / _COARSE
-        if len(self.exact) > _COARSE:
-            exact = self.exact[(levels * len(self.exact)).astype(int)]
-            data = replace(data, exact=exact, weight=len(self.exact) / _COARSE)
-        if len(self.censored) > _COARSE:
-            ranks = np.cumsum(self.counts)
-            censored = self.censored[np.searchsorted(ranks, levels * ranks[-1])]
-            data = replace(data, censored=censored, counts=np.full(_COARSE, ranks[-1] / _COARSE))
-        return data
+        """About the same likelihood from fewer records, for the search."""
+        return _Data(*map(_thinned, (self.exact, self.censored, self.between)))
 
 
 def _curvature(cost: Callable[[Floats], float], x: Floats) -> tuple[Floats, Floats]:
@@ -140,23 +148,18 @@ def _fit(dist: str, data: _Data, typical: float) -> Fit:
 
 def fit_all(sample: Sample) -> Iterator[tuple[str, Fit | NoFit]]:
     """Each family's fit to a sample in which some duration above 0 has ended."""
-    exact = sample.ended[sample.ended > 0]
-    data = _Data(exact, 1, len(sample.ended) - len(exact), exact[0], sample.censored, sample.counts)
-    distinct = 1 + int((np.diff(exact) > 1e-9 * exact[1:]).sum())
+    data, ended = _Data.of(sample), sample[~sample.is_censored & (sample.upper > 0)]
+    steps = np.maximum(np.diff(ended.lower), np.abs(np.diff(ended.upper)))
+    distinct = 1 + int((steps > 1e-9 * ended.upper[1:]).sum())
+    typical = (sample.total or sample.shortest) / sample.count[~sample.is_censored].sum()
     for dist, (_, shape_name, _) in FAMILIES.items():
         try:
             if shape_name and distinct < 3:
                 raise NoFit("it needs at least three different durations that ended")
             with np.errstate(all="ignore"):
-                found: Fit | NoFit = _fit(dist, data, sample.total / len(sample.ended))
+                found: Fit | NoFit = _fit(dist, data, typical)
         except NoFit as reason:
             found = reason
+        except OverflowError:
+            found = NoFit("the search did not converge")
         yield dist, found
-
-
-def kaplan_meier(sample: Sample) -> tuple[Floats, Floats]:
-    """The times at which durations ended, and the share that lasts beyond each."""
-    times, ends = np.unique(sample.ended, return_counts=True)
-    later = np.append(np.cumsum(sample.counts[::-1])[::-1], 0)
-    at_risk = np.cumsum(ends[::-1])[::-1] + later[np.searchsorted(sample.censored, times)]
-    return times, np.cumprod(1 - ends / at_risk)

@@ -4,17 +4,28 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from loopbed_analysis.field.fitting.likelihood import FAMILIES, Fit, fit_all
-from loopbed_analysis.field.reading.observations import Sample, observe
-from loopbed_analysis.field.reading.times import FieldOptions
+from loopbed_analysis.field.options import FieldOptions
+from loopbed_analysis.field.records import Sample
+from loopbed_analysis.field.shapes.observing import observe
 from loopbed_core import limits
 from loopbed_core.units import format_duration, format_number
 
 _MOST_LISTED = 200
+
+
+def _size(fit: Fit) -> str:
+    """The parameter by which a line gives the law's size."""
+    return "median" if "median" in fit.values else "mean"
+
+
+def _is_in_range(fit: Fit) -> bool:
+    return limits.SHORTEST_DURATION < fit.values[_size(fit)][0] < limits.LONGEST_DURATION
 
 
 @dataclass
@@ -28,7 +39,7 @@ class Fitted:
 
     @classmethod
     def of(cls, sample: Sample) -> Fitted:
-        found = dict(fit_all(sample)) if sample.ended.any() else {}
+        found = dict(fit_all(sample)) if math.isfinite(sample.shortest) else {}
         fits = sorted((fit for fit in found.values() if isinstance(fit, Fit)), key=lambda f: f.aic)
         return cls(
             sample, fits, {dist: str(f) for dist, f in found.items() if not isinstance(f, Fit)}
@@ -36,7 +47,7 @@ class Fitted:
 
     @property
     def events(self) -> int:
-        return len(self.sample.ended)
+        return int(self.sample.count.sum()) - self.censored
 
     @property
     def censored(self) -> int:
@@ -44,28 +55,39 @@ class Fitted:
 
     @property
     def zeros(self) -> int:
-        return int((self.sample.ended == 0).sum())
+        return int(self.sample.count[self.sample.upper == 0].sum())
+
+    @property
+    def in_intervals(self) -> int:
+        """How many of the events are only known to lie between two times."""
+        return int(self.sample.count[self.sample.is_interval].sum())
+
+    @property
+    def entered_late(self) -> int:
+        return int(self.sample.count[self.sample.entry > 0].sum())
 
     @property
     def mean_at_least(self) -> float | None:
         """With no event: the 95% lower bound on the mean of an exponential law."""
         return self.sample.total / -math.log(0.05) if self.censored and not self.events else None
 
+    def offered(self, only: str | None = None) -> Fit | None:
+        """The best fit that a scenario can hold, or that of one family."""
+        fits = (fit for fit in self.fits if only in (None, fit.dist))
+        return next((fit for fit in fits if _is_in_range(fit)), None)
+
     def law(self) -> str | None:
-        """The best law that a scenario can hold, as it would write it."""
-        for fit in self.fits:
-            _, shape, size = FAMILIES[fit.dist]
-            size = "median" if size == "median" else "mean"
-            if limits.SHORTEST_DURATION < fit.values[size][0] < limits.LONGEST_DURATION:
-                form = f"{shape}: {format_number(fit.values[shape][0], 5)}, " if shape else ""
-                return (
-                    f"{{dist: {fit.dist}, {form}{size}: {format_duration(fit.values[size][0], 5)}}}"
-                )
-        return "0 s" if self.events and not self.sample.total else None
+        """The offered fit, as a scenario would write it."""
+        if not (fit := self.offered()):
+            return "0 s" if self.events and self.zeros == self.events + self.censored else None
+        shape, size = FAMILIES[fit.dist][1], _size(fit)
+        form = f"{shape}: {format_number(fit.values[shape][0], 5)}, " if shape else ""
+        return f"{{dist: {fit.dist}, {form}{size}: {format_duration(fit.values[size][0], 5)}}}"
 
     def empirical(self) -> str | None:
-        """The values themselves, unless any is censored: they would then be too short."""
-        if self.censored or self.zeros or not 2 <= self.events <= _MOST_LISTED:
+        """The values themselves, if all are exact and were watched from their start."""
+        partial = self.censored or self.zeros or self.in_intervals or self.entered_late
+        if partial or not 2 <= self.events <= _MOST_LISTED:
             return None
         values = ", ".join(format_duration(value, 6) for value in self.sample.ended)
         return f"{{dist: empirical, values: [{values}]}}"
@@ -78,6 +100,7 @@ class Fitted:
             for fit in self.fits
         ]
         counts = {"events": self.events, "censored": self.censored, "zeros": self.zeros}
+        counts |= {"in_intervals": self.in_intervals, "entered_late": self.entered_late}
         return counts | {"fits": fits, "failed": self.failed, "mean_at_least": self.mean_at_least}
 
 
@@ -87,16 +110,25 @@ class FitResult:
 
     up: Fitted
     down: Fitted
-    #: The share of the window that the units were down; None for a table of durations.
+    #: The share of the window that the units were down; None unless the table is a log of repairs.
     unavailability: float | None
     #: What was merged, skipped or assumed.
     notes: list[str]
+    #: What the table was read as, and the name of the column that had each role.
+    shape: str
+    columns: dict[str, str]
+    #: The model that `lines` are for.
+    model: str
 
     @property
     def lines(self) -> list[str]:
-        """To paste into a `loop` scenario, taking a unit as one processor."""
-        lines = []
-        for fitted, keys in (self.up, ["lifetime"]), (self.down, ["repair_one", "repair_both"]):
+        """To paste into a scenario, taking a unit as a loop's processor or as a tier's member."""
+        lines, laws = [], [(self.up, ["lifetime"]), (self.down, ["repair_one", "repair_both"])]
+        if self.model == "service":
+            laws = [(self.down, ["repair"])]
+            if fit := self.up.offered("exponential"):
+                lines.append(f"mttf: {format_duration(fit.law.mean, 5)}")
+        for fitted, keys in laws:
             if (law := fitted.law()) and (fitted.fits or fitted is self.down):
                 lines += [f"{key}: {law}" for key in keys]
                 if values := fitted.empirical():
@@ -104,7 +136,8 @@ class FitResult:
         return lines
 
     def to_dict(self) -> dict[str, Any]:
-        head = {"format": 1, "unavailability": self.unavailability}
+        head: dict[str, Any] = {"format": 1, "shape": self.shape, "columns": self.columns}
+        head |= {"unavailability": self.unavailability}
         samples = {"up": self.up.to_dict(), "down": self.down.to_dict()}
         return head | samples | {"lines": self.lines, "notes": self.notes}
 
@@ -120,23 +153,46 @@ class FitResult:
         ]
 
 
+def _why_not_the_best(name: str, fitted: Fitted, only: str | None) -> str | None:
+    offered = fitted.offered(only)
+    if not fitted.fits or offered is (best := fitted.fits[0]):
+        return None
+    why = "a tier's mttf is the mean of an exponential law"
+    if not (only and offered):
+        size = format_duration(best.values[_size(best)][0])
+        why = f"a scenario cannot hold the {best.dist} law's {_size(best)} of {size}"
+    if not offered:
+        return f"no law of the {name} times is offered to paste, since {why}"
+    return (
+        f"the law to paste for the {name} times is the {offered.dist} one, though its AIC is "
+        f"{offered.aic - best.aic:.1f} worse than the {best.dist} one's, since {why}"
+    )
+
+
+def _remarks(name: str, fitted: Fitted, only: str | None) -> Iterator[str]:
+    if fitted.zeros and fitted.zeros < fitted.events:
+        yield (
+            f"took {fitted.zeros:,} {name} times of 0 to be under "
+            f"{format_duration(fitted.sample.shortest)}, the shortest other"
+        )
+    if fitted.in_intervals:
+        yield f"{fitted.in_intervals:,} {name} times are only known to lie between two bounds"
+    if fitted.entered_late:
+        yield f"{fitted.entered_late:,} {name} times count only from their age at entry"
+    if bound := fitted.mean_at_least:
+        yield (
+            f"no {name} time has ended, so no law can be fitted; an exponential one would have "
+            f"a mean over {format_duration(bound)}, with 95% confidence"
+        )
+    elif fitted.fits and fitted.censored > 4 * fitted.events:
+        yield f"most {name} times are censored, so their mean rests on the choice of law"
+    if why := _why_not_the_best(name, fitted, only):
+        yield why
+
+
 def fit_file(path: Path, options: FieldOptions) -> FitResult:
     seen = observe(path, options)
-    result = FitResult(Fitted.of(seen.up), Fitted.of(seen.down), seen.unavailability, seen.notes)
-    for name, fitted in ("up", result.up), ("repair", result.down):
-        if fitted.zeros and fitted.sample.ended.any():
-            shortest = format_duration(fitted.sample.ended[fitted.zeros])
-            seen.notes.append(
-                f"took {fitted.zeros:,} {name} times of 0 to be under {shortest}, "
-                f"the shortest other"
-            )
-        if bound := fitted.mean_at_least:
-            seen.notes.append(
-                f"no {name} time has ended, so no law can be fitted; an exponential one would have "
-                f"a mean over {format_duration(bound)}, with 95% confidence"
-            )
-        elif fitted.fits and fitted.censored > 4 * fitted.events:
-            seen.notes.append(
-                f"most {name} times are censored, so their mean rests on the choice of law"
-            )
-    return result
+    up, down = Fitted.of(seen.up), Fitted.of(seen.down)
+    only = "exponential" if options.model == "service" else None
+    notes = [*seen.notes, *_remarks("up", up, only), *_remarks("repair", down, None)]
+    return FitResult(up, down, seen.unavailability, notes, seen.shape, seen.columns, options.model)

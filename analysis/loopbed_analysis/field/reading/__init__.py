@@ -1,1 +1,1 @@
-"""From a user's table to samples of durations."""
+"""From a file to columns, and from their cells to numbers and times."""

@@ -1,159 +1,125 @@
-"""Columns of numbers, durations and flags. What one cell leaves open, its column settles."""
+"""Columns of numbers, lengths and counts. What one cell leaves open, its column settles."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopbed_analysis.field.reading.columns import FAILED, SURVIVED, normal
-from loopbed_analysis.field.reading.sheets import Cell
-from loopbed_analysis.field.reading.table import Column, Table
+from loopbed_analysis.field.reading.column import BEYOND, Cell, Column, as_number
+from loopbed_analysis.field.reading.table import Table
+from loopbed_analysis.field.records import Flags
+from loopbed_analysis.field.words.lengths import parse_length
+from loopbed_analysis.field.words.text import plain, typed
+from loopbed_analysis.field.words.values import word
 from loopbed_core import limits
-from loopbed_core.errors import Invalid, quoted
+from loopbed_core.errors import Invalid
 from loopbed_core.laws.plain import Floats
-from loopbed_core.units import DecimalMark, parse_duration, read_number
+from loopbed_core.units import DecimalMark, read_number
 
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
-_CLOCK = re.compile(
-    r"(?:([0-9]{1,6}) days?,? )?([0-9]{1,7}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)"
-)
-_YES, _NO = {"1", "1.0", "true", "yes", "y", "t"}, {"0", "0.0", "false", "no", "n"}
 
 
-def plain(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFKC", text)
+def _with_mark(column: Column, mark: DecimalMark, blanks: Collection[str]) -> list[float]:
+    """As far as the cells can be read with this decimal mark."""
+    values: list[float] = []
+    for cell in column:
+        value = cell if isinstance(cell, float) else read_number(plain(cell), mark)
+        if value is None and (not cell or word(cell) in blanks):
+            value = np.nan
+        if value is None or abs(value) > 1e30:
+            break
+        values.append(value)
+    return values
 
 
-def is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or any(read_number(plain(cell), m) is not None for m in _MARKS)
-
-
-def read_numbers(table: Table, columns: Sequence[Column], mark: DecimalMark | None) -> list[Floats]:
-    """Columns that share one decimal mark. An empty cell gives NaN."""
+def read_numbers(
+    table: Table, columns: Sequence[Column], mark: DecimalMark | None, blanks: Collection[str] = ()
+) -> list[Floats]:
+    """Columns that share one decimal mark. An empty cell, or one of `blanks`, gives NaN."""
     read: dict[DecimalMark, list[Floats]] = {}
     stuck: list[tuple[int, int]] = []
     for each in [mark] if mark else _MARKS:
         read[each] = []
         for which, column in enumerate(columns):
-            values: list[float] = []
-            for cell in column.cells:
-                value = (
-                    cell
-                    if isinstance(cell, float)
-                    else read_number(plain(cell), each)
-                    if cell
-                    else np.nan
-                )
-                if value is None or abs(value) > 1e30:
-                    stuck.append((which, len(values)))
-                    break
-                values.append(value)
-            if len(values) < len(column.cells):
+            if len(values := _with_mark(column, each, blanks)) < len(table.lines):
+                stuck.append((which, len(values)))
                 del read[each]
                 break
             read[each].append(np.array(values))
     if not read:
         which, row = max(stuck)
-        cell = columns[which].cells[row]
-        other = "does not have the decimal mark of the rest; see --decimal"
-        cause = other if is_number(cell) and "e" not in str(cell).lower() else "is no usable number"
-        raise table.error(row, columns[which], f"{quoted(cell)} {cause}")
+        cell = columns[which][row]
+        cause = "does not have the decimal mark of the rest; see --decimal"
+        if as_number(cell) is None or "e" in str(cell).lower():
+            way = typed("where", f"{columns[which].name}!={str(cell)[:40]}")
+            cause = f"is no usable number; correct it, or drop such rows with {way}"
+        raise table.bad_cell(row, columns[which], cause)
     for column, *both in zip(columns, *read.values(), strict=True) if len(read) == 2 else []:
         for row in np.flatnonzero(np.abs(both[0] - both[1]) > 0)[:1]:
             # Where commas part the cells, a point is a decimal point.
-            if table.separator != "," or "," in str(column.cells[row]):
-                readings = f"{both[0][row]:g} or {both[1][row]:g}"
+            if table.separator != "," or "," in str(column[row]):
                 cause = (
-                    f"{quoted(column.cells[row])} could be {readings}, and no other cell settles it"
+                    f"could be {both[0][row]:g} or {both[1][row]:g}, and no other cell settles it"
                 )
-                raise table.error(row, column, f"{cause}; give --decimal point or --decimal comma")
+                raise table.bad_cell(
+                    row, column, f"{cause}; give --decimal point or --decimal comma"
+                )
     return next(iter(read.values()))
 
 
-def unit_of(table: Table, column: Column, given: float | None) -> float:
-    if given and column.unit and given != column.unit:
-        raise table.error(0, column, "the file names another unit than --time-unit does")
-    if not (unit := given or column.unit):
-        cause = "these numbers have no unit; give one, as in --time-unit h"
-        raise table.error(0, column, f"{cause} (d for a spreadsheet's dates, s for Unix times)")
-    return unit
+def without_plus(column: Column) -> tuple[Column, Flags]:
+    """The column without the signs of `365+` and `>365`, and the rows that had one."""
+    marked = np.array([isinstance(c, str) and bool(BEYOND.search(c)) for c in column], dtype=bool)
+    if not marked.any():
+        return column, marked
+    bare = Column(column.name, [BEYOND.sub("", c) if isinstance(c, str) else c for c in column])
+    bare.unit = column.unit
+    return bare, marked
 
 
-def _duration(cell: Cell) -> float:
-    if cell == "":
-        return np.nan
-    text = plain(str(cell))
-    if clock := _CLOCK.fullmatch(text):
-        return float(
-            sum(
-                float(part or 0) * size
-                for part, size in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
-            )
-        )
-    if ":" in text:
-        raise Invalid(
-            f"{quoted(cell)} is no clear duration; write h:mm:ss, or a number with a unit"
-        )
-    return parse_duration(text)
+def _spelled(table: Table, column: Column, blanks: Collection[str]) -> Floats:
+    lower_case = any(re.search(r"[0-9] ?[dhms]\b", str(cell)) for cell in column.sample)
 
+    @lru_cache(maxsize=65_536)
+    def read(cell: Cell) -> float:
+        if cell == "" or word(cell) in blanks:
+            return np.nan
+        return parse_length(plain(str(cell)), column.unit, lower_case)
 
-def read_durations(
-    table: Table, column: Column, unit: float | None, mark: DecimalMark | None
-) -> Floats:
-    """In seconds: numbers of one unit, or cells such as `90 min` and `1:30:00`."""
-    filled = [cell for cell in column.cells[:200] if cell not in ("", "0")]
-    if filled and 2 * sum(map(is_number, filled)) >= len(filled):
-        seconds = read_numbers(table, [column], mark)[0] * unit_of(table, column, unit)
-    else:
-        seconds = np.empty(len(column.cells))
-        for row, cell in enumerate(column.cells):
-            try:
-                seconds[row] = _duration(cell)
-            except Invalid as problem:
-                raise table.error(row, column, str(problem)) from None
-    tiny = (seconds < limits.SHORTEST_DURATION) & (seconds != 0)
-    for row in np.flatnonzero(tiny | (seconds > limits.LONGEST_DURATION))[:1]:
-        raise table.error(row, column, f"{quoted(column.cells[row])} is negative, or out of range")
+    seconds = np.empty(len(table.lines))
+    for row, cell in enumerate(column):
+        try:
+            seconds[row] = read(cell)
+        except Invalid as problem:
+            raise table.error(row, column, str(problem)) from None
     return seconds
 
 
-def read_counts(table: Table, mark: DecimalMark | None) -> Floats:
+def read_lengths(
+    table: Table, column: Column, mark: DecimalMark | None, blanks: Collection[str] = ()
+) -> Floats:
+    """In seconds: numbers of the column's unit, or cells such as `90 min` and `1:30:00`."""
+    if column.kind == "number" and column.unit:
+        seconds = read_numbers(table, [column], mark, blanks)[0] * column.unit
+    else:
+        seconds = _spelled(table, column, blanks)
+    tiny = (seconds < limits.SHORTEST_DURATION) & (seconds != 0)
+    for row in np.flatnonzero(tiny | (seconds > limits.LONGEST_DURATION))[:1]:
+        raise table.bad_cell(row, column, "is negative, or out of range")
+    return seconds
+
+
+def read_counts(table: Table, column: Column | None, mark: DecimalMark | None) -> Floats:
     """How many units each row stands for."""
-    if not (column := table.columns.get("count")):
+    if not column:
         return np.ones(len(table.lines))
     [counts] = read_numbers(table, [column], mark)
     for row in np.flatnonzero(~(counts >= 0) | (counts != np.round(counts)))[:1]:
         cause = "is no number of units; if the column means something else, give"
-        raise table.error(row, column, f"{quoted(column.cells[row])} {cause} --columns count=none")
+        raise table.bad_cell(row, column, f"{cause} --columns count=none")
     for row in np.flatnonzero(counts.cumsum() > limits.TABLE_ROWS)[:1]:
         raise table.error(row, column, f"passes the limit of {limits.TABLE_ROWS:,} units")
-    table.notes.append(f"took the column {quoted(column.name)} as the number of units in each row")
     return counts
-
-
-def read_censoring(table: Table) -> NDArray[np.bool_] | None:
-    """Which rows had not yet ended; None if no column says."""
-    role = next((role for role in ("censored", "event", "status") if role in table.columns), None)
-    if role is None:
-        return None
-    column = table.columns[role]
-    words = {cell: normal(cell) for cell in dict.fromkeys(column.cells)}
-    meaning = dict.fromkeys(FAILED, False) | dict.fromkeys(SURVIVED, True)
-    if role != "status":
-        no = _NO | ({"f"} if "t" in words.values() else set())
-        meaning |= dict.fromkeys(_YES, role == "censored") | dict.fromkeys(no, role != "censored")
-    for cell, word in words.items():
-        if word not in meaning:
-            cause = (
-                "does not say whether the row is censored; use yes and no, or failed and censored"
-            )
-            if word in _YES | _NO:
-                ways = f"--columns event={column.name} or --columns censored={column.name}"
-                cause = f"could mean a failure or a censored time; say what 1 marks with {ways}"
-            raise table.error(column.cells.index(cell), column, f"{quoted(cell)} {cause}")
-    table.notes.append(f"took the column {quoted(column.name)} as saying which had ended")
-    return np.array([meaning[words[cell]] for cell in column.cells], dtype=bool)

@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from loopbed_analysis.field.reading.column import Cell, Kind, kind_of
 from loopbed_core import limits
 from loopbed_core.errors import InputError, hint, quoted
 from loopbed_core.scenarios import textfile
 
-#: Text, or a number that a spreadsheet has already read.
-Cell = str | float
-Rows = Iterator[tuple[int, list[Cell]]]
+Row = tuple[int, list[Cell]]
+Rows = Iterator[Row]
 
 
 @dataclass
@@ -31,18 +31,41 @@ class Reading:
     rows: Rows
 
 
+def _swallows_rows(lines: list[str], row: list[str], separator: str) -> bool:
+    """Whether a record of several lines comes of an unclosed quote, and is no long note."""
+    mark = re.escape(separator)
+    cell = f'(?: *+"(?:[^"]|"")*+" *+|(?! *")[^{mark}\\n]*+)'
+    if not re.fullmatch(f"{cell}(?:{mark}{cell})*+\\n?", "".join(lines)):
+        return True
+
+    def kinds(line: str) -> list[Kind]:
+        return [kind_of(each.strip(' "\n')) for each in line.split(separator)[: len(row)]]
+
+    # Two stray quotes close each other, but the lines between them still look like rows.
+    first = kinds(lines[0])
+    values = [at for at, kind in enumerate(first) if kind not in ("text", "empty")]
+    return bool(values) and any(
+        len(other) == len(row) and all(other[at] == first[at] for at in values)
+        for other in map(kinds, lines[1:])
+    )
+
+
 def _text_rows(data: bytes, separator: str, place: str) -> Rows:
-    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    record: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for text in io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n"):
+            record.append(text)
+            yield text
+
+    line = 1
     try:
-        for row in reader:
-            # An unclosed quote swallows the rows after it, up to the next quote or the end.
-            if reader.line_num > line and any(
-                cell.endswith("\n") or re.search(f"\n.*[{separator}].*[0-9]", cell) for cell in row
-            ):
+        for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+            if len(record) > 1 and _swallows_rows(record, row, separator):
                 raise csv.Error("a quote is opened here, and not closed in its cell")
             yield line, [cell.strip() for cell in row]
-            line = reader.line_num + 1
+            line += len(record)
+            record.clear()
     except csv.Error as error:
         raise InputError(f"{place} {line}: {error}") from None
 

@@ -3,57 +3,34 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Any
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from loopbed_analysis.field.reading import numbers
-from loopbed_analysis.field.reading.columns import parse_columns
-from loopbed_analysis.field.reading.dates import ORDERS, Calendar, parse_zone
-from loopbed_analysis.field.reading.table import Column, Table
+from loopbed_analysis.field.options import FieldOptions
+from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.reading.numbers import read_numbers
+from loopbed_analysis.field.reading.table import Table
+from loopbed_analysis.field.words.dates import ORDERS, Calendar, is_date
+from loopbed_analysis.field.words.text import normal, plain, typed
+from loopbed_analysis.field.words.values import UNFINISHED, word
 from loopbed_core import units
-from loopbed_core.errors import InputError, Invalid, option, quoted
+from loopbed_core.errors import InputError, Invalid, quoted
 from loopbed_core.laws.plain import Floats
 
-_MARKS: dict[str, units.DecimalMark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
-
-
-@dataclass(frozen=True)
-class FieldOptions:
-    columns: dict[str, str]
-    time_unit: float | None = None
-    since: object = None
-    until: object = None
-    population: int | None = None
-    decimal: units.DecimalMark | None = None
-    date_order: str | None = None
-    timezone: tzinfo | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-
-    @classmethod
-    def checked(cls, given: Mapping[str, Any]) -> FieldOptions:
-        parsers: dict[str, Callable[[Any], Any]] = {
-            "time_unit": units.parse_unit,
-            "population": lambda value: units.parse_whole(value, 1, 10**9),
-            "decimal": lambda value: _MARKS[units.parse_choice(value, _MARKS)],
-            "date_order": lambda value: units.parse_choice(value, ORDERS),
-            "timezone": parse_zone,
-        }
-        values: dict[str, Any] = {
-            name: option(name, value, parsers[name]) if name in parsers else value
-            for name, value in given.items()
-            if value is not None
-        }
-        return cls(parse_columns(values.pop("columns", None)), **values)
+#: The dates that databases write where there is none.
+_NO_DATE = re.compile(
+    r"(?:9999|0000|0001|1753|1899)\D|99991231|(?:\w+[-/., ]+){2}(?:9999|0000|0001|1753|1899)\b|"
+    r"(?:1900|1970|2100|3000|4000)\D01\D01|(?:2099|2999|4712)\D12\D31|2038\D01\D19|"
+    r"0?1\D0?1\D(?:1900|1970|2100|3000)|(?:31\D12|12\D31)\D(?:2099|2999)"
+)
 
 
 @dataclass
 class Axis:
-    #: NaN where a cell is empty.
+    #: NaN where a cell holds no time.
     columns: list[Floats]
     #: Reads `--since` and `--until`, and writes a time, as the file does.
     read: Callable[[object], float]
@@ -61,52 +38,76 @@ class Axis:
 
 
 def _numeric(table: Table, columns: Sequence[Column], options: FieldOptions) -> Axis:
-    named = next((column.unit for column in columns if column.unit), None)
-    sizes = [
-        numbers.unit_of(table, column, options.time_unit or (None if column.unit else named))
-        for column in columns
-    ]
-    values = numbers.read_numbers(table, columns, options.decimal)
+    sizes = [column.unit or 1 for column in columns]
+    values = read_numbers(table, columns, options.decimal, UNFINISHED)
+    if is_unix := columns[0].unix_unit is not None:
+        for column, each in zip(columns[1:], values[1:], strict=True):
+            none = (each <= 0) | (each * sizes[0] > 2.5e11) | (each == 2**31 - 1)
+            for row in np.flatnonzero(none)[:1]:
+                _say_no_end(table, column, column[row])
+            each[none] = np.nan
 
     def read(value: object) -> float:
+        if is_unix and not str(value).isdigit() and is_date(str(value)):
+            return Calendar(options.date_order or "ymd", options.timezone).read(str(value))
         if isinstance(value, str) and re.search(r"[a-df-z]", value.lower()):
             return units.parse_duration(value)
         return units.parse_number(value) * sizes[0]
 
     seconds = [each * size for each, size in zip(values, sizes, strict=True)]
-    return Axis(seconds, read, lambda at: f"{at / sizes[0]:.10g}")
+    return Axis(seconds, read, lambda at: f"{at / sizes[0]:.{15 if is_unix else 10}g}")
 
 
-def _in_order(columns: Sequence[Column], calendar: Calendar) -> list[Floats]:
+def _say_no_end(table: Table, column: Column, cell: object) -> None:
+    table.notes.append(f"took {quoted(cell)} in {quoted(column.name)} to mean no end")
+
+
+def _texts(table: Table, column: Column, is_end: bool) -> list[str]:
+    """Empty where a cell holds no time."""
+    texts = [plain(cell) if isinstance(cell, str) else normal(cell) for cell in column]
+    none = ""
+    for row, text in enumerate(texts):
+        if not text[:1].isdigit() and word(text) in UNFINISHED:
+            texts[row] = ""
+        elif is_end and _NO_DATE.match(text):
+            none, texts[row] = text, ""
+    if none:
+        _say_no_end(table, column, none)
+    return texts
+
+
+def _in_order(columns: Sequence[list[str]], calendar: Calendar) -> list[Floats]:
     """Raises `Invalid`, with the column's number and the row as its path."""
     read = []
     for which, column in enumerate(columns):
-        values = np.full(len(column.cells), np.nan)
-        for row, cell in enumerate(column.cells):
+        values = np.full(len(column), np.nan)
+        for row, text in enumerate(column):
             try:
-                if cell != "":
-                    values[row] = calendar.read(numbers.plain(str(cell)))
+                if text:
+                    values[row] = calendar.read(text)
             except Invalid as problem:
                 raise problem.under(which, row) from None
         read.append(values)
     return read
 
 
-def _orders(columns: Sequence[Column], given: str | None) -> Sequence[str]:
+def _orders(columns: Sequence[list[str]], given: str | None) -> Sequence[str]:
     """The orders worth trying: one, unless some date leaves it open."""
-    texts = (numbers.plain(str(cell)) for column in columns for cell in column.cells)
     open_to_doubt = re.compile(r"(?:[^\W\d]+\W+)?\d\d?([-/. ]) ?\d\d?\1").match
-    marks = {found[1] for text in texts if (found := open_to_doubt(text))}
+    marks = {found[1] for texts in columns for text in texts if (found := open_to_doubt(text))}
     # Nobody writes month.day.year with points.
     return [given] if given else ["dmy"] if marks <= {"."} else ORDERS
 
 
 def _dated(table: Table, columns: Sequence[Column], options: FieldOptions) -> Axis:
     found, problems = [], []
-    for order in _orders(columns, options.date_order):
+    # A log may count its times from such a date.
+    usual = not any(_NO_DATE.match(str(cell)) for cell in columns[0].sample)
+    texts = [_texts(table, column, usual and column is not columns[0]) for column in columns]
+    for order in _orders(texts, options.date_order):
         calendar = Calendar(order, options.timezone)
         try:
-            found.append((calendar, _in_order(columns, calendar)))
+            found.append((calendar, _in_order(texts, calendar)))
         except Invalid as problem:
             problems.append(problem)
     if not found:
@@ -118,8 +119,7 @@ def _dated(table: Table, columns: Sequence[Column], options: FieldOptions) -> Ax
         for column, ours, theirs in zip(columns, values, others, strict=True):
             for row in np.flatnonzero(np.abs(ours - theirs) > 0)[:1]:
                 cause = (
-                    f"{quoted(column.cells[row])} can be read in two ways, "
-                    f"and no other date settles it"
+                    f"{quoted(column[row])} can be read in two ways, and no other date settles it"
                 )
                 ways = f"--date-order {calendar.order} or --date-order {rival.order}"
                 raise table.error(row, column, f"{cause}; give {ways}")
@@ -149,13 +149,24 @@ def _dated(table: Table, columns: Sequence[Column], options: FieldOptions) -> Ax
 
 
 def read_times(table: Table, columns: Sequence[Column], options: FieldOptions) -> Axis:
-    sample = [cell for cell in columns[0].cells[:200] if cell != ""]
-    if not sample:
+    """The first column holds starts, and any others ends."""
+    if not table.lines:
         return Axis([np.empty(0)] * len(columns), _either(options), "{:.10g} s".format)
-    compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", str(cell)) for cell in sample)
-    if 2 * sum(map(numbers.is_number, sample)) > len(sample) and (options.time_unit or not compact):
-        return _numeric(table, columns, options)
-    return _dated(table, columns, options)
+    numeric = columns[0].kind == "number" and columns[0].unit
+    axis = (_numeric if numeric else _dated)(table, columns, options)
+    for row in np.flatnonzero(np.isnan(axis.columns[0]))[:1]:
+        way = typed("where", f"{(columns[0].parts or columns)[0].name}!={columns[0][row]}")
+        raise table.error(row, columns[0], f"a row needs a time here; drop such rows with {way}")
+    for column, end in zip(columns[1:], axis.columns[1:], strict=True):
+        early = end < axis.columns[0]
+        if column.parts and columns[0].parts[:1] == column.parts[:1] and early.any():
+            table.notes.append(
+                "an end that is earlier in the day than its start is on the next day"
+            )
+            end[early] += 24 * units.HOUR
+        for row in np.flatnonzero(end < axis.columns[0])[:1]:
+            raise table.bad_cell(row, column, f"is before the start, {quoted(columns[0][row])}")
+    return axis
 
 
 def _either(options: FieldOptions) -> Callable[[object], float]:

@@ -83,6 +83,19 @@ def _moment(text: str, order: str) -> datetime:
     return moment.replace(tzinfo=parse_zone(time[5])) if time[5] else moment
 
 
+def is_date(text: str) -> bool:
+    """Whether it is one in some order, even if its zone is unclear."""
+    for order in ORDERS:
+        try:
+            _moment(text, order)
+        except Invalid:
+            return True
+        except (ValueError, OverflowError):
+            continue
+        return True
+    return False
+
+
 @dataclass
 class Calendar:
     """Reads dates in one order, and counts what it had to assume."""

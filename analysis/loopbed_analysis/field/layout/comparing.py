@@ -1,0 +1,55 @@
+"""How the cells of two columns relate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.words.values import UNFINISHED, word
+from loopbed_core.laws.plain import Floats
+from loopbed_core.units import UNITS
+
+
+def determines(first: Iterable[object], second: Iterable[object]) -> bool:
+    """Whether rows that are alike in the first are alike in the second."""
+    pairs = set(zip(first, second, strict=True))
+    return len(pairs) == len({cell for cell, _ in pairs})
+
+
+def mirrors(first: Column, second: Column) -> bool:
+    """Whether two columns say the same in other words."""
+    return determines(first, second) and determines(second, first)
+
+
+def gaps(column: Column) -> list[bool]:
+    """Which rows hold no value."""
+    return [not str(cell)[:1].isdigit() and word(cell) in UNFINISHED for cell in column]
+
+
+def follows(later: Column, earlier: Column) -> bool:
+    """Whether its times are never before the other's."""
+    return not (later.rough < earlier.rough).any()
+
+
+def span(start: Column, end: Column) -> Floats:
+    """The first rows' lengths, in seconds if the columns have a unit."""
+    unix = UNITS.get(start.unix_unit or "")
+    return (end.rough - start.rough) * (1 if start.kind == "date" else start.unit or unix or 1)
+
+
+def is_length_of(column: Column, seconds: Floats) -> bool:
+    """Whether it holds these lengths, rounded, in its own unit or in any if it names none."""
+    both = (column.rough > 0) & (seconds >= 0)
+    sizes = [column.unit] if column.unit else set(UNITS.values())
+    for size in sizes if column.kind == "number" else [1]:
+        slack = np.maximum(0.05 * seconds[both], 61 if size < 60 else size if column.unit else 61)
+        if (np.abs(column.rough[both] * size - seconds[both]) <= slack).sum() >= 0.8 * both.sum():
+            return True
+    return False
+
+
+def same_lengths(first: Column, second: Column) -> bool:
+    size = first.unit if first.kind == "number" else 1
+    return size is not None and is_length_of(second, first.rough * size)

@@ -1,0 +1,140 @@
+"""Which column says what became of each row, and what kind of thing it says."""
+
+from __future__ import annotations
+
+from loopbed_analysis.field.layout.comparing import gaps, mirrors
+from loopbed_analysis.field.layout.layout import MARKS, Layout, Test
+from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.words import names, values
+from loopbed_analysis.field.words.text import listed, naming
+
+_SIDES = frozenset({"left", "right"})
+_KNOWN = values.FATES | values.UP | values.DOWN | values.OPEN | values.CLOSED
+
+
+def said(column: Column) -> frozenset[str]:
+    return column.words - values.NO_VALUE
+
+
+def named_words(column: Column, given: tuple[str, ...]) -> set[str]:
+    """The values of `--failed` or `--censored`, any of which may hold a comma."""
+    parts = ([text] if values.word(text) in column.words else text.split(",") for text in given)
+    return {values.word(part) for each in parts for part in each}
+
+
+def tells_tickets(column: Column) -> bool:
+    """Whether it says which outages are over."""
+    if column.is_flag:
+        return column.has(names.SAYS_OPEN, names.SAYS_CLOSED)
+    states = values.UP - values.CLOSED | values.FATES - values.OPEN - values.CLOSED
+    return bool(column.words & (values.OPEN | values.CLOSED)) and not column.words & states
+
+
+def tells_states(column: Column) -> bool:
+    """Whether it says when a unit is up, and not only when it is down."""
+    if column.is_flag:
+        return column.has(names.SAYS_UP, names.SAYS_DOWN)
+    return bool(column.words & values.UP) and not column.words <= values.OPEN | values.CLOSED
+
+
+def tells_fates(column: Column) -> bool:
+    """Whether it says which units failed."""
+    if column.is_flag or column.kind in ("number", "date"):
+        return not tells_tickets(column) and not tells_states(column)
+    return bool(column.words & values.FATES) and not tells_tickets(column)
+
+
+def _is_coded(column: Column) -> bool:
+    """Whether it holds a few words or codes, and no measurements."""
+    if column.kind == "number":
+        few = len(column.words) <= 8 and column.is_whole
+        return few and not column.unit and not column.has(names.WHEN)
+    return column.kind == "text" and column.tally is not None
+
+
+def _only_fates(column: Column) -> bool:
+    sides = bool(said(column) - _SIDES - {"c"})
+    return said(column) <= values.FATES and sides and not column.has(names.TRAIT)
+
+
+def _only_states(column: Column) -> bool:
+    words = said(column)
+    if words <= values.UP | values.DOWN:
+        return bool(words & values.UP and words & values.DOWN)
+    return len(words) > 1 and (words <= values.OPEN | values.CLOSED or _only_fates(column))
+
+
+def _tests(is_log: bool) -> list[Test]:
+    if not is_log:
+        return [
+            names.SAYS_CENSORED,
+            names.SAYS_FAILED,
+            lambda column: column.has(names.STATUS) and column.words & values.FATES,
+            names.STATUS,
+            lambda column: _only_fates(column) and column.words & values.FAILED,
+            lambda column: _only_fates(column) and not column.words & values.UP,
+            lambda column: column.has(names.MODE) and column.words & values.SURVIVED,
+        ]
+    return [
+        lambda column: column.has(names.STATUS) and column.words & _KNOWN,
+        lambda column: column.is_flag and column.has(names.SAYS_CENSORED),
+        lambda column: column.is_flag and column.has(names.SAYS_FAILED),
+        lambda column: column.is_flag and (tells_tickets(column) or tells_states(column)),
+        _only_states,
+    ]
+
+
+def _role(column: Column) -> str:
+    if column.has(names.SAYS_CENSORED, names.SAYS_OPEN):
+        return "censored"
+    is_event = column.has(names.SAYS_FAILED, names.SAYS_CLOSED) and not tells_states(column)
+    return "event" if is_event else "state"
+
+
+def _holder(layout: Layout, coded: list[Column], usual: Column | None) -> Column:
+    """The column that `--failed` and `--censored` speak of."""
+    given = layout.options.failed + layout.options.censored
+    holders = [column for column in coded if named_words(column, given) <= column.words]
+    if usual and (usual in holders or not holders):
+        return usual
+    if found := layout.best("event", [names.STATUS, bool], holders, mirrors):
+        return found
+    raise layout.table.refusal(
+        f"no column holds {listed(given)}; check the spelling, or give {naming(event='NAME')}"
+    )
+
+
+def _life_table(layout: Layout) -> None:
+    """Failures and survivors in a column each: as counts, or as times."""
+    whole = [column for column in layout.free if column.is_whole]
+    pair = {
+        role: layout.roles.get(role) or layout.best(role, [pattern], whole)
+        for role, pattern in (("event", names.SAYS_FAILED), ("censored", names.SAYS_CENSORED))
+    }
+    counts = {role: column for role, column in pair.items() if column and column.is_whole}
+    if len(counts) == 2 and not all(column.is_flag for column in counts.values()):
+        for role in filter(layout.is_open, counts):
+            layout.assign(role, counts[role])
+    elif "lower" in layout.roles and (failures := counts.get("event")) and not layout.mark:
+        layout.pick("count", [lambda column: not column.is_flag], [failures])
+    elif (times := layout.roles.get("duration")) and any(gaps(times)):
+        others = [c for c in layout.free if c.kind == times.kind and not c.is_flag]
+        layout.pick("censored", [names.CENSORING], [c for c in others if any(gaps(c))])
+
+
+def find_mark(layout: Layout, is_log: bool) -> None:
+    if not is_log:
+        _life_table(layout)
+    if any(c.kind != "date" or layout.given(r) for r, c in layout.roles.items() if r in MARKS):
+        return
+    coded = [
+        column
+        for column in layout.free
+        if (_is_coded(column) or (not is_log and column.is_whole and column.has(names.SAYS_FAILED)))
+        and not column.has(names.FORMER)
+    ]
+    found = layout.best("state", _tests(is_log), coded, mirrors)
+    if layout.options.failed or layout.options.censored:
+        found = _holder(layout, coded, found)
+    if found and layout.is_open(_role(found)):
+        layout.assign(_role(found), found)

@@ -1,0 +1,85 @@
+"""Which columns hold each row's start and end."""
+
+from __future__ import annotations
+
+import re
+
+from loopbed_analysis.field.layout.comparing import follows
+from loopbed_analysis.field.layout.layout import Layout
+from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.words import names
+
+
+def is_moment(column: Column) -> bool:
+    """Whether it holds dates, in any spelling."""
+    if column.kind != "number":
+        return column.kind == "date"
+    named = column.has(names.WHEN, names.INSTALLED, *names.START, *names.END)
+    coded = bool(column.unix_unit) or column.is_compact_dates
+    return named and coded and not column.has(names.IDENTIFIER, names.SPAN)
+
+
+def is_installation(column: Column) -> bool:
+    return column.has(names.INSTALLED) and not _is_end(column)
+
+
+def _is_end(column: Column) -> bool:
+    return column.has(*names.END) and not column.has(names.START[0])
+
+
+def _in_service(dates: list[Column]) -> bool:
+    """Whether a date of installation starts each row, and is not just told of its unit."""
+    others = [column for column in dates if not is_installation(column)]
+    mended = any(_is_end(c) and not c.has(names.RETIRED, names.BARE_END) for c in others)
+    began = any(c.has(*names.START[: 1 + mended]) and not _is_end(c) for c in others)
+    return len(others) < len(dates) and not began
+
+
+def _by_cells(layout: Layout, dates: list[Column]) -> None:
+    """Of dates with unknown names, one is a start, and a later one is an end."""
+    left = [c for c in dates if c in layout.free and not c.has(names.INSTALLED, *names.END)]
+    if layout.is_open("start") and 1 <= len(left) <= 2 - ("end" in layout.roles):
+        first = [column for column in left if all(follows(other, column) for other in left)]
+        if len(first) == 1:
+            layout.assign("start", first[0])
+    left = [c for c in left if c in layout.free and not c.has(*names.START)]
+    start = layout.roles.get("start")
+    lengths = any(c.kind == "length" or c.unit or c.has(names.SPAN) for c in layout.free)
+    if start and len(left) == 1 and not lengths and not layout.length:
+        layout.pick("end", [lambda column: follows(column, start)], left)
+
+
+def find_moments(layout: Layout) -> None:
+    dates = [c for c in layout.free if is_moment(c) and not c.has(names.HANDLING)]
+    starts = [c for c in dates if not _is_end(c) and not is_installation(c)]
+    if _in_service(dates):
+        layout.pick("start", [is_installation], dates)
+    layout.pick("start", [*names.START, names.BARE_WHEN], starts)
+    # While every row is open, the column of ends is empty.
+    dates += [
+        column
+        for column in layout.free
+        if not column.sample
+        and (column.has(names.PLAIN_END) or column.has(names.WHEN))
+        and column.has(names.FAILURE, *names.END)
+        and not column.has(names.HANDLING, names.STATUS)
+        and not any(map(_is_end, dates))
+    ]
+    start = layout.roles.get("start")
+    if start and (is_moment(start) or layout.given("start")) and not start.has(names.FAILURE):
+        later = [column for column in dates if follows(column, start)]
+        if is_installation(start) or not any(map(_is_end, dates)):
+            layout.pick("end", [names.FAILURE], later)
+        if (end := layout.roles.get("end")) and end.has(names.FAILURE):
+            layout.pick("censored", [names.RETIRED, names.BARE_END], later)
+    if dates or start:
+        layout.pick("end", names.END, [column for column in dates if _is_end(column)])
+    if start:
+        layout.pick("end", [names.RETIRED], dates)
+    _by_cells(layout, [column for column in dates if column.sample])
+    # Plain numbers are times only under the plainest names. So are dates that cannot be read.
+    plain = [c for c in layout.free if not c.sample or re.search("[0-9]", str(c.sample[0]))]
+    layout.pick("start", [names.PLAIN_START], [c for c in plain if c.kind != "clock"])
+    if start := layout.roles.get("start"):
+        kinds = (start.kind, "empty", "text")
+        layout.pick("end", [names.PLAIN_END], [c for c in plain if c.kind in kinds])

@@ -1,0 +1,115 @@
+"""Gives columns their roles: as `--columns` says, and otherwise by their names and their cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from loopbed_analysis.field.layout.comparing import mirrors, same_lengths
+from loopbed_analysis.field.layout.joining import join, join_dates_and_times
+from loopbed_analysis.field.layout.layout import Layout, Test
+from loopbed_analysis.field.layout.moments import find_moments, is_moment
+from loopbed_analysis.field.options import FieldOptions
+from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.reading.table import Table
+from loopbed_analysis.field.words import names
+from loopbed_core.errors import quoted
+
+
+def _as_given(table: Table, options: FieldOptions) -> Layout:
+    parts = ([text] if table.find(text) else text.split(",") for text in options.ignore)
+    ignored = [table.named(name, "ignore") for each in parts for name in each]
+    layout = Layout(table, options, [c for c in table.columns if c not in ignored])
+    for role, name in options.columns.items():
+        if not layout.given(role):
+            continue
+        if "+" in name and not table.find(name):
+            if role not in ("unit", "start", "end"):
+                raise table.refusal("--columns: only a unit, a start or an end can join columns")
+            column = join([table.named(part, "columns") for part in name.split("+")])
+        else:
+            column = table.named(name, "columns")
+        if column in ignored or column in layout.roles.values():
+            raise table.refusal(f"the options give the column {quoted(column.name)} two roles")
+        layout.assign(role, column)
+    return layout
+
+
+def _measures(layout: Layout) -> list[Column]:
+    """The free columns that could hold lengths of time."""
+    return [
+        column
+        for column in layout.free
+        if column.kind in ("number", "length", "clock")
+        and not is_moment(column)
+        and not column.has(names.TRAIT, names.HANDLING, names.IDENTIFIER, names.COUNTING)
+    ]
+
+
+def _find_bounds(layout: Layout) -> None:
+    measures = _measures(layout)
+    lower = layout.roles.get("lower") or layout.best("lower", [names.LOWER], measures)
+    if lower and lower.has(names.LAST_GOOD):
+        others = [column for column in measures if column is not lower]
+        layout.pick("upper", [names.UPPER, names.BARE_END, *names.DURATION], others)
+    elif lower:
+        layout.pick("upper", [names.UPPER], measures)
+    if "upper" in layout.roles:
+        layout.pick("lower", [names.LOWER], measures)
+    layout.pick("entry", [names.ENTRY], [column for column in measures if not column.is_flag])
+
+
+def _find_lengths(layout: Layout) -> None:
+    measures = [c for c in _measures(layout) if not c.has(names.CENSORING, names.SAYS_FAILED)]
+    # Where no cell holds a number, the name alone must do, and the cells get their own message.
+    unread = [c for c in layout.free if c.kind in ("empty", "text") and c.has(names.DURATION[0])]
+    if "start" in layout.roles or not layout.options.values_only or not layout.given("duration"):
+        layout.pick("repair", names.REPAIR, measures, same_lengths)
+    if "start" in layout.roles and "repair" in layout.roles:
+        return
+    if "entry" in layout.roles:
+        layout.pick("duration", [names.EXIT], measures)
+    measures = [column for column in measures if not column.has(*names.REPAIR)]
+    layout.pick("duration", names.DURATION, measures, same_lengths)
+    if not layout.length:
+        spelled = [lambda column: column.kind == "length" or column.unit]
+        layout.pick("duration", spelled, measures, same_lengths)
+    if not layout.length:
+        layout.pick("duration", [bool], unread)
+
+
+def looks_counted(column: Column) -> bool:
+    """Whether its numbers could count units, and neither number rows nor count down a risk set."""
+    steps, numbers = np.diff(column.numbers), column.numbers
+    in_order = len(steps) > 1 and ((steps > 0).all() or (steps < 0).all())
+    numbering = len(steps) > 1 and (np.diff(np.sort(numbers)) == 1).all()
+    return column.is_whole and not in_order and not numbering and numbers.min() <= 100
+
+
+def find_count(layout: Layout) -> None:
+    numbers = [column for column in layout.free if column.kind == "number"]
+    tests = names.COUNT, lambda column: column.has(names.MAYBE_COUNT) and looks_counted(column)
+    layout.pick("count", tests, numbers)
+
+
+def find_unit(layout: Layout, is_log: bool) -> None:
+    named = [c for c in layout.free if c.kind != "empty" or not layout.table.lines]
+    few = len(layout.table.lines) < 4
+    # A `Name` that never comes again may be that of an incident.
+    last: Test = (
+        (lambda c: c.has(names.UNIT[2]) and (few or c.repeats)) if is_log else names.SUBJECT
+    )
+    layout.pick("unit", [*names.UNIT[:2], last], named, mirrors)
+
+
+def find_roles(table: Table, options: FieldOptions) -> Layout:
+    """All but the unit, the count and the mark, which mean different things in different shapes."""
+    layout = _as_given(table, options)
+    join_dates_and_times(layout)
+    if not layout.given("start", "end") and options.shape in (None, "lives"):
+        _find_bounds(layout)
+    if not layout.first("lower", "upper", "entry"):
+        find_moments(layout)
+    wants_length = options.shape in ("lives", "ages") or "end" not in layout.roles
+    if (wants_length or "start" not in layout.roles) and not layout.first("lower", "upper"):
+        _find_lengths(layout)
+    return layout

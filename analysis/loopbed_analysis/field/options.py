@@ -1,0 +1,117 @@
+"""The options of `loopbed fit`, checked."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Any
+
+from loopbed_analysis.field.words.dates import ORDERS, parse_zone
+from loopbed_core import units
+from loopbed_core.errors import Invalid, hint, option, quoted
+
+ROLES = (
+    *("unit", "start", "end", "duration", "repair", "entry", "lower", "upper"),
+    *("censored", "event", "state", "count"),
+)
+NO_COLUMN = "none"
+#: What a row is in each shape of table.
+SHAPES = {
+    "outages": "an outage",
+    "changes": "a change of state",
+    "periods": "a period in one state",
+    "in-service": "a unit's time in service",
+    "failures": "the time of a failure",
+    "ages": "an age that a repaired unit has reached",
+    "lives": "a duration of its own",
+}
+_MARKS: dict[str, units.DecimalMark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One `--where`."""
+
+    column: str
+    keep: bool
+    values: str
+
+
+def _each(given: object) -> tuple[str, ...]:
+    """An option that may be given more than once."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return tuple(map(str, given))
+    return (str(given),)
+
+
+def _columns(given: object) -> dict[str, str]:
+    if isinstance(given, Mapping):
+        pairs = [(role, str(name or "")) for role, name in given.items()]
+    else:
+        parts = [part for text in _each(given) for part in re.split(r",(?=[\w ]+=)", text)]
+        pairs = [(r.strip().lower(), name) for r, _, name in (p.partition("=") for p in parts)]
+    found: dict[str, str] = {}
+    for role, name in pairs:
+        if role not in ROLES or not name:
+            cause = "needs a column's name" if role in ROLES else f"is no role; {hint(role, ROLES)}"
+            raise Invalid(f"{quoted(role)} {cause}")
+        if found.setdefault(role, name) != name:
+            raise Invalid(f"{quoted(role)} is given twice")
+    return found
+
+
+def _condition(text: str) -> Condition:
+    if not (parts := re.fullmatch(r"([^=]*?[^=!<>])(!=|==?)(.*)", text, re.DOTALL)):
+        raise Invalid(f"expected NAME=VALUES or NAME!=VALUES, got {quoted(text)}")
+    return Condition(parts[1].strip(), parts[2] != "!=", parts[3])
+
+
+def _time_unit(text: str) -> float:
+    return units.positive_duration(text) if text[:1].isdigit() else units.parse_unit(text)
+
+
+@dataclass(frozen=True)
+class FieldOptions:
+    columns: dict[str, str] = field(default_factory=dict)
+    time_unit: float | None = None
+    since: object = None
+    until: object = None
+    population: int | None = None
+    decimal: units.DecimalMark | None = None
+    date_order: str | None = None
+    timezone: tzinfo | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    shape: str | None = None
+    failed: tuple[str, ...] = ()
+    censored: tuple[str, ...] = ()
+    where: tuple[Condition, ...] = ()
+    ignore: tuple[str, ...] = ()
+    model: str = "loop"
+    #: The caller wants the values of one column, so the others raise no questions.
+    values_only: bool = False
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> FieldOptions:
+        parsers: dict[str, Callable[[Any], Any]] = {
+            "columns": _columns,
+            "time_unit": _time_unit,
+            "population": lambda value: units.parse_whole(value, 1, 10**9),
+            "decimal": lambda value: _MARKS[units.parse_choice(value, _MARKS)],
+            "date_order": lambda value: units.parse_choice(value, ORDERS),
+            "timezone": parse_zone,
+            "shape": lambda value: units.parse_choice(value, SHAPES),
+            "where": lambda value: tuple(map(_condition, _each(value))),
+            "model": lambda value: units.parse_choice(value, ("loop", "service")),
+            "failed": _each,
+            "censored": _each,
+            "ignore": _each,
+        }
+        values: dict[str, Any] = {
+            name: option(name, value, parsers[name]) if name in parsers else value
+            for name, value in given.items()
+            if value is not None
+        }
+        return cls(**values)

@@ -1,0 +1,163 @@
+"""A column's cells, packed until they are needed, and what kind of cells they are."""
+
+from __future__ import annotations
+
+import contextlib
+import marshal
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import chain, islice
+from typing import Literal
+
+import numpy as np
+
+from loopbed_analysis.field.words import values
+from loopbed_analysis.field.words.dates import ORDERS, Calendar, is_date
+from loopbed_analysis.field.words.lengths import is_length, parse_length
+from loopbed_analysis.field.words.names import split_name
+from loopbed_analysis.field.words.text import plain
+from loopbed_core.errors import Invalid
+from loopbed_core.laws.plain import Floats
+from loopbed_core.units import HOUR, read_number
+
+#: Text, or a number that a spreadsheet has already read.
+Cell = str | float
+#: A clock is a time of day, or a length that looks like one.
+Kind = Literal["empty", "number", "date", "clock", "length", "text"]
+
+_HEAD, _SAMPLE, _MOST_WORDS = 500, 200, 1000
+_CLOCK = re.compile(
+    r"([01]?[0-9]|2[0-4]):[0-5][0-9](:[0-5][0-9]([.,][0-9]+)?)? ?([ap]\.?m\.?)?"
+    r" ?(z|utc|[+-][0-9:]{2,5})?",
+    re.IGNORECASE,
+)
+#: `365+` and `>365` had not ended.
+BEYOND = re.compile(r"^> ?(?=[0-9])|(?<=[0-9a-z]) ?\+$")
+
+
+def as_number(cell: Cell) -> float | None:
+    """With whichever decimal mark reads it."""
+    if isinstance(cell, float):
+        return cell
+    number = read_number(plain(cell), ".")
+    return read_number(plain(cell), ",") if number is None else number
+
+
+def kind_of(cell: Cell) -> Kind:
+    text = BEYOND.sub("", plain(str(cell)))
+    if isinstance(cell, float) or as_number(text) is not None:
+        return "number"
+    if not re.search("[0-9]", text):
+        return "text" if text else "empty"
+    if _CLOCK.fullmatch(text):
+        return "clock"
+    return "date" if is_date(text) else "length" if is_length(text) else "text"
+
+
+class Column:
+    def __init__(self, name: str, cells: Sequence[Cell] = ()) -> None:
+        self.name, self.says = name, split_name(name)
+        #: The seconds in one of its numbers, once that is known.
+        self.unit = self.says.unit
+        #: How often each cell occurs; None if there are too many different ones.
+        self.tally: Counter[Cell] | None = Counter()
+        #: The columns that it was joined from.
+        self.parts: Sequence[Column] = ()
+        self.head: list[Cell] = []
+        self._packs: list[bytes] = []
+        self.extend(cells)
+
+    def extend(self, cells: Sequence[Cell]) -> None:
+        self.head += cells[: _HEAD - len(self.head)]
+        self._packs.append(marshal.dumps(tuple(cells)))
+        if self.tally is not None:
+            self.tally.update(cells)
+            self.tally = self.tally if len(self.tally) <= _MOST_WORDS else None
+
+    def __iter__(self) -> Iterator[Cell]:
+        return chain.from_iterable(map(marshal.loads, self._packs))
+
+    def __getitem__(self, row: int) -> Cell:
+        return next(islice(self, int(row), None))
+
+    def has(self, *patterns: re.Pattern[str]) -> bool:
+        """Whether its name fits any of these."""
+        return self.says.fits(*patterns)
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        """Its different cells; of a column with very many, the first ones."""
+        return frozenset(map(values.word, self.head if self.tally is None else self.tally))
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        """The first cells that hold a value."""
+        filled = (cell for cell in self if values.word(cell) not in values.UNFINISHED)
+        return list(islice(filled, _SAMPLE))
+
+    @cached_property
+    def kind(self) -> Kind:
+        kinds = Counter(map(kind_of, self.sample))
+        if not kinds:
+            return "empty" if self.words <= values.NO_VALUE else "text"
+        if kinds["length"]:
+            kinds["length"] += kinds.pop("clock", 0) + self.sample.count("0")
+        return max(kinds, key=lambda kind: (kinds[kind], kind != "text"))
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """Those of the sample."""
+        return np.array([n for n in map(as_number, self.sample) if n is not None])
+
+    @property
+    def is_whole(self) -> bool:
+        whole = (self.numbers >= 0) & (self.numbers == self.numbers.round())
+        return self.kind == "number" and bool(whole.all())
+
+    @property
+    def is_flag(self) -> bool:
+        said = self.words - values.NO_VALUE
+        return bool(said) and said <= values.YES | values.NO | {"f", "x"} and said != {"f"}
+
+    @cached_property
+    def repeats(self) -> bool:
+        seen: set[Cell] = set()
+        for cell in self:
+            if cell in seen:
+                return True
+            seen.add(cell)
+        return False
+
+    @cached_property
+    def unix_unit(self) -> str | None:
+        """The unit in which its numbers would be Unix times from 1998 to 2100."""
+        times = self.numbers[self.numbers > 0]
+        for unit, size in ("s", 1), ("ms", 1e3), ("us", 1e6), ("0.001us", 1e9):
+            if len(times) and 9e8 < times.min() / size <= times.max() / size < 4.2e9:
+                return unit
+        return None
+
+    @property
+    def is_compact_dates(self) -> bool:
+        compact = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|99991231").fullmatch
+        return bool(self.sample) and all(compact(values.word(cell)) for cell in self.sample)
+
+    @cached_property
+    def rough(self) -> Floats:
+        """The first rows as numbers, or as seconds; NaN if not. Only to compare columns by."""
+        tries = []
+        for order in ORDERS if self.kind == "date" else ORDERS[:1]:
+            read, calendar = np.full(len(self.head), np.nan), Calendar(order, None)
+            for row, cell in enumerate(self.head):
+                with contextlib.suppress(Invalid):
+                    if self.kind == "date":
+                        read[row] = calendar.read(plain(str(cell)))
+                    elif self.kind != "number":
+                        read[row] = parse_length(plain(str(cell)), self.unit or HOUR)
+                    elif (number := as_number(cell)) is not None and abs(number) < 1e30:
+                        read[row] = number
+            tries.append(read)
+        # Of two orders that read as many dates, the wrong one scatters them.
+        return min(tries, key=lambda t: (np.isnan(t).sum(), np.nansum(np.abs(np.diff(t)))))

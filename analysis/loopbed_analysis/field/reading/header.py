@@ -1,0 +1,97 @@
+"""Finds a file's separator or sheet, and its header below any title."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from loopbed_analysis.field.reading.column import Cell, kind_of
+from loopbed_analysis.field.reading.sheets import Reading, Row
+from loopbed_analysis.field.words.names import is_known
+from loopbed_analysis.field.words.text import normal
+from loopbed_core.errors import InputError
+from loopbed_core.units import UNITS
+
+_HEAD_ROWS = 50
+_LONE = re.compile(r"[0-9][^,;\t|]*|[0-9]+,[0-9]+[^,;\t|]*")
+
+
+@dataclass
+class Header:
+    reading: Reading
+    line: int
+    cells: list[Cell]
+    #: How many rows stand above it, and those below.
+    above: int
+    rows: Iterator[Row]
+
+
+def filled(cells: list[Cell]) -> list[Cell]:
+    return [cell for cell in cells if cell != ""]
+
+
+def _has_values(cells: list[Cell]) -> bool:
+    return any(kind_of(cell) != "text" for cell in filled(cells[:100]))
+
+
+def is_units(cells: list[Cell]) -> bool:
+    """Whether this is a row of units, such as may stand below a header."""
+    texts = list(map(normal, filled(cells)))
+    named = any(text in UNITS or text.startswith(("(", "[")) for text in texts)
+    return named and not any(re.search("[0-9]", text) for text in texts)
+
+
+def _head(reading: Reading) -> list[Row]:
+    def raising(error: InputError) -> Iterator[Row]:
+        yield from ()
+        raise error
+
+    head: list[Row] = []
+    try:
+        head.extend(islice((row for row in reading.rows if filled(row[1])), _HEAD_ROWS))
+    except InputError as error:  # it counts only if this proves to be the right reading
+        reading.rows = raising(error)
+    return head
+
+
+def _candidates(
+    reading: Reading, head: list[Row], wanted: Collection[str]
+) -> Iterator[tuple[tuple[int, ...], Header]]:
+    """Each row that could be the header, with its merit."""
+    has_values = [_has_values(cells) for _, cells in head]
+    for index, (line, cells) in enumerate(head):
+        names = [cell for cell in filled(cells[:500]) if isinstance(cell, str)]
+        given = sum(normal(name) in wanted for name in names)
+        known = sum(is_known(name) and kind_of(name) == "text" for name in names)
+        if has_values[index] and not given and (index or known < 2):
+            continue
+        first = index + 1 + any(is_units(cells) for _, cells in head[index + 1 : index + 2])
+        followed = any(has_values[first : first + 1])
+        fits = all(len(below) == len(cells) for _, below in head[first : first + 3])
+        merit = given, not has_values[index], followed, known, fits, len(names), -index
+        yield merit, Header(reading, line, cells, index, chain(head[index + 1 :], reading.rows))
+
+
+def find_header(name: str, readings: list[Reading], wanted: Collection[str]) -> Header:
+    """`wanted` holds the names that the options mention."""
+    heads = [(reading, _head(reading)) for reading in readings]
+    if not any(head for _, head in heads):
+        for reading in readings:
+            next(reading.rows, None)
+        raise InputError(f"{name}: the file holds no table")
+    reading, head = next(pair for pair in heads if pair[1])
+    rows = [filled(cells) for _, cells in head]
+    if all(len(row) == 1 and _LONE.fullmatch(str(row[0])) for row in rows):  # a plain list
+        title = "time" if kind_of(rows[0][0]) == "date" else "duration"
+        return Header(reading, 0, [title], 0, chain(head, reading.rows))
+    each = (list(_candidates(reading, head, wanted)) for reading, head in heads)
+    best = [max(found, key=lambda pair: pair[0]) for found in each if found]
+    if not best:
+        raise InputError(f"{reading.place} {head[0][0]}: add a header that names the columns")
+    merit, header = max(best, key=lambda pair: pair[0])
+    rivals = [other for other, _ in best if other[:3] == merit[:3] and other[3]]
+    if len(rivals) > 1 and reading.separator is None:
+        raise InputError(f"{name}: several sheets hold a table; choose one with --sheet")
+    return header

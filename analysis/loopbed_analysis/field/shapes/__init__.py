@@ -1,0 +1,1 @@
+"""From a table of each shape to samples of records."""

@@ -1,0 +1,91 @@
+"""The rising ages at which repaired units failed, and how to tell them from separate lives."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import gammaln
+
+from loopbed_analysis.field.layout.layout import Layout
+from loopbed_analysis.field.records import Flags, Ints, Observations, Sample
+from loopbed_analysis.field.shapes.history import number_units, read_units
+from loopbed_analysis.field.words import names
+from loopbed_analysis.field.words.text import naming, some
+from loopbed_core.errors import quoted
+from loopbed_core.laws.plain import Floats
+
+
+def _by_age(unit: Ints, age: Floats, censored: Flags) -> tuple[Ints, Flags]:
+    """The rows in order of unit and age, and which of those is a unit's last."""
+    order = np.lexsort((censored, age, unit))
+    return order, np.diff(unit[order], append=-1) != 0
+
+
+def _evidence(unit: Ints, age: Floats, censored: Flags) -> tuple[float, bool] | None:
+    """The chance that separate lives would look so much like ages, and whether they are in order.
+
+    None if they cannot be ages, since a unit fails after the end of its observation.
+    """
+    order, last = _by_age(unit, age, censored)
+    if censored[order][~last].any():
+        return None
+    rows = np.bincount(unit)
+    in_file = np.argsort(unit, kind="stable")
+    steps = np.diff(age[in_file])[np.diff(unit[in_file]) == 0]
+    ordered = bool((steps >= 0).all() or (steps <= 0).all())
+    # In a table that is sorted by its times, their order within a unit shows nothing.
+    is_sorted = (np.diff(age) >= 0).all() or (np.diff(age) <= 0).all()
+    surprise = gammaln(rows + 1) if ordered and not is_sorted else np.log(rows[unit[censored]])
+    return float(np.exp(-surprise.sum())), ordered
+
+
+def are_ages(layout: Layout, age: Floats, censored: Flags) -> bool:
+    """For a table of durations whose shape was not given."""
+    column, units = layout.roles["duration"], layout.roles.get("unit")
+    if column.has(names.BETWEEN) and not column.has(names.AGE):
+        return False
+    why = f"{quoted(column.name)} could hold the rising ages of repaired units"
+    if not units or not units.repeats:
+        for other in layout.free if layout.is_open("unit") else []:
+            if other.kind in ("text", "number") and other.repeats and not other.has(names.TRAIT):
+                found = _evidence(number_units(other)[0], age, censored)
+                if found and found[0] < 0.05 and len(other.words) > 1:
+                    way = f"{naming(unit=other.name)} --shape ages if it names such units"
+                    raise layout.ask_shape(f"by {quoted(other.name)}, {why}", "lives", other=way)
+        rising = len(age) > 2 and (np.diff(age) >= 0).all() and not censored[:-1].any()
+        if rising and not units and column.has(names.CUMULATIVE):
+            raise layout.ask_shape(why, "ages", "lives")
+        if rising and not units:
+            layout.table.notes.append("if the times are the ages of one unit, give --shape ages")
+        return False
+    found = _evidence(number_units(units)[0], age, censored)
+    if found is None:
+        if column.has(names.CUMULATIVE):
+            raise layout.ask_shape(why, "ages", "lives")
+        return False
+    chance, ordered = found
+    if column.has(names.AGE) and (column.has(names.CUMULATIVE) or chance < 0.05):
+        return True
+    if chance < 0.001 and ordered and censored.any() and not column.has(names.LIFE):
+        return True
+    if ordered or chance < 0.05 or column.has(names.AGE):
+        raise layout.ask_shape(why, "ages", "lives")
+    return False
+
+
+def from_ages(layout: Layout, age: Floats, censored: Flags) -> Observations:
+    table, column, unit = layout.table, layout.roles["duration"], read_units(layout)
+    for row in np.flatnonzero(np.isnan(age))[:1]:
+        raise table.error(row, column, "a row needs an age")
+    order, last = _by_age(unit, age, censored)
+    for row in order[censored[order] & ~last][:1]:
+        cause = "ends the unit's observation, yet another row has it older; if each row is"
+        raise table.bad_cell(row, column, f"{cause} a duration of its own, give --shape lives")
+    age, censored = age[order], censored[order]
+    between = age - np.where(np.roll(last, 1), 0, np.roll(age, 1))
+    if unclosed := (last & ~censored).sum():
+        table.notes.append(
+            f"no row gives the last age of {some(unclosed, 'unit')}, "
+            f"so the time after the last failure is not counted"
+        )
+    table.notes.append("each unit is taken to be as new at age 0, and after each failure")
+    return Observations(Sample.of_times(between, censored))

@@ -1,0 +1,177 @@
+"""Reads the column that says what became of each row: failed or not, down or up, over or open."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from enum import IntEnum
+
+import numpy as np
+
+from loopbed_analysis.field.layout.comparing import gaps
+from loopbed_analysis.field.layout.layout import Layout
+from loopbed_analysis.field.layout.marks import named_words, said
+from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.records import Flags, Ints
+from loopbed_analysis.field.words import names, values
+from loopbed_analysis.field.words.text import listed, naming, typed
+from loopbed_core.errors import InputError, quoted
+
+
+class Fate(IntEnum):
+    FAILED = 0
+    CENSORED = 1
+    LEFT = 2
+    INTERVAL = 3
+
+
+def _flags(column: Column, yes: bool) -> dict[str, bool]:
+    """The meaning of a flag's words, if yes means this."""
+    if not column.is_flag:
+        return {}
+    no = values.NO | ({"f"} if "t" in column.words else set())
+    if not column.words & no:
+        no |= {""}  # only the rows to which it applies are ticked
+    return dict.fromkeys(values.YES | {"x"}, yes) | dict.fromkeys(no, not yes)
+
+
+def _lists(yes: Collection[str], no: Collection[str]) -> dict[str, bool]:
+    return dict.fromkeys(yes, True) | dict.fromkeys(no, False)
+
+
+def _as_told(layout: Layout, column: Column, known: dict[str, bool]) -> dict[str, bool]:
+    """Which words mean a failure, once `--failed` and `--censored` have had their say."""
+    failed = named_words(column, layout.options.failed)
+    censored = named_words(column, layout.options.censored)
+    for option, words in ("failed", failed), ("censored", censored):
+        if absent := sorted(words - column.words):
+            raise layout.table.refusal(
+                f"--{option}: the column {quoted(column.name)} holds no {listed(absent)}, "
+                f"only {listed(sorted(column.words))}"
+            )
+    if both := failed & censored:
+        raise layout.table.refusal(f"--failed and --censored both name {listed(sorted(both))}")
+    if failed and not censored:
+        return _lists(column.words, column.words - failed)
+    if censored and not failed:
+        plain = {word for word in column.words if known.get(word) is False and not column.is_flag}
+        return _lists(column.words, censored | plain)
+    return known | _lists(failed, censored)
+
+
+def _unknown(layout: Layout, column: Column, known: Collection[str], cause: str) -> InputError:
+    row = next(row for row, cell in enumerate(column) if values.word(cell) not in known)
+    return layout.table.bad_cell(row, column, cause)
+
+
+def _by_row(column: Column, meaning: dict[str, int] | dict[str, bool]) -> Ints:
+    return np.array([meaning[values.word(cell)] for cell in column], dtype=np.int64)
+
+
+def _say(layout: Layout, column: Column, meaning: dict[str, bool], yes: str, no: str) -> None:
+    sides = {
+        what: sorted(word for word in column.words if meaning.get(word) is side)
+        for side, what in ((True, yes), (False, no))
+    }
+    taken = " and ".join(f"{listed(words, 6)} as {what}" for what, words in sides.items() if words)
+    layout.table.notes += [f"in {quoted(column.name)}, took {taken}"] * bool(taken)
+
+
+def _few_words(layout: Layout, column: Column) -> None:
+    if column.tally is None:
+        raise layout.table.error(0, column, "has too many different values to mark rows by")
+
+
+def _known_fates(layout: Layout, column: Column) -> dict[str, bool]:
+    role = next(role for role, each in layout.roles.items() if each is column)
+    known = _lists(values.FAILED, values.SURVIVED)
+    if "repair" in layout.roles and "duration" not in layout.roles:
+        known |= _lists(values.CLOSED, values.OPEN)
+    if role != "state":
+        known |= _flags(column, role == "event")
+    told = layout.options.failed or layout.options.censored
+    if role == "event" and layout.given(role) and column.words == {"1", "2"} and not told:
+        layout.table.notes.append(f"read the 1 and 2 of {quoted(column.name)} as R does")
+        return {"1": False, "2": True}
+    if column.has(names.MODE) and column.words & values.SURVIVED:
+        modes = (word for word in said(column) if not values.NO_MODE.search(word))
+        known = dict.fromkeys(modes, True) | known
+    return known
+
+
+def _ways_to_tell(column: Column, known: dict[str, bool]) -> str:
+    if column.is_flag and said(column) == column.words:
+        return (
+            f"could mean a failure or a censored time; say what 1 or yes marks with "
+            f"{naming(event=column.name)} or {naming(censored=column.name)}"
+        )
+    sure = sorted(word for word in column.words if known.get(word) and column.kind == "text")
+    ways = (
+        f"does not say whether the row had ended; of {listed(sorted(column.words))}, name all that "
+        f"mean a failure with {typed('failed', *sure, 'VALUES')}, "
+        f"or the others with --censored VALUES"
+    )
+    if column.is_whole and column.has(names.SAYS_FAILED):
+        return (
+            f"{ways}. If it counts failures, the table needs a column that counts the censored, "
+            f"or {naming(count=column.name)} if all units failed at these times"
+        )
+    return ways
+
+
+def read_fates(layout: Layout, column: Column) -> Ints:
+    if column.kind == "date":  # the date on which it happened, if it did
+        censored = np.array(gaps(column)) != (layout.roles.get("censored") is column)
+        return np.asarray(censored, dtype=np.int64)
+    _few_words(layout, column)
+    known = _known_fates(layout, column)
+    meaning = _as_told(layout, column, known)
+    bounds = dict.fromkeys(values.LEFT, Fate.LEFT) | dict.fromkeys(values.INTERVAL, Fate.INTERVAL)
+    if not column.words <= {*meaning, *bounds}:
+        raise _unknown(layout, column, {*meaning, *bounds}, _ways_to_tell(column, known))
+    for word in named_words(column, layout.options.censored):
+        bounds.pop(word, None)
+    _say(layout, column, meaning | dict.fromkeys(bounds, True), "ended", "censored")
+    return _by_row(column, {word: int(not failed) for word, failed in meaning.items()} | bounds)
+
+
+def read_states(layout: Layout, column: Column) -> Flags:
+    """Which rows say that the unit is down."""
+    _few_words(layout, column)
+    known = _lists(values.DOWN, values.UP)
+    if "event" in layout.roles or column.has(names.SAYS_UP, names.SAYS_DOWN):
+        known |= _flags(column, not column.has(names.SAYS_UP))
+    meaning = _as_told(layout, column, known)
+    if not column.words <= set(meaning):
+        sure = sorted(word for word in column.words if known.get(word))
+        drop = typed("where", f"{column.name}!=VALUES")
+        cause = (
+            f"is neither up nor down; of {listed(sorted(column.words))}, name all that mean down "
+            f"with {typed('failed', *sure or ['VALUES'])}{' and any others' * bool(sure)}, "
+            f"and drop rows that tell no state with {drop}"
+        )
+        raise _unknown(layout, column, meaning, cause)
+    _say(layout, column, meaning, "down", "up")
+    return _by_row(column, meaning).astype(bool)
+
+
+def read_open(layout: Layout, column: Column, endless: Flags) -> Flags:
+    """Which outages are not over. `endless` are those that have no end."""
+    _few_words(layout, column)
+    known = _lists(values.CLOSED | values.FAILED - values.DOWN, values.OPEN | {"censored"})
+    if "state" not in layout.roles:
+        known |= _flags(column, "event" in layout.roles)
+    if column.words == {"down"}:  # what the rows are, and not how they stand
+        return endless
+    ended = {values.word(cell) for cell, none in zip(column, endless, strict=True) if not none}
+    meaning = _as_told(
+        layout, column, dict.fromkeys(column.words - ended - values.VOID, False) | known
+    )
+    if unknown := sorted(column.words - set(meaning)):
+        cause = (
+            f"does not say whether the outage is over; drop rows that are no outages with "
+            f"{typed('where', f'{column.name}!=' + ','.join(unknown))}, name the values that mean "
+            f"still open with --censored VALUES, or give {typed('ignore', column.name)} if none do"
+        )
+        raise _unknown(layout, column, meaning, cause)
+    _say(layout, column, meaning, "over", "still open")
+    return ~_by_row(column, meaning).astype(bool)

@@ -1,0 +1,1 @@
+"""How people write: names of columns, states, dates and lengths. Vocabulary belongs here."""

@@ -1,0 +1,188 @@
+"""What a column's name suggests. Its cells decide whether it can be that."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from loopbed_analysis.field.words.text import normal
+from loopbed_core.units import UNITS
+
+
+def _whole(pattern: str) -> re.Pattern[str]:
+    return re.compile(f"^(?:{pattern})$")
+
+
+def _has(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b")
+
+
+_ID = r"(?: ?(?:id|name|number|no|nr|num|tag|code))?"
+_WHAT = "(?:(?:outage|fault|failure|incident|downtime|down|event|interval) )?"
+_WHEN = "(?: ?(?:at|on|time|date|datetime|date time|timestamp|ts|age))?"
+_FLAG = r"(?: (?:flag|ind|indicator|y n|yes no|1 0|0 1|1 yes(?: 0 no)?))?"
+_MANY = "(?:(?:n|no|num|number|count|qty|units)(?: of)? ?)?"
+
+# A tuple holds the patterns of one role, the surest first.
+UNIT = (
+    _whole(
+        "(?:unit|node|server|host|machine|device|asset|component|equipment|system|processor|serial)"
+        + _ID
+    ),
+    _whole(
+        "(?:(?:affected|impacted|business|cmdb|friendly) )?(?:service|monitor|check|ci|instance|"
+        "configuration item|components?|hosts?|asset|system|target|endpoint|resource|app|"
+        "application|vm|pod|link|circuit|router|switch|disk|drive|pump|motor|engine|vehicle|truck|"
+        f"turbine|compressor|generator|fan|printer|robot|equip|tag|sn|s n|fqdn|url|website){_ID}"
+    ),
+    _whole("site|item|name|line|station"),
+)
+#: Names a unit in life data, but a ticket in a log.
+SUBJECT = _whole(f"id|(?:subject|patient|specimen|sys){_ID}")
+
+#: The only names under which plain numbers are taken for times of a log.
+PLAIN_START = _whole(
+    f"{_WHAT}(?:t ?)?(?:start|started|begin|began|opened|from|since){_WHEN}|time down|"
+    "(?:time|age) (?:start|from)|(?:failed|down|failure|fault|occurred|detected) (?:at|date)"
+)
+PLAIN_END = _whole(
+    f"{_WHAT}(?:t ?)?(?:end|ended|stop|finish|finished|closed|to|until){_WHEN}|up at|time up|"
+    f"(?:time|age) (?:end|to)|(?:resolved|restored|recovered|repaired|fixed){_WHEN}"
+)
+FAILURE = _has(r"fail\w*|fault|broke\w*|breakdown|died|death|crash\w*")
+START = (
+    _has(r"start(?:s|ed|time|date)?|beg[aiu]n|opened|from|since|onset"),
+    _has(
+        rf"{FAILURE.pattern}|down|offline|open|creat\w+|raised|report\w+|trigger\w*|detect\w+|"
+        r"occur\w+|fired|logged|outage|incident|problem|alarm|alert"
+    ),
+)
+END = (
+    _has(
+        r"end(?:s|ed|time|date)?|stop|finish\w*|to|until|resol\w+|restor\w+|recover\w*|repaired|"
+        r"fixed|clear\w*|back|up|online|return\w*|restart\w*|resum\w+"
+    ),
+    _has(r"closed?|complet\w+|done"),
+)
+INSTALLED = _has(r"install\w*|commission\w*|in ?service|into service|deploy\w*|fitted|born")
+RETIRED = _has(r"remov\w+|retire\w*|decommission\w*|scrapped|last seen|censor\w*|as of")
+WHEN = _has(r"date|time|datetime|timestamp|ts|when|clock|epoch|day|at|on")
+BARE_WHEN = _whole(r"(?:(?:event|date|time|datetime|timestamp|ts|when|clock|epoch|local) ?)+")
+BARE_END = _has(r"end\w*")
+
+ENTRY = _has(
+    r"entry|enter(?:ed)?|ageentry|truncat\w+|initial|"
+    r"(?:age|time) (?:at|when) (?:\w+ )?(?:start\w*|beg[aiu]n\w*|first \w+)|age in"
+)
+LAST_GOOD = _has(r"last (?:inspect\w+|(?:seen |known )?(?:ok|good|working))")
+LOWER = _has(rf"lower|left|low|lo|min|^l$|{LAST_GOOD.pattern}")
+UPPER = _has(r"upper|right|high|hi|max|^[ru]$|found|first (?:seen |known )?(?:failed|bad)")
+REPAIR = (
+    _whole("(?:repair|outage)(?: time| duration)?s?|down ?times?|ttr|time to repair"),
+    re.compile(
+        r"^(?!.*\b(?:between|since|before)\b).*\b(?:down ?time|down|ttr|repair|outage|resol\w+|"
+        r"restor\w+|recover\w*|fix|offline|stoppage)\b"
+    ),
+)
+BETWEEN = _has(r"between|since|tbf|gap|inter ?arrival")
+CUMULATIVE = _has(r"cum\w*|accumulated|odometer|meter")
+AGE = _has(rf"age|{CUMULATIVE.pattern}")
+LIFE = _has(
+    rf"life ?times?|life|lifespan|up ?times?|ttf|(?:to|at|until|before) fail\w+|fail\w* time|"
+    rf"surv\w*|futime|stime|exit|operat\w+|run\w*|power on|in service|{BETWEEN.pattern}"
+)
+SPAN = _has(r"durations?|dur|length|elapsed|lasted")
+DURATION = (
+    _whole("durations?|life ?times?|life|up ?times?|ttf|tbf|time (?:to|between) failures?|"),
+    _whole("times?|age|run ?time|operating(?: time)?|length|values?|t"),
+    _has(
+        rf"{LIFE.pattern}|{AGE.pattern}|{SPAN.pattern}|times?|months?|k?cycles|km|miles|mileage|"
+        "kilomet(?:er|re)s|distance|khours"
+    ),
+)
+EXIT = _has(r"exit|end|stop|last|final|current|age")
+FOLLOW_UP = _has(rf"follow ?up|futime|observed|on study|{SPAN.pattern}|since")
+
+COUNT = _whole(
+    "(?:unit |item )?(?:counts?|quantity|qty|freq(?:uency)?)|number in (?:state|group)|"
+    "(?:n|no|num|number|count)(?: of)? (?:units|items|parts|devices|specimens|cases|observations)"
+)
+MAYBE_COUNT = _whole("n|num|number|cnt|units|items|pieces|cases|how many")
+COUNTING = _has("counts?|number|no|n|qty|code|rate|year|mean|average|avg|mtbf")
+AT_RISK = _has("risk|entering|tested|exposed")
+
+#: What a flag's 1 says, by the name above it.
+SAYS_CENSORED = _whole(
+    f"{_MANY}(?:is |right )?(?:censored|suspended|suspensions?|(?:still )?(?:running|working)|"
+    f"alive|survived|survivors|n censor|still in service){_FLAG}"
+)
+SAYS_FAILED = _whole(
+    f"{_MANY}(?:is |has )?(?:failed|failures?|fail|events?|event observed|observed|dead|deaths?|"
+    f"died|broken?){_FLAG}"
+)
+SAYS_OPEN = _whole(f"(?:is |still )?(?:open|ongoing|unresolved){_FLAG}")
+SAYS_CLOSED = _whole(f"(?:is )?(?:resolved|closed|fixed|recovered|restored){_FLAG}")
+SAYS_UP = _whole("(?:is )?(?:up|available|online|healthy|reachable)")
+SAYS_DOWN = _whole("(?:is )?(?:down|offline|unavailable)")
+STATUS = _has(r"status|state|outcome|censor\w*|cens|fate|^event(?: type)?$")
+CENSORING = _has(r"censor\w*|suspen\w+")
+FORMER = _has(r"prev\w*|old|from|before|prior")
+MODE = _has(r"mode|cause|(?:failure|fault) (?:type|code|reason|mechanism)|^failure$")
+#: A flag of this name may say that rows are of another kind than they seem.
+QUALIFIES = _has(r"cens\w*|trunc\w*|left|interval|exclu\w+|inclu\w+|valid|ignore")
+
+IDENTIFIER = _has(r"id|uid|uuid|key|serial|index|row|rownames|obs|ref|ticket|seq|unnamed")
+#: The handling of a ticket, which says nothing of how long a unit was up or down.
+HANDLING = _has(
+    r"ack\w*|updat\w+|modif\w+|due|sla|respon\w+|\w*assign\w*|escalat\w+|notif\w+|next|viewed|"
+    r"export\w*|engag\w+|tta|reopen|attempts?|comments?|notes?|description|summary|title"
+)
+#: What describes a unit, its use, or the harm done.
+TRAIT = _has(
+    r"severity|priority|urgency|impact|sex|gender|treat\w*|trt|rx|arm|group|subset|batch|lot|model|"
+    r"make|vendor|supplier|manufacturer|brand|site|location|region|zone|rack|bay|slot|plant|shift|"
+    r"team|owner|technician|operator|temp\w*|degrees?\w*|deg|volt\w*|kv|stress|load|pressure|"
+    r"humidity|speed|rpm|size|capacity|cost|price|version|firmware|port|users|customers|percent"
+)
+
+
+@dataclass(frozen=True)
+class Name:
+    #: In lower case, without the unit.
+    words: str
+    #: The seconds in one of the column's numbers, if the name says.
+    unit: float | None
+
+    def fits(self, *patterns: re.Pattern[str]) -> bool:
+        return any(pattern.search(self.words) for pattern in patterns)
+
+
+_SCALED = _has(r"x?10+s?|1e\d|k|thousands?|hundreds?|millions?|per")
+
+
+@lru_cache(maxsize=4096)
+def split_name(name: str) -> Name:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:100])
+    text = normal(spaced).replace("(s)", " s").replace("#", " number ")
+    text = re.sub(r"\bmm?:ss\b", "min", re.sub(r"\bhh?:mm(:ss)?\b", "h", text))
+    words = [each for each in re.findall(r"[^\W_]+", text) if each != "utc"]
+    # Only at the end does any spelling say how long, not when: "days up", but not "day".
+    places = [
+        i for i, each in enumerate(words) if each in UNITS and re.fullmatch(r"\w\w+s|h", each)
+    ]
+    if not places and len(words) > 1 and words[-1] in UNITS:
+        places = [len(words) - 1]
+    if not places:
+        return Name(" ".join(words) or "?", None)
+    unit = UNITS[words[places[-1]]]
+    words[places[-1]] = "time" if places[-1] < len(words) - 1 else ""
+    rest = " ".join(words).strip().removesuffix(" in")
+    return Name(rest, None if _SCALED.search(rest) else unit)
+
+
+def is_known(name: str) -> bool:
+    """Whether a header could well hold this."""
+    return split_name(name).fits(
+        *UNIT, *START, *END, *REPAIR, *DURATION, WHEN, LOWER, UPPER, COUNT, STATUS, SAYS_CENSORED
+    )

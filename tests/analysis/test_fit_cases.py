@@ -1,0 +1,29 @@
+"""The reference tables in `tests/reference/field`, through the command."""
+
+import json
+
+import pytest
+
+from support import ROOT, cli
+
+FOLDER = ROOT / "tests/reference/field"
+CASES = json.loads((FOLDER / "cases.json").read_text())
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
+def test_a_reference_table(case):
+    expect = case["expect"]
+    done = cli("fit", FOLDER / case["file"], *case["args"], "--json", "--no-plot")
+    assert done.returncode == expect.get("exit", 0), done.stderr
+    if "exit" in expect:
+        assert expect["names"] in done.stderr.partition(case["file"])[2]
+        return
+    result = json.loads(done.stdout)
+    if "note" in expect:
+        assert any(expect["note"] in note for note in result["notes"])
+        return
+    for name in "up", "down":
+        found = result[name]
+        means = [fit["mean"] for fit in found["fits"] if fit["dist"] == "exponential"]
+        wanted = list(expect.get(name, {"events": 0, "censored": 0}).values())
+        assert [found["events"], found["censored"], *means] == pytest.approx(wanted, rel=1e-5)
