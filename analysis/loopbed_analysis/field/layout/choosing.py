@@ -60,19 +60,24 @@ def _as_lives(column: Column) -> str:
 
 def _with_length(layout: Layout, start: Column, length: Column) -> str:
     mark, options = layout.mark, layout.options
+    switches = mark and {"up", "down"} <= mark.words and not layout.given("duration", "repair")
+    if switches and _units_repeat(layout) and length.has(names.LIFE, names.FORMER):
+        return "changes"
     if mark and marks.tells_states(mark) and not _is_life(length) and not is_installation(start):
-        if not mark.words <= values.FATES:
+        if not mark.words <= values.FATES or (_units_repeat(layout) and length.has(names.SPAN)):
             return "periods"
     elif mark and options.failed and not _is_life(length) and length.has(names.SPAN):
         return "periods"
     if layout.roles.get("repair") is length:
         return "outages"
     fated = mark is not None and marks.tells_fates(mark)
-    if is_installation(start) or (fated and (_is_life(length) or not _units_repeat(layout))):
-        return "lives"
-    if _is_life(length) and not layout.given("start"):
+    lived = _is_life(length) or length.has(names.FAILURE_TIME)
+    if is_installation(start) or (fated and (lived or not _units_repeat(layout))):
         return "lives"
     brief = length.kind != "number" or (length.unit or HOUR) < HOUR
+    # The age of a ticket is the length of an outage.
+    if _is_life(length) and not layout.given("start") and not (brief and length.has(names.AGE)):
+        return "lives"
     begun = start.has(*names.START) and not start.has(names.FAILURE)
     if not fated and not _is_life(length) and (length.has(names.SPAN) or brief or begun):
         return "outages"
@@ -127,7 +132,7 @@ def _with_end(layout: Layout, start: Column, end: Column) -> str:
     if not _units_repeat(layout) and (lengths > _LONG).sum() > (lengths <= _LONG).sum():
         return "in-service"
     why = f"with {quoted(mark.name)} beside a start and an end, the rows could be of two kinds"
-    raise layout.ask_shape(why, "in-service", "outages")
+    raise layout.ask_shape(why, "in-service", "outages", "periods")
 
 
 def _wants_durations(layout: Layout) -> bool:

@@ -33,6 +33,13 @@ def follows(later: Column, earlier: Column) -> bool:
     return not (later.rough < earlier.rough).any()
 
 
+def same_times(first: Column, second: Column) -> bool:
+    """Whether they are the same moments, such as Unix times and their dates."""
+    ours, theirs = (c.rough * UNITS.get(c.unix_unit or "s", 1e-9) for c in (first, second))
+    apart = (ours - theirs)[~np.isnan(ours) | ~np.isnan(theirs)]
+    return bool(len(apart) > 2 and (np.abs(apart) < 1).all())
+
+
 def span(start: Column, end: Column) -> Floats:
     """The first rows' lengths, in seconds if the columns have a unit."""
     unix = UNITS.get(start.unix_unit or "")

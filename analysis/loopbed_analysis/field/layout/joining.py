@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from loopbed_analysis.field.layout.layout import Layout
 from loopbed_analysis.field.reading.column import Cell, Column
 from loopbed_analysis.field.words import names
 from loopbed_analysis.field.words.text import normal
 from loopbed_analysis.field.words.values import UNFINISHED, word
+from loopbed_core.units import HOUR, fitting_unit
 
 # A spreadsheet gives a date a time of day, and a time of day a date.
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_YEAR = re.compile("^year$")
 _DAY_ZERO = re.compile(r"^1899-12-3[01] ")
 
 
 def is_day(column: Column) -> bool:
     """Whether it holds dates with no time of day."""
     bare = (":" not in _MIDNIGHT.sub("", str(cell)) for cell in column.sample)
-    return (column.kind == "date" and all(bare)) or column.is_compact_dates
+    compact = column.is_compact_dates and column.numbers.max() < 1e8
+    return (column.kind == "date" and all(bare)) or compact
 
 
 def _moment(day: Cell, time: Cell) -> str:
@@ -29,20 +33,48 @@ def _moment(day: Cell, time: Cell) -> str:
     return f"{date} {_DAY_ZERO.sub('', str(time))}"
 
 
-def join(parts: Sequence[Column]) -> Column:
+def _sums(parts: Sequence[Column]) -> list[str]:
+    """Lengths as their parts one after another, as in `3 h 10 min`."""
+    sizes = [fitting_unit(3 * part.unit) if part.unit else "" for part in parts]
+    rows = (zip(row, sizes, strict=True) for row in zip(*parts, strict=True))
+    return [" ".join(f"{normal(n)} {size}" for n, size in row if n != "") for row in rows]
+
+
+def join(parts: Sequence[Column], are_lengths: bool = False) -> Column:
     days = [part for part in parts if is_day(part)]
-    if len(parts) == 2 and len(days) == 1 and "text" not in (part.kind for part in parts):
+    if are_lengths or all(part.unit and part.kind == "number" for part in parts):
+        cells = _sums(parts)
+    elif len(parts) == 2 and len(days) == 1 and "text" not in (part.kind for part in parts):
         parts = sorted(parts, key=lambda part: part is not days[0])
         cells = list(map(_moment, *parts))
     else:
         cells = [" ".join(map(normal, row)).strip() for row in zip(*parts, strict=True)]
     joined = Column("+".join(part.name for part in parts), cells)
-    joined.parts = parts
+    if (parts[0].parts or parts)[0].has(_YEAR):
+        joined.says, joined.unit = names.split_name("date"), None
+    joined.parts = [each for part in parts for each in part.parts or [part]]
     return joined
 
 
-def _stem(column: Column) -> str:
-    return re.sub(r"\b(date|day|time|of|hour|at|on)\b| ", "", column.says.words)
+def _stem(column: Column) -> set[str]:
+    return set(column.says.words.split()) - {"date", "day", "time", "of", "hour", "at", "on"}
+
+
+def _put_joined(layout: Layout, groups: Sequence[Sequence[Column]]) -> None:
+    used = [column for group in groups for column in group]
+    layout.free = [column for column in layout.free if column not in used] + list(map(join, groups))
+
+
+def join_numbers(layout: Layout) -> None:
+    """Make a date of `Year`, `Month` and `Day`, and a length of `Hours` and `Minutes`."""
+    whole = {column.says.words: column for column in layout.free if column.is_whole}
+    if {"year", "month", "day"} <= set(whole):
+        _put_joined(layout, [[whole["year"], whole["month"], whole["day"]]])
+    for large, small in pairwise(layout.free):
+        if large.is_whole and small.is_whole and (large.unit, small.unit) == (HOUR, 60):
+            rest = small.numbers.max() < 60 and large.numbers.any()
+            if rest and large.says.words == small.says.words:
+                _put_joined(layout, [[large, small]])
 
 
 def join_dates_and_times(layout: Layout) -> None:
@@ -53,18 +85,21 @@ def join_dates_and_times(layout: Layout) -> None:
         for column in layout.free
         if column.kind == "clock"
         and not column.has(names.SPAN)
+        and (column.has(names.UP_TIME) or not column.has(names.LIFE))
         and column.name.lower() != "downtime"
     ]
     pairs = [(day, clock) for day in days for clock in clocks if _stem(day) == _stem(clock)]
     days = [day for day in days if all(day is not each for each, _ in pairs)]
     clocks = [clock for clock in clocks if all(clock is not each for _, each in pairs)]
+    # `Down time` is a length, unless it stands beside an `Up time`.
+    paired = any(clock.has(names.SAYS_UP, names.UP_TIME) for clock in clocks)
     for clock in clocks:
-        if not clock.has(names.WHEN, *names.START, *names.END) or clock.has(*names.REPAIR):
+        is_length = clock.has(*names.REPAIR) and not paired
+        if is_length or not clock.has(names.WHEN, *names.START, *names.END):
             continue
         at = layout.table.columns.index
-        before = [day for day in days if at(day) < at(clock)] or days
+        before = [day for day in days if at((day.parts or [day])[0]) < at(clock)] or days
         # A bare `Date` also serves the time at which its row ends.
         before = before or [day for day, _ in pairs if clock.has(*names.END) and not _stem(day)]
         pairs += [(before[-1], clock)] if before else []
-    used = [column for pair in pairs for column in pair]
-    layout.free = [column for column in layout.free if column not in used] + list(map(join, pairs))
+    _put_joined(layout, pairs)

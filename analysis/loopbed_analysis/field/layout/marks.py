@@ -6,7 +6,7 @@ from loopbed_analysis.field.layout.comparing import gaps, mirrors
 from loopbed_analysis.field.layout.layout import MARKS, Layout, Test
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.words import names, values
-from loopbed_analysis.field.words.text import listed, naming
+from loopbed_analysis.field.words.text import listed, matching, naming
 
 _SIDES = frozenset({"left", "right"})
 _KNOWN = values.FATES | values.UP | values.DOWN | values.OPEN | values.CLOSED
@@ -19,7 +19,8 @@ def said(column: Column) -> frozenset[str]:
 def named_words(column: Column, given: tuple[str, ...]) -> set[str]:
     """The values of `--failed` or `--censored`, any of which may hold a comma."""
     parts = ([text] if values.word(text) in column.words else text.split(",") for text in given)
-    return {values.word(part) for each in parts for part in each}
+    words = {values.word(part) for each in parts for part in each}
+    return {hit for word in words for hit in matching(word, column.words) or [word]}
 
 
 def tells_tickets(column: Column) -> bool:
@@ -33,7 +34,8 @@ def tells_tickets(column: Column) -> bool:
 def tells_states(column: Column) -> bool:
     """Whether it says when a unit is up, and not only when it is down."""
     if column.is_flag:
-        return column.has(names.SAYS_UP, names.SAYS_DOWN)
+        explained = any(meaning in ("up", "down") for _, meaning in column.says.legend)
+        return explained or column.has(names.SAYS_UP, names.SAYS_DOWN)
     return bool(column.words & values.UP) and not column.words <= values.OPEN | values.CLOSED
 
 
@@ -47,7 +49,7 @@ def tells_fates(column: Column) -> bool:
 def _is_coded(column: Column) -> bool:
     """Whether it holds a few words or codes, and no measurements."""
     if column.kind == "number":
-        few = len(column.words) <= 8 and column.is_whole
+        few = len(column.words) <= 8 and bool((column.numbers % 1 == 0).all())
         return few and not column.unit and not column.has(names.WHEN)
     return column.kind == "text" and column.tally is not None
 
@@ -67,6 +69,7 @@ def _only_states(column: Column) -> bool:
 def _tests(is_log: bool) -> list[Test]:
     if not is_log:
         return [
+            lambda column: column.says.legend and not column.has(names.TRAIT),
             names.SAYS_CENSORED,
             names.SAYS_FAILED,
             lambda column: column.has(names.STATUS) and column.words & values.FATES,
@@ -76,7 +79,7 @@ def _tests(is_log: bool) -> list[Test]:
             lambda column: column.has(names.MODE) and column.words & values.SURVIVED,
         ]
     return [
-        lambda column: column.has(names.STATUS) and column.words & _KNOWN,
+        lambda column: column.has(names.STATUS) and (column.words & _KNOWN or column.says.legend),
         lambda column: column.is_flag and column.has(names.SAYS_CENSORED),
         lambda column: column.is_flag and column.has(names.SAYS_FAILED),
         lambda column: column.is_flag and (tells_tickets(column) or tells_states(column)),
@@ -104,22 +107,39 @@ def _holder(layout: Layout, coded: list[Column], usual: Column | None) -> Column
     )
 
 
+def fills_gaps(column: Column, times: Column) -> bool:
+    """Whether it has a time in each row that has no time of failure, and there are such rows."""
+    theirs = [theirs for ours, theirs in zip(gaps(times), gaps(column), strict=True) if ours]
+    return bool(theirs) and not any(theirs)
+
+
+def are_survivors(column: Column, times: Column) -> bool:
+    """Whether it holds the censored times: in the other's gaps, or as a list of its own."""
+    if column.is_flag or column.kind not in ("number", "length"):
+        return False
+    listed_apart = times.has(names.FAILURE) and any(gaps(column)) and len(column.words) > 3
+    return listed_apart or fills_gaps(column, times)
+
+
 def _life_table(layout: Layout) -> None:
     """Failures and survivors in a column each: as counts, or as times."""
-    whole = [column for column in layout.free if column.is_whole]
+    whole = [column for column in layout.free if column.is_whole and not column.unit]
     pair = {
         role: layout.roles.get(role) or layout.best(role, [pattern], whole)
         for role, pattern in (("event", names.SAYS_FAILED), ("censored", names.SAYS_CENSORED))
     }
     counts = {role: column for role, column in pair.items() if column and column.is_whole}
+    times = layout.roles.get("duration")
     if len(counts) == 2 and not all(column.is_flag for column in counts.values()):
         for role in filter(layout.is_open, counts):
             layout.assign(role, counts[role])
     elif "lower" in layout.roles and (failures := counts.get("event")) and not layout.mark:
         layout.pick("count", [lambda column: not column.is_flag], [failures])
-    elif (times := layout.roles.get("duration")) and any(gaps(times)):
-        others = [c for c in layout.free if c.kind == times.kind and not c.is_flag]
-        layout.pick("censored", [names.CENSORING], [c for c in others if any(gaps(c))])
+    elif times:
+        others = [c for c in layout.free if are_survivors(c, times)]
+        timed = [lambda column: times.has(names.FAILURE) and column.unit == times.unit is not None]
+        others = [c for c in others if c.has(names.CENSORING) or fills_gaps(c, times)]
+        layout.pick("censored", [names.CENSORING, *timed], others)
 
 
 def find_mark(layout: Layout, is_log: bool) -> None:

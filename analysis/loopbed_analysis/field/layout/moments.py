@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from loopbed_analysis.field.layout.comparing import follows
+from loopbed_analysis.field.layout.comparing import follows, is_length_of, same_times, span
 from loopbed_analysis.field.layout.layout import Layout
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.words import names
@@ -24,7 +24,20 @@ def is_installation(column: Column) -> bool:
 
 
 def _is_end(column: Column) -> bool:
-    return column.has(*names.END) and not column.has(names.START[0])
+    return column.has(names.UP_SINCE) or (column.has(*names.END) and not column.has(names.START[0]))
+
+
+def _starts_trouble(column: Column) -> bool:
+    return column.has(names.START[0]) and column.has(names.TROUBLE)
+
+
+def _stop_comes_first(layout: Layout) -> None:
+    """In a log of machines, the stop may be the outage's start, and the start its end."""
+    start, end = layout.roles.get("start"), layout.roles.get("end")
+    if not start or not end or layout.given("start", "end") or not end.has(names.STOPPED):
+        return
+    if (end.rough < start.rough).mean() > 0.5:
+        layout.recast(start="end", end="start")
 
 
 def _in_service(dates: list[Column]) -> bool:
@@ -44,8 +57,10 @@ def _by_cells(layout: Layout, dates: list[Column]) -> None:
             layout.assign("start", first[0])
     left = [c for c in left if c in layout.free and not c.has(*names.START)]
     start = layout.roles.get("start")
-    lengths = any(c.kind == "length" or c.unit or c.has(names.SPAN) for c in layout.free)
-    if start and len(left) == 1 and not lengths and not layout.length:
+    lengths = [c for c in layout.free if c.kind == "length" or c.unit or c.has(names.SPAN)]
+    if not start or len(left) != 1 or layout.length:
+        return
+    if all(is_length_of(each, span(start, left[0])) for each in lengths):
         layout.pick("end", [lambda column: follows(column, start)], left)
 
 
@@ -54,7 +69,7 @@ def find_moments(layout: Layout) -> None:
     starts = [c for c in dates if not _is_end(c) and not is_installation(c)]
     if _in_service(dates):
         layout.pick("start", [is_installation], dates)
-    layout.pick("start", [*names.START, names.BARE_WHEN], starts)
+    layout.pick("start", [_starts_trouble, *names.START, names.BARE_WHEN], starts, same_times)
     # While every row is open, the column of ends is empty.
     dates += [
         column
@@ -73,10 +88,11 @@ def find_moments(layout: Layout) -> None:
         if (end := layout.roles.get("end")) and end.has(names.FAILURE):
             layout.pick("censored", [names.RETIRED, names.BARE_END], later)
     if dates or start:
-        layout.pick("end", names.END, [column for column in dates if _is_end(column)])
+        layout.pick("end", names.END, list(filter(_is_end, dates)), same_times)
     if start:
         layout.pick("end", [names.RETIRED], dates)
     _by_cells(layout, [column for column in dates if column.sample])
+    _stop_comes_first(layout)
     # Plain numbers are times only under the plainest names. So are dates that cannot be read.
     plain = [c for c in layout.free if not c.sample or re.search("[0-9]", str(c.sample[0]))]
     layout.pick("start", [names.PLAIN_START], [c for c in plain if c.kind != "clock"])

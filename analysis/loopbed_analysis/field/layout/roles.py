@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from loopbed_analysis.field.layout.comparing import mirrors, same_lengths
-from loopbed_analysis.field.layout.joining import join, join_dates_and_times
+from loopbed_analysis.field.layout.joining import join, join_dates_and_times, join_numbers
 from loopbed_analysis.field.layout.layout import Layout, Test
 from loopbed_analysis.field.layout.moments import find_moments, is_moment
+from loopbed_analysis.field.layout.splitting import split_ranges
 from loopbed_analysis.field.options import FieldOptions
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.table import Table
@@ -23,9 +26,11 @@ def _as_given(table: Table, options: FieldOptions) -> Layout:
         if not layout.given(role):
             continue
         if "+" in name and not table.find(name):
-            if role not in ("unit", "start", "end"):
-                raise table.refusal("--columns: only a unit, a start or an end can join columns")
-            column = join([table.named(part, "columns") for part in name.split("+")])
+            joined = [table.named(part, "columns") for part in name.split("+")]
+            if are_lengths := role not in ("unit", "start", "end"):
+                for part in (each for each in joined if each.kind == "number"):
+                    part.unit = part.unit or options.time_unit
+            column = join(joined, are_lengths)
         else:
             column = table.named(name, "columns")
         if column in ignored or column in layout.roles.values():
@@ -47,32 +52,51 @@ def _measures(layout: Layout) -> list[Column]:
 
 def _find_bounds(layout: Layout) -> None:
     measures = _measures(layout)
+    # Ages from and to, with a number of failures and no unit.
+    if any(c.has(names.SAYS_FAILED) and c.is_whole and len(c.words) > 2 for c in layout.free):
+        pair = [[c for c in measures if c.has(p)] for p in (names.PLAIN_START, names.PLAIN_END)]
+        if all(pair) and not any(c.has(*names.UNIT, names.SUBJECT) for c in layout.free):
+            layout.pick("lower", [bool], pair[0])
+            layout.pick("upper", [bool], pair[1])
+    layout.pick("entry", [names.ENTRY], [column for column in measures if not column.is_flag])
+    measures = [column for column in measures if not column.has(names.CENSORING)]
     lower = layout.roles.get("lower") or layout.best("lower", [names.LOWER], measures)
     if lower and lower.has(names.LAST_GOOD):
         others = [column for column in measures if column is not lower]
-        layout.pick("upper", [names.UPPER, names.BARE_END, *names.DURATION], others)
+        layout.pick(
+            "upper", [names.UPPER, names.BARE_END, names.INSPECTION, *names.DURATION], others
+        )
     elif lower:
         layout.pick("upper", [names.UPPER], measures)
     if "upper" in layout.roles:
         layout.pick("lower", [names.LOWER], measures)
-    layout.pick("entry", [names.ENTRY], [column for column in measures if not column.is_flag])
 
 
 def _find_lengths(layout: Layout) -> None:
-    measures = [c for c in _measures(layout) if not c.has(names.CENSORING, names.SAYS_FAILED)]
+    marks = names.CENSORING, names.SAYS_FAILED, names.SAYS_CENSORED
+    measures = [c for c in _measures(layout) if c.unit or not c.has(*marks)]
+    measures = [c for c in measures if not c.has(names.CENSORING)]
+    if "start" in layout.roles:
+        measures = [c for c in measures if not (c.is_flag and c.has(names.DURATION[1]))]
     # Where no cell holds a number, the name alone must do, and the cells get their own message.
     unread = [c for c in layout.free if c.kind in ("empty", "text") and c.has(names.DURATION[0])]
     if "start" in layout.roles or not layout.options.values_only or not layout.given("duration"):
-        layout.pick("repair", names.REPAIR, measures, same_lengths)
+        lengths = [c for c in measures if c.unit or not c.is_flag]
+        layout.pick("repair", names.REPAIR, lengths, same_lengths)
     if "start" in layout.roles and "repair" in layout.roles:
         return
     if "entry" in layout.roles:
-        layout.pick("duration", [names.EXIT], measures)
+        layout.pick("duration", [names.EXIT], measures, same_lengths)
     measures = [column for column in measures if not column.has(*names.REPAIR)]
-    layout.pick("duration", names.DURATION, measures, same_lengths)
+    between = [names.BETWEEN] * any(column.has(names.CUMULATIVE) for column in measures)
+    layout.pick("duration", [*between, *names.DURATION], measures, same_lengths)
     if not layout.length:
         spelled = [lambda column: column.kind == "length" or column.unit]
         layout.pick("duration", spelled, measures, same_lengths)
+    if not layout.length and any(column.has(names.CENSORING) for column in layout.free):
+        layout.pick(
+            "duration", [names.SAYS_FAILED], [c for c in _measures(layout) if not c.is_flag]
+        )
     if not layout.length:
         layout.pick("duration", [bool], unread)
 
@@ -91,21 +115,36 @@ def find_count(layout: Layout) -> None:
     layout.pick("count", tests, numbers)
 
 
+def _holds_tags(column: Column) -> bool:
+    """Whether its cells come again and look like `web-1` or `P101`, under no name against it."""
+    against = names.TRAIT, names.HANDLING, names.ABOUT_FAULT, names.STATUS, names.KIND
+    tags = all(re.fullmatch(r"[^\W\d][\w.-]*[-_ ]?[0-9][\w.-]*", word) for word in column.words)
+    return tags and len(column.words) > 1 and not column.has(*against) and column.repeats
+
+
 def find_unit(layout: Layout, is_log: bool) -> None:
     named = [c for c in layout.free if c.kind != "empty" or not layout.table.lines]
+    # Of `System` and `Node`, or `Equipment` and `Unit`, one may be the same in all rows.
+    if any(len(column.words) > 1 and column.has(names.UNIT[0]) for column in named):
+        named = [column for column in named if len(column.words) > 1]
     few = len(layout.table.lines) < 4
     # A `Name` that never comes again may be that of an incident.
     last: Test = (
         (lambda c: c.has(names.UNIT[2]) and (few or c.repeats)) if is_log else names.SUBJECT
     )
     layout.pick("unit", [*names.UNIT[:2], last], named, mirrors)
+    if is_log and len(tagged := list(filter(_holds_tags, named))) == 1:
+        layout.pick("unit", [bool], tagged)
 
 
 def find_roles(table: Table, options: FieldOptions) -> Layout:
     """All but the unit, the count and the mark, which mean different things in different shapes."""
     layout = _as_given(table, options)
+    join_numbers(layout)
     join_dates_and_times(layout)
     if not layout.given("start", "end") and options.shape in (None, "lives"):
+        if not options.values_only and not any(map(is_moment, layout.free)):
+            split_ranges(layout)
         _find_bounds(layout)
     if not layout.first("lower", "upper", "entry"):
         find_moments(layout)

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from loopbed_analysis.field.words import values
-from loopbed_analysis.field.words.dates import ORDERS, Calendar, is_date
+from loopbed_analysis.field.words.dates import ORDERS, Calendar, is_date, with_colon
 from loopbed_analysis.field.words.lengths import is_length, parse_length
 from loopbed_analysis.field.words.names import split_name
 from loopbed_analysis.field.words.text import plain
@@ -33,8 +33,8 @@ _CLOCK = re.compile(
     r" ?(z|utc|[+-][0-9:]{2,5})?",
     re.IGNORECASE,
 )
-#: `365+` and `>365` had not ended.
-BEYOND = re.compile(r"^> ?(?=[0-9])|(?<=[0-9a-z]) ?\+$")
+#: `365+`, `365*` and `>365` had not ended.
+BEYOND = re.compile(r"^> ?(?=[0-9])|(?<=[0-9a-z]) ?(?:[+*]|\((?:ongoing|so far|open)\))$")
 
 
 def as_number(cell: Cell) -> float | None:
@@ -51,7 +51,7 @@ def kind_of(cell: Cell) -> Kind:
         return "number"
     if not re.search("[0-9]", text):
         return "text" if text else "empty"
-    if _CLOCK.fullmatch(text):
+    if _CLOCK.fullmatch(with_colon(text)):
         return "clock"
     return "date" if is_date(text) else "length" if is_length(text) else "text"
 
@@ -141,7 +141,7 @@ class Column:
 
     @property
     def is_compact_dates(self) -> bool:
-        compact = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|99991231").fullmatch
+        compact = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(([0-5]\d){2,3})?|99991231").fullmatch
         return bool(self.sample) and all(compact(values.word(cell)) for cell in self.sample)
 
     @cached_property

@@ -69,8 +69,10 @@ def _candidates(
             continue
         first = index + 1 + any(is_units(cells) for _, cells in head[index + 1 : index + 2])
         followed = any(has_values[first : first + 1])
-        fits = all(len(below) == len(cells) for _, below in head[first : first + 3])
-        merit = given, not has_values[index], followed, known, fits, len(names), -index
+        below = [row for _, row in head[first : first + 3]]
+        fits = bool(below) and all(len(row) == len(cells) for row in below)
+        is_table = fits and len(cells) > 1
+        merit = given, not has_values[index], followed, is_table, known, fits, len(names), -index
         yield merit, Header(reading, line, cells, index, chain(head[index + 1 :], reading.rows))
 
 
@@ -83,15 +85,22 @@ def find_header(name: str, readings: list[Reading], wanted: Collection[str]) -> 
         raise InputError(f"{name}: the file holds no table")
     reading, head = next(pair for pair in heads if pair[1])
     rows = [filled(cells) for _, cells in head]
+    # Spaces part the cells only of lines that nothing else parts, and that are no single values.
+    if any(len(row) > 1 for row in rows[-3:]) or all(_has_values(row) for row in rows[1:]):
+        heads = [pair for pair in heads if pair[0].separator != " "]
     if all(len(row) == 1 and _LONE.fullmatch(str(row[0])) for row in rows):  # a plain list
         title = "time" if kind_of(rows[0][0]) == "date" else "duration"
         return Header(reading, 0, [title], 0, chain(head, reading.rows))
     each = (list(_candidates(reading, head, wanted)) for reading, head in heads)
     best = [max(found, key=lambda pair: pair[0]) for found in each if found]
+    if len(best) > 1 and best[-1][1].reading.separator == " ":
+        merit = best[-1][0]
+        if not merit[3] or any(other[2] and other[3] for other, _ in best[:-1]):
+            best.pop()
     if not best:
         raise InputError(f"{reading.place} {head[0][0]}: add a header that names the columns")
     merit, header = max(best, key=lambda pair: pair[0])
-    rivals = [other for other, _ in best if other[:3] == merit[:3] and other[3]]
+    rivals = [other for other, _ in best if other[:3] == merit[:3] and other[4]]
     if len(rivals) > 1 and reading.separator is None:
         raise InputError(f"{name}: several sheets hold a table; choose one with --sheet")
     return header

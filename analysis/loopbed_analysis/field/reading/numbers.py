@@ -55,7 +55,10 @@ def read_numbers(
         cause = "does not have the decimal mark of the rest; see --decimal"
         if as_number(cell) is None or "e" in str(cell).lower():
             way = typed("where", f"{columns[which].name}!={str(cell)[:40]}")
-            cause = f"is no usable number; correct it, or drop such rows with {way}"
+            # A number with a remark may be a survivor, and to drop those would bias the fit.
+            marked = re.search("[0-9]", str(cell))
+            way = ", with any mark in a column of its own" if marked else f", or drop it with {way}"
+            cause = f"is no usable number; correct it{way}"
         raise table.bad_cell(row, columns[which], cause)
     for column, *both in zip(columns, *read.values(), strict=True) if len(read) == 2 else []:
         for row in np.flatnonzero(np.abs(both[0] - both[1]) > 0)[:1]:
@@ -112,11 +115,13 @@ def read_lengths(
     return seconds
 
 
-def read_counts(table: Table, column: Column | None, mark: DecimalMark | None) -> Floats:
+def read_counts(
+    table: Table, column: Column | None, mark: DecimalMark | None, blank: float = np.nan
+) -> Floats:
     """How many units each row stands for."""
     if not column:
         return np.ones(len(table.lines))
-    [counts] = read_numbers(table, [column], mark)
+    counts = np.nan_to_num(read_numbers(table, [column], mark, {"-"})[0], nan=blank)
     for row in np.flatnonzero(~(counts >= 0) | (counts != np.round(counts)))[:1]:
         cause = "is no number of units; if the column means something else, give"
         raise table.bad_cell(row, column, f"{cause} --columns count=none")

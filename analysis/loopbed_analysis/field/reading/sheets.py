@@ -19,6 +19,8 @@ from loopbed_core.scenarios import textfile
 
 Row = tuple[int, list[Cell]]
 Rows = Iterator[Row]
+#: What a database's shell, or Markdown, draws around a table.
+_RULE = re.compile(r"[+|: ]*---[-+|: ]*\n?|\([0-9]+ rows?\)\n?")
 
 
 @dataclass
@@ -56,14 +58,15 @@ def _text_rows(data: bytes, separator: str, place: str) -> Rows:
     def lines() -> Iterator[str]:
         for text in io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n"):
             record.append(text)
-            yield text
+            yield text.strip(" \n") + "\n" if separator == " " else text
 
     line = 1
     try:
         for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
             if len(record) > 1 and _swallows_rows(record, row, separator):
                 raise csv.Error("a quote is opened here, and not closed in its cell")
-            yield line, [cell.strip() for cell in row]
+            if not _RULE.fullmatch(record[0]):
+                yield line, [cell.strip() for cell in row]
             line += len(record)
             record.clear()
     except csv.Error as error:
@@ -125,5 +128,5 @@ def readings(
     text, notes = textfile.decode(data, name, encoding)
     declared = re.match(r'"?sep=([,;\t|])', text)
     data, place = text.encode(errors="replace"), f"{name}, line"
-    separators = declared[1] if declared else ";\t,|"
+    separators = declared[1] if declared else ";\t,| "
     return [Reading(place, each, _text_rows(data, each, place)) for each in separators], notes

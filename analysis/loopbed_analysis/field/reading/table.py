@@ -6,7 +6,6 @@ import re
 from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -16,7 +15,7 @@ from loopbed_analysis.field.reading.column import Cell, Column, kind_of
 from loopbed_analysis.field.reading.header import Header, filled, find_header, is_units
 from loopbed_analysis.field.reading.sheets import Row, readings
 from loopbed_analysis.field.words import names
-from loopbed_analysis.field.words.text import listed, normal, some
+from loopbed_analysis.field.words.text import listed, matching, normal, some
 from loopbed_analysis.field.words.values import word
 from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
@@ -140,12 +139,10 @@ def _without_summary(table: Table, rows: Iterator[Row]) -> Iterator[list[Row]]:
 def _test(table: Table, condition: Condition) -> Callable[[Row], bool]:
     at = table.columns.index(table.named(condition.column, "where"))
     wanted = {word(each) for each in (condition.values, *condition.values.split(","))}
-    patterns = [re.sub(r"[\[?]", r"[\g<0>]", each) for each in wanted if "*" in each]
 
     @lru_cache(maxsize=4096)
     def passes(cell: Cell) -> bool:
-        hit = word(cell) in wanted or any(fnmatchcase(word(cell), each) for each in patterns)
-        return hit == condition.keep
+        return any(matching(each, [word(cell)]) for each in wanted) == condition.keep
 
     return lambda row: passes(row[1][at])
 

@@ -14,7 +14,7 @@ from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.numbers import read_numbers
 from loopbed_analysis.field.reading.table import Table
 from loopbed_analysis.field.words.dates import ORDERS, Calendar, is_date
-from loopbed_analysis.field.words.text import normal, plain, typed
+from loopbed_analysis.field.words.text import naming, normal, plain, typed
 from loopbed_analysis.field.words.values import UNFINISHED, word
 from loopbed_core import units
 from loopbed_core.errors import InputError, Invalid, quoted
@@ -159,7 +159,11 @@ def read_times(table: Table, columns: Sequence[Column], options: FieldOptions) -
         raise table.error(row, columns[0], f"a row needs a time here; drop such rows with {way}")
     for column, end in zip(columns[1:], axis.columns[1:], strict=True):
         early = end < axis.columns[0]
-        if column.parts and columns[0].parts[:1] == column.parts[:1] and early.any():
+        same_day = column.parts and columns[0].parts[:1] == column.parts[:1]
+        if early.mean() > 0.5 and early.sum() > 2:
+            way = naming(start=column.name, end=columns[0].name)
+            raise table.refusal(f"most rows end before they start; to swap the two, give {way}")
+        if same_day and early.any():
             table.notes.append(
                 "an end that is earlier in the day than its start is on the next day"
             )

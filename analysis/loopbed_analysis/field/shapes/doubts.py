@@ -8,7 +8,7 @@ import numpy as np
 
 from loopbed_analysis.field.layout.layout import Layout
 from loopbed_analysis.field.reading.column import Column
-from loopbed_analysis.field.records import Observations
+from loopbed_analysis.field.records import Ints, Observations
 from loopbed_analysis.field.shapes.history import Outages
 from loopbed_analysis.field.words import values
 from loopbed_analysis.field.words.text import naming, some, typed
@@ -71,6 +71,18 @@ def question_open_outages(layout: Layout, rows: Outages) -> None:
         f"this outage is still open, so {some(hidden.sum(), 'later outage')} would count as part "
         f"of open ones; if so, give --shape outages; to drop the open rows, {drop}{changes}",
     )
+
+
+def question_failures(layout: Layout, unit: Ints, times: Floats) -> None:
+    """Failures do not come like clockwork, as checks and readings do."""
+    order = np.lexsort((times, unit))
+    steps = np.diff(times[order])[np.diff(unit[order]) == 0]
+    if len(steps) < 8 or layout.options.shape or not (usual := np.median(steps)):
+        return
+    if (np.abs(steps / usual - 1) < 0.02).mean() > 0.8:
+        way = f"{naming(state='NAME')} --failed VALUES if a column says when a unit is down"
+        why = f"{layout.describe()}. But its rows come every {format_duration(usual)}"
+        raise layout.ask_shape(why, "failures", other=way)
 
 
 def question_periods(layout: Layout, start: Floats, end: Floats, following: Floats) -> None:

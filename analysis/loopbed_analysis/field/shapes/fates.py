@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from enum import IntEnum
 
@@ -36,6 +37,16 @@ def _flags(column: Column, yes: bool) -> dict[str, bool]:
 
 def _lists(yes: Collection[str], no: Collection[str]) -> dict[str, bool]:
     return dict.fromkeys(yes, True) | dict.fromkeys(no, False)
+
+
+def _with_legend(column: Column, known: dict[str, bool]) -> dict[str, bool]:
+    """A name such as `Status (1 = failed)` explains its codes, and overrules their usual sense."""
+    legend = {code: known[said] for code, said in column.says.legend if said in known}
+    if len(legend) == 1 and len(column.words | set(legend)) == 2:
+        return dict.fromkeys(column.words, not any(legend.values())) | legend
+    if len(legend) < len(column.says.legend):
+        return {word: said for word, said in known.items() if not word.isdigit()} | legend
+    return known | legend
 
 
 def _as_told(layout: Layout, column: Column, known: dict[str, bool]) -> dict[str, bool]:
@@ -88,6 +99,13 @@ def _known_fates(layout: Layout, column: Column) -> dict[str, bool]:
         known |= _lists(values.CLOSED, values.OPEN)
     if role != "state":
         known |= _flags(column, role == "event")
+    known |= {word: True for word in column.words if re.match(r"failed\b(?! to)", word)}
+    if column.has(names.CENSORING) and said(column) <= values.SURVIVED and not column.is_flag:
+        known |= {"": True, "none": True}  # only the censored are marked
+    if "end" in column.words:
+        known |= dict.fromkeys(values.MENDED, True)
+    if column.says.legend:
+        return _with_legend(column, known)
     told = layout.options.failed or layout.options.censored
     if role == "event" and layout.given(role) and column.words == {"1", "2"} and not told:
         layout.table.notes.append(f"read the 1 and 2 of {quoted(column.name)} as R does")
@@ -140,14 +158,15 @@ def read_states(layout: Layout, column: Column) -> Flags:
     known = _lists(values.DOWN, values.UP)
     if "event" in layout.roles or column.has(names.SAYS_UP, names.SAYS_DOWN):
         known |= _flags(column, not column.has(names.SAYS_UP))
-    meaning = _as_told(layout, column, known)
+    meaning = _as_told(layout, column, _with_legend(column, known))
     if not column.words <= set(meaning):
         sure = sorted(word for word in column.words if known.get(word))
         drop = typed("where", f"{column.name}!=VALUES")
         cause = (
             f"is neither up nor down; of {listed(sorted(column.words))}, name all that mean down "
             f"with {typed('failed', *sure or ['VALUES'])}{' and any others' * bool(sure)}, "
-            f"and drop rows that tell no state with {drop}"
+            f"and drop rows that tell no state with {drop}; "
+            f"if no row does, give {typed('ignore', column.name)}"
         )
         raise _unknown(layout, column, meaning, cause)
     _say(layout, column, meaning, "down", "up")
@@ -160,7 +179,9 @@ def read_open(layout: Layout, column: Column, endless: Flags) -> Flags:
     known = _lists(values.CLOSED | values.FAILED - values.DOWN, values.OPEN | {"censored"})
     if "state" not in layout.roles:
         known |= _flags(column, "event" in layout.roles)
-    if column.words == {"down"}:  # what the rows are, and not how they stand
+    if column.words <= values.DOWN - values.OPEN | {
+        "down"
+    }:  # what the rows are, and not how they stand
         return endless
     ended = {values.word(cell) for cell, none in zip(column, endless, strict=True) if not none}
     meaning = _as_told(

@@ -10,6 +10,7 @@ from loopbed_analysis.field.layout.layout import Layout
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.times import Axis
 from loopbed_analysis.field.records import Ints, Observations, Sample
+from loopbed_analysis.field.words import names
 from loopbed_analysis.field.words.text import listed, naming, normal, some, typed
 from loopbed_core.errors import option
 from loopbed_core.laws.plain import Floats
@@ -36,19 +37,26 @@ class Outages:
 
 def number_units(column: Column) -> tuple[Ints, int]:
     """A number for each row's unit, and how many spellings were merged with others."""
-    names = {cell: normal(cell) for cell in set(column)}
-    numbered = {name: number for number, name in enumerate(sorted(set(names.values())))}
-    numbers = np.array([numbered[names[cell]] for cell in column], dtype=np.int64)
-    return numbers, len(names) - len(numbered)
+    spelled = {cell: normal(cell) for cell in set(column)}
+    numbered = {name: number for number, name in enumerate(sorted(set(spelled.values())))}
+    numbers = np.array([numbered[spelled[cell]] for cell in column], dtype=np.int64)
+    return numbers, len(spelled) - len(numbered)
+
+
+def _could_name_units(column: Column) -> bool:
+    measured = column.unit or column.has(names.SPAN, *names.REPAIR)
+    coded = column.kind == "text" or (column.is_whole and not measured)
+    return coded and (not column.has(names.ABOUT_FAULT, names.STATUS))
 
 
 def read_units(layout: Layout) -> Ints:
     table = layout.table
     if not (column := layout.roles.get("unit")):
-        others = [each.name for each in layout.free if each.kind in ("text", "number")]
+        others = [each.name for each in layout.free if _could_name_units(each)]
         if others and layout.is_open("unit"):
+            ways = " or ".join(naming(unit=name) for name in others[:6])
             raise table.refusal(
-                f"cannot tell which of {listed(others)} names the unit; give --columns unit=…, "
+                f"cannot tell which of {listed(others)} names the unit; give {ways}, "
                 f"or {naming(unit='none')} if all rows are of one unit"
             )
         table.notes.append("no column names a unit, so all rows are taken to be of one")

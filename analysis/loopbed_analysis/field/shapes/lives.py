@@ -4,37 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from loopbed_analysis.field.layout.comparing import gaps
 from loopbed_analysis.field.layout.layout import MARKS, Layout
+from loopbed_analysis.field.layout.marks import are_survivors
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.numbers import read_counts, read_lengths, without_plus
 from loopbed_analysis.field.records import Flags, Ints, Observations, Sample
 from loopbed_analysis.field.shapes.ages import are_ages, from_ages
 from loopbed_analysis.field.shapes.fates import Fate, read_fates
 from loopbed_analysis.field.shapes.history import number_units
+from loopbed_analysis.field.shapes.tallies import is_life_table, tallied
 from loopbed_analysis.field.words import names, values
-from loopbed_analysis.field.words.text import naming, some, typed
+from loopbed_analysis.field.words.text import listed, naming, some, typed
 from loopbed_core.errors import quoted
 from loopbed_core.laws.plain import Floats
 
-_UNBOUNDED = values.NO_VALUE | {"inf", "+inf", "-inf", "infinity", "∞"}
-
 
 def holds_censored_times(layout: Layout) -> bool:
-    """Whether `censored` holds a time in each row that has no time of failure."""
+    """Whether `censored` is a list of times of its own."""
     times, other = layout.roles.get("duration"), layout.roles.get("censored")
-    if not times or not other or other.is_flag or other.kind not in ("number", "length"):
-        return False
-    return all(ours != theirs for ours, theirs in zip(gaps(times), gaps(other), strict=True))
-
-
-def _is_life_table(layout: Layout) -> bool:
-    """Whether failures and survivors are counted in a column each."""
-    return all(role in layout.roles and layout.roles[role].is_whole for role in MARKS[:2])
+    return bool(times and other and "event" not in layout.roles and are_survivors(other, times))
 
 
 def _fates(layout: Layout) -> Ints | None:
-    if _is_life_table(layout) or holds_censored_times(layout) or not layout.mark:
+    if is_life_table(layout) or not layout.mark:
         return None
     first, *others = (read_fates(layout, layout.roles[r]) for r in MARKS if r in layout.roles)
     for row in np.flatnonzero(np.any([first != other for other in others], axis=0))[:1]:
@@ -46,21 +38,28 @@ def _times(layout: Layout, column: Column) -> tuple[Floats, Flags]:
     """In seconds, and which of them the cells themselves mark as censored."""
     table, decimal = layout.table, layout.options.decimal
     bare, censored = without_plus(column)
-    if column is layout.roles.get("duration") and holds_censored_times(layout):
-        times, others = (
-            read_lengths(table, each, decimal, values.NO_VALUE)
-            for each in (bare, layout.roles["censored"])
-        )
-        return np.where(np.isnan(times), others, times), np.isnan(times)
     times = read_lengths(table, bare, decimal)
     if censored.any():
-        table.notes.append(f"took {some(censored.sum(), 'time')} with a + or a > as censored")
+        table.notes.append(f"took {some(censored.sum(), 'time')} marked with +, * or > as censored")
     if (empty := np.isnan(times)).any():
         table.notes.append(
             f"skipped {some(empty.sum(), 'empty cell')} in {quoted(column.name)}, "
             f"the first in row {table.lines[int(empty.argmax())]}"
         )
     return times, censored
+
+
+def _question_blanks(layout: Layout, column: Column, blank: Flags, censored: Flags) -> None:
+    """The rows with no time may be those of the survivors, whose time would count most."""
+    unmarked = not layout.mark and "repair" not in layout.roles and blank.mean() > 0.2
+    many = unmarked and blank.sum() > 1 and not layout.options.values_only
+    if (many or (blank & censored).any()) and not (censored & ~blank).any():
+        drop = typed("where", f"{column.name}!=")
+        cause = (
+            f"is empty, as in {some(blank.sum(), 'row')} in all; for units that had not failed, "
+            f"fill in how long they ran, as in 500+; drop any other rows with {drop}"
+        )
+        raise layout.table.error(int(blank.argmax()), column, cause)
 
 
 def _from_times(layout: Layout, times: Floats, fates: Ints) -> tuple[Floats, Floats]:
@@ -74,7 +73,9 @@ def _from_times(layout: Layout, times: Floats, fates: Ints) -> tuple[Floats, Flo
 
 def _from_bounds(layout: Layout, fates: Ints | None) -> tuple[Floats, Floats]:
     table, columns = layout.table, (layout.roles["lower"], layout.roles["upper"])
-    lower, upper = (read_lengths(table, c, layout.options.decimal, _UNBOUNDED) for c in columns)
+    lower, upper = (
+        read_lengths(table, c, layout.options.decimal, values.NO_BOUND) for c in columns
+    )
     for wrong, cause in (
         (np.isnan(lower) & np.isnan(upper), "a row needs at least one bound"),
         (upper < lower, "is under the lower bound; leave it empty for a unit that had not failed"),
@@ -88,7 +89,12 @@ def _from_bounds(layout: Layout, fates: Ints | None) -> tuple[Floats, Floats]:
         (fates == Fate.INTERVAL) & np.isnan(upper)
     )
     for row in np.flatnonzero(unclear)[:1]:
-        cause = "a censored row needs one bound or two equal ones, and an interval two"
+        assert layout.mark
+        cause = (
+            f"a censored row needs one bound or two equal ones, and an interval two; give "
+            f"{naming(entry=columns[0].name, duration=columns[1].name)} if they are the ages at "
+            f"entry and exit, or {typed('ignore', layout.mark.name)} if the bounds say it all"
+        )
         raise table.error(row, columns[1], cause)
     # A failure with one time is exact, unless it is said to lie before that time.
     alone = (fates == Fate.FAILED) & (np.isnan(lower) | np.isnan(upper))
@@ -102,15 +108,13 @@ def _entries(layout: Layout, lower: Floats, upper: Floats) -> Floats:
     if not (column := layout.roles.get("entry")) or not times:
         return np.zeros(len(lower))
     entry = np.nan_to_num(read_lengths(table, column, layout.options.decimal, values.NO_VALUE))
-    ways = (
-        f"{quoted(times.name)} must hold each unit's whole age at the end, not the time since; "
-        f"to count from the entry, give {typed('ignore', column.name)}"
-    )
+    added = naming(entry=column.name, duration=f"{column.name}+{times.name}")
+    ways = f"if {quoted(times.name)} is the time since the entry, give {added}"
     for row in np.flatnonzero(entry > np.where(np.isinf(upper), lower, upper))[:1]:
-        raise table.bad_cell(row, column, f"is past the row's end. {ways}")
+        raise table.bad_cell(row, column, f"is past the row's end; {ways}")
     if times.has(names.FOLLOW_UP) and not layout.given("duration"):
         sure = naming(duration=times.name)
-        raise table.refusal(f"with an entry age, {ways}; if it does hold ages, give {sure}")
+        raise table.refusal(f"{ways}; if it is the whole age at the end, give {sure}")
     units = layout.roles.get("unit")
     if units and units.repeats and not layout.options.shape:
         unit, oldest = number_units(units)[0], np.zeros(len(lower))
@@ -124,28 +128,43 @@ def _entries(layout: Layout, lower: Floats, upper: Floats) -> Floats:
 
 
 def _sample(layout: Layout, lower: Floats, upper: Floats, counts: Floats) -> Sample:
-    table, entry = layout.table, _entries(layout, lower, upper)
-    if _is_life_table(layout):
-        failed, survived = (
-            read_counts(table, layout.roles[role], layout.options.decimal) * counts
-            for role in ("event", "censored")
-        )
-        if (survived * (lower < upper) * np.isfinite(upper)).any():
-            table.notes.append("took the units censored in an interval to have left in its middle")
-        left_at = np.where(np.isinf(upper), lower, (lower + upper) / 2)
-        lower, upper = np.append(lower, left_at), np.append(upper, np.full(len(upper), np.inf))
-        counts, entry = np.append(failed, survived), np.tile(entry, 2)
+    entry = _entries(layout, lower, upper)
+    if is_life_table(layout):
+        lower, upper, each = tallied(layout, lower, upper)
+        counts, entry = each * np.tile(counts, 2), np.tile(entry, 2)
     given = ~np.isnan(lower)
     return Sample.of(lower[given], upper[given], counts[given], entry[given])
 
 
+def _side_by_side(layout: Layout) -> Observations:
+    """Times of failure in one column, and censored times in another."""
+    table, decimal, roles = layout.table, layout.options.decimal, layout.roles
+    if other := layout.first("entry", "repair"):
+        raise table.refusal(f"beside {quoted(other.name)}, the times must stand in one column")
+    columns = roles["duration"], roles["censored"]
+    failed, others = (read_lengths(table, each, decimal, values.NO_VALUE) for each in columns)
+    # Two lists start at the top and name no units. Otherwise a row is one unit.
+    at_top = all((np.diff(np.isnan(each).astype(int)) >= 0).all() for each in (failed, others))
+    are_lists = at_top and "unit" not in roles and columns[1].has(names.CENSORING)
+    if are_lists and (~np.isnan(failed + others)).any():
+        table.notes.append(f"took {listed(each.name for each in columns)} as two separate lists")
+    else:
+        others[~np.isnan(failed)] = np.nan
+    times = np.append(failed, others)
+    counts, given = np.tile(read_counts(table, roles.get("count"), decimal), 2), ~np.isnan(times)
+    censored = np.arange(len(times)) >= len(table.lines)
+    return Observations(Sample.of_times(times[given], censored[given], counts[given]))
+
+
 def from_lives(layout: Layout) -> Observations:
     """Also for rising ages, which only the values themselves give away."""
+    if holds_censored_times(layout):
+        return _side_by_side(layout)
     table, roles, fates = layout.table, layout.roles, _fates(layout)
     counts = read_counts(table, roles.get("count"), layout.options.decimal)
     role = next(role for role in ("lower", "duration", "repair") if role in roles)
     if role == "lower":
-        if layout.given("duration"):
+        if layout.given("duration") and "duration" in roles:
             raise table.refusal("give either a duration or its bounds in --columns, not both")
         lower, upper = _from_bounds(layout, fates)
     else:
@@ -155,9 +174,10 @@ def from_lives(layout: Layout) -> Observations:
                 "no column marks censoring, so every duration is taken to have ended"
             )
         fates = np.where(censored, Fate.CENSORED, Fate.FAILED if fates is None else fates)
+        _question_blanks(layout, roles[role], np.isnan(times), fates == Fate.CENSORED)
         lower, upper = _from_times(layout, times, fates)
         plain = role == "duration" and not layout.first("count", "entry", "repair")
-        plain = plain and not _is_life_table(layout) and not (fates == Fate.LEFT).any()
+        plain = plain and not is_life_table(layout) and not (fates == Fate.LEFT).any()
         guess = plain and not layout.options.shape and not layout.options.values_only
         given = ~np.isnan(times)
         if guess and given.all() and are_ages(layout, times, fates == Fate.CENSORED):

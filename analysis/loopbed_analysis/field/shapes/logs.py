@@ -69,6 +69,7 @@ def from_outages(layout: Layout) -> Observations:
 
 def from_failures(layout: Layout) -> Observations:
     unit, (axis, start, _, _) = read_units(layout), _spans(layout)
+    doubts.question_failures(layout, unit, start)
     seen = _whole_window(layout, Outages(unit, start, start), read_window(layout, axis, start))
     layout.table.notes.append("no column gives an end or a length, so repairs take no time")
     return Observations(seen.up)

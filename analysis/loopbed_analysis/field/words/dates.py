@@ -9,19 +9,33 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from loopbed_analysis.field.words.glossary import month_number
 from loopbed_core.errors import Invalid, quoted
 
 ORDERS = ("dmy", "mdy", "ymd")
 
-_MONTHS = "january february march april may june july august september october november december"
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
-_ZONES |= {"kst": 9, "edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+_ZONES |= {"kst": 9, "mez": 1, "mesz": 2, "aest": 10, "aedt": 11, "sgt": 8, "hkt": 8}
+_ZONES |= {"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 _TIME = re.compile(
     r"(?:,? at |,? |t|:|(?<=日))(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\b\.?)?"
     r" ?([a-z][a-z_/]*(?:[+-][\d:]+)?|[+-][\d:]+)?( \d{4})?$",
     re.ASCII | re.IGNORECASE,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d|$)|\d{8}(T|$)")
+_USUAL = re.compile(r"\d+[-/.]\d+[-/.]\d+( \d+:[\d:]+( [AP]M)?)?")
+#: The spellings of databases, browsers and dashboards.
+_RESPELLINGS = [
+    (re.compile(odd), usual)
+    for odd, usual in (
+        (r"^(\d{4})(\d\d)(\d\d)[ _]?(\d\d):?(\d\d):?(\d\d)?$", r"\1-\2-\3 \4:\5:\6"),
+        (r":$|(?<=[+-]\d{4}) (\(.*\)|[A-Z]+)$", ""),
+        (r"( [-@] |_)(?=\d\d?:\d\d(:\d\d\S*)?( \w+)?$)", " "),
+        (r" (\d\d?)\.(\d\d)\.(\d\d(\.\d+)?( [AP]M)?)$", r" \1:\2:\3"),
+        (r"^(\d\d?)([A-Za-z]{3})(\d{2,4})\b", r"\1 \2 \3"),
+        (r"^(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? (.{6,})$", r"\2 \1"),
+    )
+]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 
@@ -38,6 +52,11 @@ def parse_zone(name: str) -> tzinfo:
     raise Invalid(f"{quoted(name)} is no unambiguous time zone; write it as +01:00 or Europe/Paris")
 
 
+def with_colon(text: str) -> str:
+    """`14:05` for `14h05` and `14.05 Uhr`."""
+    return re.sub(r"\b(\d\d?)(?:h(\d\d)|[.:](\d\d(?::\d\d)?) [Uu]hr)$", r"\1:\2\3", text)
+
+
 def _year(text: str) -> int:
     if len(text) not in (2, 4):
         raise ValueError(text)
@@ -47,7 +66,7 @@ def _year(text: str) -> int:
 @lru_cache(maxsize=65_536)
 def _day(text: str, order: str) -> datetime:
     """Raises ValueError if it is no date in this order."""
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text.lower()))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b| de(?= )", "", _WEEKDAY.sub("", text.lower()))
     a, b, c = re.split(r"[-/., 年月]+", text.removesuffix("日").strip(" ,."))
     if a.isalpha():
         order = "mdy"
@@ -60,7 +79,7 @@ def _day(text: str, order: str) -> datetime:
     parts = dict(zip(order, (a, b, c), strict=True))
     month = parts["m"]
     if month.isalpha() and len(month) >= 3:
-        [month] = [str(n) for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(month)]
+        month = str(month_number(month))
     return datetime(_year(parts["y"]), int(month), int(parts["d"]))
 
 
@@ -70,7 +89,10 @@ def _moment(text: str, order: str) -> datetime:
             return datetime.fromisoformat(text)
     if len(text) > 80:
         raise ValueError(text)
-    text = " ".join(text.split())
+    text = with_colon(" ".join(text.split()))
+    if not _USUAL.fullmatch(text):
+        for odd, usual in _RESPELLINGS:
+            text = odd.sub(usual, text)
     if not (time := _TIME.search(text)):
         return _day(text, order)
     hour, minute, second = int(time[1]), int(time[2]), float((time[3] or "0").replace(",", "."))

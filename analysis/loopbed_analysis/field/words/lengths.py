@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 
+from loopbed_analysis.field.words.glossary import UNIT_WORDS, bare
 from loopbed_core.errors import Invalid, quoted
 from loopbed_core.units import HOUR, parse_duration
 
 _CLOCK = re.compile(
-    r"(?:([0-9]{1,6})(?: ?d(?:ays?)?,? |\.))?([0-9]{1,7}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)"
+    r"(?:([0-9]{1,6})(?: ?d(?:ays?)?,? |[.:]))?"
+    r"([0-9]{1,7}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)"
 )
 _SHORT_CLOCK = re.compile(r"([0-9]{1,7}):([0-5][0-9])")
 _ISO = re.compile(r"P((?:[0-9]+[WD])*)(?:T((?:[0-9.]+[HMS])+))?")
@@ -17,13 +19,26 @@ _MONTHS = re.compile(
     r"[0-9] ?(?:mos?|mths?|months?)\b|[0-9] ?m(?![a-z]).*[0-9] ?[wdh]|y[a-z]*,? ?[0-9]+ ?m\b",
     re.IGNORECASE,
 )
+#: After a number, these can only be units.
+_UNIT_WORDS = UNIT_WORDS | dict.fromkeys(("heure", "hora", "uur", "時間"), "h")
+_UNIT_WORDS |= dict.fromkeys(("tag", "jour", "j", "dia", "日"), "d")
 _PARTS = re.compile(r"(?:[0-9][0-9.,]* ?[a-zA-Z]+,? ?)+")
+
+
+def _in_english(text: str) -> str:
+    def unit(found: re.Match[str]) -> str:
+        word = bare(found[1].lower())
+        return f" {known} " if (known := _UNIT_WORDS.get(word)) else found[0]
+
+    text = re.sub(r"^([0-9]+) ?h ?([0-5][0-9])$", r"\1h \2min", text)
+    return re.sub(r" ?([^\W\d]+)\.? ?", unit, text).strip()
 
 
 def parse_length(text: str, unit: float | None = None, lower_case: bool = False) -> float:
     """In seconds. `unit` is that of the 1 in `1:30`. Among `lower_case` units, M is a month."""
     if len(text) > 100:
         return parse_duration(text)
+    text = _in_english(text)
     if clock := _CLOCK.fullmatch(text):
         sizes = (24 * HOUR, HOUR, 60, 1)
         return sum(float(n or 0) * size for n, size in zip(clock.groups(), sizes, strict=True))
@@ -47,5 +62,7 @@ def is_length(text: str) -> bool:
     try:
         parse_length(text, HOUR)
     except Invalid:
-        return len(text) <= 40 and bool(_MONTHS.search(text) and _PARTS.fullmatch(text))
+        return len(text) <= 40 and bool(
+            _MONTHS.search(text := _in_english(text)) and _PARTS.fullmatch(text)
+        )
     return True

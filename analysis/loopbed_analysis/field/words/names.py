@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from loopbed_analysis.field.words.glossary import in_english
 from loopbed_analysis.field.words.text import normal
 from loopbed_core.units import UNITS
 
@@ -18,25 +19,32 @@ def _has(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{pattern})\b")
 
 
-_ID = r"(?: ?(?:id|name|number|no|nr|num|tag|code))?"
+_ID = r"(?: ?(?:id|name|number|no|nr|num|tag|code|label))?"
 _WHAT = "(?:(?:outage|fault|failure|incident|downtime|down|event|interval) )?"
 _WHEN = "(?: ?(?:at|on|time|date|datetime|date time|timestamp|ts|age))?"
 _FLAG = r"(?: (?:flag|ind|indicator|y n|yes no|1 0|0 1|1 yes(?: 0 no)?))?"
 _MANY = "(?:(?:n|no|num|number|count|qty|units)(?: of)? ?)?"
 
+_THINGS = (
+    "service|monitor|check|ci|instance|configuration item|component|host|asset|system|target|"
+    "endpoint|resource|app|application|vm|pod|link|circuit|router|switch|disk|drive|pump|motor|"
+    "engine|vehicle|truck|turbine|compressor|generator|fan|printer|robot|equip|tag|sn|s n|fqdn|"
+    "url|website|sensor|entity|interface|camera|elevator|lift|feeder|press|m c|locomotive|"
+    "aircraft|transformer|inverter|boiler|chiller|conveyor|crane|gpu|cluster|gateway|valve"
+)
+
 # A tuple holds the patterns of one role, the surest first.
 UNIT = (
     _whole(
+        "(?:(?:name|number|id) )?"
         "(?:unit|node|server|host|machine|device|asset|component|equipment|system|processor|serial)"
         + _ID
     ),
     _whole(
-        "(?:(?:affected|impacted|business|cmdb|friendly) )?(?:service|monitor|check|ci|instance|"
-        "configuration item|components?|hosts?|asset|system|target|endpoint|resource|app|"
-        "application|vm|pod|link|circuit|router|switch|disk|drive|pump|motor|engine|vehicle|truck|"
-        f"turbine|compressor|generator|fan|printer|robot|equip|tag|sn|s n|fqdn|url|website){_ID}"
+        "(?:(?:affected|impacted|business|cmdb|friendly) )?"
+        f"(?:{_THINGS}|(?:component|host|service) ?s){_ID}"
     ),
-    _whole("site|item|name|line|station"),
+    _whole(f"(?:site|item|name|line|station|plant){_ID}|alarm name"),
 )
 #: Names a unit in life data, but a ticket in a log.
 SUBJECT = _whole(f"id|(?:subject|patient|specimen|sys){_ID}")
@@ -50,6 +58,11 @@ PLAIN_END = _whole(
     f"{_WHAT}(?:t ?)?(?:end|ended|stop|finish|finished|closed|to|until){_WHEN}|up at|time up|"
     f"(?:time|age) (?:end|to)|(?:resolved|restored|recovered|repaired|fixed){_WHEN}"
 )
+UP_TIME = _whole("up time")
+UP_SINCE = _has("(?:up|online|ok) (?:since|from)")
+#: The start of the trouble itself, and not of the work on it.
+TROUBLE = _has(r"fail\w*|fault|breakdown|outage|down ?time|down|impact|malfunct\w*")
+STOPPED = _has("stop|stopped|shutdown")
 FAILURE = _has(r"fail\w*|fault|broke\w*|breakdown|died|death|crash\w*")
 START = (
     _has(r"start(?:s|ed|time|date)?|beg[aiu]n|opened|from|since|onset"),
@@ -61,71 +74,96 @@ START = (
 END = (
     _has(
         r"end(?:s|ed|time|date)?|stop|finish\w*|to|until|resol\w+|restor\w+|recover\w*|repaired|"
-        r"fixed|clear\w*|back|up|online|return\w*|restart\w*|resum\w+"
+        r"fixed|clear\w*|back|up|online|return\w*|restart\w*|resum\w+|mitigated|regained|"
+        r"r clock"
     ),
-    _has(r"closed?|complet\w+|done"),
+    _has(r"closed?|complet\w+|done|repair"),
 )
-INSTALLED = _has(r"install\w*|commission\w*|in ?service|into service|deploy\w*|fitted|born")
-RETIRED = _has(r"remov\w+|retire\w*|decommission\w*|scrapped|last seen|censor\w*|as of")
+INSTALLED = _has(
+    r"install\w*|commission\w*|in ?service|into service|deploy\w*|fitted|born|purchase\w*|bought|"
+    r"insert\w*"
+)
+MADE = _has(r"manufactur\w+|built|made")
+RETIRED = _has(r"remov\w+|retire\w*|decommission\w*|scrapped|last (?:seen|checked)|censor\w*|as of")
 WHEN = _has(r"date|time|datetime|timestamp|ts|when|clock|epoch|day|at|on")
 BARE_WHEN = _whole(r"(?:(?:event|date|time|datetime|timestamp|ts|when|clock|epoch|local) ?)+")
+TIME_OF_DAY = _whole("(?:(?:start|end) )?(?:time|hour)|start|end")
 BARE_END = _has(r"end\w*")
 
 ENTRY = _has(
-    r"entry|enter(?:ed)?|ageentry|truncat\w+|initial|"
-    r"(?:age|time) (?:at|when) (?:\w+ )?(?:start\w*|beg[aiu]n\w*|first \w+)|age in"
+    r"entry|enter(?:ed)?|ageentry|truncat\w+|initial|^first seen$|"
+    r"(?:age|time) (?:at|when) (?:\w+ )?(?:start\w*|beg[aiu]n\w*|first \w+|bought|purchase\w*|"
+    r"install\w*)|age in"
 )
-LAST_GOOD = _has(r"last (?:inspect\w+|(?:seen |known )?(?:ok|good|working))")
-LOWER = _has(rf"lower|left|low|lo|min|^l$|{LAST_GOOD.pattern}")
-UPPER = _has(r"upper|right|high|hi|max|^[ru]$|found|first (?:seen |known )?(?:failed|bad)")
+LAST_GOOD = _has(r"(?:last|previous) (?:inspect\w+|(?:seen |known )?(?:ok|good|working))|passed at")
+LOWER = _has(rf"lower|left|low|lo|min|^(?:[xt]?l|time ?[l1]|t1|after)$|{LAST_GOOD.pattern}")
+UPPER = _has(
+    r"upper|right|high|hi|max|^(?:[xt]?[ru]|time ?[ru2]|t2|before)$|found|failed by|"
+    r"first (?:seen |known )?(?:failed|bad)"
+)
+INSPECTION = _has(r"inspection|read ?out|interval")
 REPAIR = (
-    _whole("(?:repair|outage)(?: time| duration)?s?|down ?times?|ttr|time to repair"),
+    _whole("(?:repair|outage)(?: time| duration)?s?|down ?times?|m?ttr|time to repair"),
     re.compile(
-        r"^(?!.*\b(?:between|since|before)\b).*\b(?:down ?time|down|ttr|repair|outage|resol\w+|"
-        r"restor\w+|recover\w*|fix|offline|stoppage)\b"
+        r"^(?!.*\b(?:between|since|before)\b).*\b(?:down ?time|down|m?ttr|repair|outage|resol\w+|"
+        r"restor\w+|recover\w*|fix|offline|stoppage|lost|not running|unavailab\w+|"
+        r"out of service)\b"
     ),
 )
-BETWEEN = _has(r"between|since|tbf|gap|inter ?arrival")
+TO_FAILURE = _has(r"ttf|(?:to|at|until|before|between) fail\w+|fail\w* (?:time|age)|tbf")
+BETWEEN = _has(r"between|since|m?tbf|gap|inter ?arrival")
 CUMULATIVE = _has(r"cum\w*|accumulated|odometer|meter")
 AGE = _has(rf"age|{CUMULATIVE.pattern}")
 LIFE = _has(
-    rf"life ?times?|life|lifespan|up ?times?|ttf|(?:to|at|until|before) fail\w+|fail\w* time|"
+    rf"life ?times?|life|lifespan|up ?times?|ttf|(?:to|at|until|before) fail\w+|"
     rf"surv\w*|futime|stime|exit|operat\w+|run\w*|power on|in service|{BETWEEN.pattern}"
 )
+#: The time to a failure, or how long it lasted.
+FAILURE_TIME = _has(r"fail\w* time")
 SPAN = _has(r"durations?|dur|length|elapsed|lasted")
 DURATION = (
     _whole("durations?|life ?times?|life|up ?times?|ttf|tbf|time (?:to|between) failures?|"),
-    _whole("times?|age|run ?time|operating(?: time)?|length|values?|t"),
+    _whole("(?:fu|s)?times?|run ?time|operating(?: time)?|length|values?|t"),
+    _whole("age"),
     _has(
         rf"{LIFE.pattern}|{AGE.pattern}|{SPAN.pattern}|times?|months?|k?cycles|km|miles|mileage|"
         "kilomet(?:er|re)s|distance|khours"
     ),
 )
-EXIT = _has(r"exit|end|stop|last|final|current|age")
+EXIT = _has(r"exit|end|stop|last|final|current|age|total")
 FOLLOW_UP = _has(rf"follow ?up|futime|observed|on study|{SPAN.pattern}|since")
 
 COUNT = _whole(
     "(?:unit |item )?(?:counts?|quantity|qty|freq(?:uency)?)|number in (?:state|group)|"
-    "(?:n|no|num|number|count)(?: of)? (?:units|items|parts|devices|specimens|cases|observations)"
+    "(?:n|no|num|number|count)(?: of)? "
+    f"(?:unit|item|part|device|specimen|case|observation|machine|{_THINGS})e?s"
 )
 MAYBE_COUNT = _whole("n|num|number|cnt|units|items|pieces|cases|how many")
-COUNTING = _has("counts?|number|no|n|qty|code|rate|year|mean|average|avg|mtbf")
+#: A name that speaks for counts, whatever else it says.
+COUNTISH = _has(
+    r"counts?|quantity|qty|freq\w*|(?:number|no) of|(?:group|sample|lot|batch) size|^(?:size|obs)$"
+)
+REMAINING = _has(r"surviv\w+|alive|working|running|remaining|in service")
+COUNTING = _has("counts?|number(?! of$)|no(?! of$)|n|qty|code|rate|year|mean|average|avg|mtbf")
 AT_RISK = _has("risk|entering|tested|exposed")
 
 #: What a flag's 1 says, by the name above it.
 SAYS_CENSORED = _whole(
     f"{_MANY}(?:is |right )?(?:censored|suspended|suspensions?|(?:still )?(?:running|working)|"
-    f"alive|survived|survivors|n censor|still in service){_FLAG}"
+    f"alive|survived|survivors|surviving|n censor|still in service|run ?out|not failed|withdrawn)"
+    f"{_FLAG}|(?:n|no|number) removed"
 )
 SAYS_FAILED = _whole(
     f"{_MANY}(?:is |has )?(?:failed|failures?|fail|events?|event observed|observed|dead|deaths?|"
-    f"died|broken?){_FLAG}"
+    f"died|broken?|uncensored|fustat|e){_FLAG}"
 )
 SAYS_OPEN = _whole(f"(?:is |still )?(?:open|ongoing|unresolved){_FLAG}")
 SAYS_CLOSED = _whole(f"(?:is )?(?:resolved|closed|fixed|recovered|restored){_FLAG}")
 SAYS_UP = _whole("(?:is )?(?:up|available|online|healthy|reachable)")
 SAYS_DOWN = _whole("(?:is )?(?:down|offline|unavailable)")
-STATUS = _has(r"status|state|outcome|censor\w*|cens|fate|^event(?: type)?$")
+STATUS = _has(r"status|state|outcome|censor\w*|cens|fate|^stage$|^event(?: type)?$")
+KIND = _has("type|kind|class|category|level|stage")
+EVENT_TYPE = _whole("event(?: type)?")
 CENSORING = _has(r"censor\w*|suspen\w+")
 FORMER = _has(r"prev\w*|old|from|before|prior")
 MODE = _has(r"mode|cause|(?:failure|fault) (?:type|code|reason|mechanism)|^failure$")
@@ -136,14 +174,21 @@ IDENTIFIER = _has(r"id|uid|uuid|key|serial|index|row|rownames|obs|ref|ticket|seq
 #: The handling of a ticket, which says nothing of how long a unit was up or down.
 HANDLING = _has(
     r"ack\w*|updat\w+|modif\w+|due|sla|respon\w+|\w*assign\w*|escalat\w+|notif\w+|next|viewed|"
-    r"export\w*|engag\w+|tta|reopen|attempts?|comments?|notes?|description|summary|title"
+    r"export\w*|engag\w+|tta|reopen|attempts?|comments?|notes?|description|summary|title|auto|"
+    r"post ?mortem|seen(?<!last seen)(?<!first seen)|snoozed|related|warranty|spares?|remarks?"
+)
+#: What tells of the fault, and cannot name a unit.
+ABOUT_FAULT = _has(
+    r"mode|cause|reason|error|code|message|action|part|severity|priority|urgency|impact|cost|"
+    r"comments?|notes?|remarks?|technician|shift|ticket|incident|^(?:fault|problem|failure)$"
 )
 #: What describes a unit, its use, or the harm done.
 TRAIT = _has(
     r"severity|priority|urgency|impact|sex|gender|treat\w*|trt|rx|arm|group|subset|batch|lot|model|"
     r"make|vendor|supplier|manufacturer|brand|site|location|region|zone|rack|bay|slot|plant|shift|"
     r"team|owner|technician|operator|temp\w*|degrees?\w*|deg|volt\w*|kv|stress|load|pressure|"
-    r"humidity|speed|rpm|size|capacity|cost|price|version|firmware|port|users|customers|percent"
+    r"humidity|speed|rpm|size|capacity|cost|price|version|firmware|port|users|customers|percent|"
+    r"material|lubricant|crew|kernel|http|race|[km]wh?"
 )
 
 
@@ -153,20 +198,26 @@ class Name:
     words: str
     #: The seconds in one of the column's numbers, if the name says.
     unit: float | None
+    #: What it says that its codes mean, as in `Status (1 = failed)`.
+    legend: tuple[tuple[str, str], ...] = ()
 
     def fits(self, *patterns: re.Pattern[str]) -> bool:
         return any(pattern.search(self.words) for pattern in patterns)
 
 
+_LEGEND = re.compile(r"\b([0-9a-z]) ?(?:=|:| if ) ?([a-z][a-z -]*?)(?= ?(?:[,;/)\]]|\w ?[=:]|$))")
 _SCALED = _has(r"x?10+s?|1e\d|k|thousands?|hundreds?|millions?|per")
 
 
 @lru_cache(maxsize=4096)
 def split_name(name: str) -> Name:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:100])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z](?:[a-z]|$))", " ", name[:100])
     text = normal(spaced).replace("(s)", " s").replace("#", " number ")
+    if legend := tuple(_LEGEND.findall(text)):
+        return Name(split_name(_LEGEND.sub("", text)).words, None, legend)
+    text = text.replace("(時間)", " h").replace("(日)", " d")
     text = re.sub(r"\bmm?:ss\b", "min", re.sub(r"\bhh?:mm(:ss)?\b", "h", text))
-    words = [each for each in re.findall(r"[^\W_]+", text) if each != "utc"]
+    words = in_english([each for each in re.findall(r"[^\W_]+", text) if each != "utc"])
     # Only at the end does any spelling say how long, not when: "days up", but not "day".
     places = [
         i for i, each in enumerate(words) if each in UNITS and re.fullmatch(r"\w\w+s|h", each)
@@ -177,7 +228,9 @@ def split_name(name: str) -> Name:
         return Name(" ".join(words) or "?", None)
     unit = UNITS[words[places[-1]]]
     words[places[-1]] = "time" if places[-1] < len(words) - 1 else ""
-    rest = " ".join(words).strip().removesuffix(" in")
+    rest = re.sub("(?<!age) in$", "", " ".join(words).strip())
+    if rest == "age in" and "(" not in text:  # as in `age in days`
+        rest = "age"
     return Name(rest, None if _SCALED.search(rest) else unit)
 
 

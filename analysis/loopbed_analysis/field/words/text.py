@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import unicodedata
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 from loopbed_core.errors import quoted
 
@@ -17,6 +19,12 @@ def normal(cell: object) -> str:
     """Text without the differences that people do not mean: case, width, spacing, a full stop."""
     text = f"{cell:.15g}" if isinstance(cell, float) else plain(str(cell)).replace("\u200b", "")
     return " ".join(text.casefold().split()).removesuffix(".")
+
+
+def matching(pattern: str, words: Iterable[str]) -> list[str]:
+    """Those that fit a value in which `*` is any text."""
+    escaped = re.sub(r"[\[?]", r"[\g<0>]", pattern)
+    return [word for word in words if fnmatchcase(word, escaped)]
 
 
 def some(count: float, one: str) -> str:
