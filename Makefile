@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-slow test-docker verify bench figure lint base-image
+.PHONY: run drill test test-slow test-docker verify bench figure lint base-image
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
+
+drill: $(VENV)/.run  ## a small real service, broken on purpose and judged
+	$(BIN)/loopbed run examples/drills/python/shop.yaml --system examples/drills/python/system.yaml $(ARGS)
 
 test: $(VENV)/.dev  ## compiles first, since the tests start hundreds of processes
 	@$(BIN)/python -m compileall -q core node broker orchestrator analysis loopbed

@@ -14,13 +14,14 @@ from loopbed_analysis.predicting.knobs import predict_fully
 from loopbed_analysis.showing.notebook import Result
 from loopbed_core import __version__
 from loopbed_core.errors import InputError
+from loopbed_core.models import MODELS
 
 
 def predict(scenario: Source) -> Result:
     """The prediction alone, for each point."""
     loaded = load(scenario)
     points = [
-        unjudged(Judge(point.spec.measures, predict_fully(loaded.model, point)), point.params)
+        unjudged(Judge(point.spec.own_measures, predict_fully(loaded.model, point)), point.params)
         for point in loaded.points
     ]
     if not all(point.measures for point in points):
@@ -61,6 +62,9 @@ def run(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
+    system: str | os.PathLike[str] | None = None,
+    copies: int | None = None,
+    yes: bool = False,
 ) -> Result:
     """Emulate, measure and compare. The options are those of `loopbed run`.
 
@@ -70,12 +74,21 @@ def run(
     given = {
         name: value for name, value in locals().items() if name not in ("scenario", "out", "report")
     }
-    from loopbed.options import Options
-    from loopbed.running.runner import Run, Unwatched
+    from loopbed.options import DrillOptions, Options
+    from loopbed.running.runner import Run
+    from loopbed.running.work import Unwatched, Work
     from loopbed_analysis.store.writer import RunFolder
 
     loaded = load(scenario)
-    work = Run(loaded, Options.checked(loaded, **given), Unwatched())
+    work: Work
+    if MODELS[loaded.model].drilled:
+        from loopbed.running.drilling import Drilling
+
+        work = Drilling(loaded, DrillOptions.checked(loaded, **given), Unwatched())
+        if warning := not yes and work.target.warning:
+            raise InputError(f"{warning}; pass yes=True to go ahead")
+    else:
+        work = Run(loaded, Options.checked(loaded, **given), Unwatched())
     result = work.execute(None if out is None else RunFolder.create(Path(out), loaded))
     if out is not None and report:
         from loopbed_analysis.showing.report import write_report

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any
 
 from loopbed_broker.local import KINDS
 from loopbed_core import limits, models
@@ -23,9 +25,8 @@ from loopbed_core.wire.mqtt import Address
 from loopbed_core.wire.protocol import Topics
 from loopbed_node.hosting.loading import check_machine, load_machine
 
-T = TypeVar("T")
-
 BACK_ENDS = ("local", "sim", "docker", "external")
+_FOR_DRILLS = ("system", "copies", "yes", "dry_run")
 #: The options that only some back ends take.
 _ONLY_ON = {
     "broker": ("local", "docker", "external"),
@@ -66,6 +67,66 @@ def _command(text: str) -> tuple[int, list[str]]:
     return parse_whole(number, 1, limits.NODES), words
 
 
+def _reader(given: dict[str, Any]) -> Callable[..., Any]:
+    def read(name: str, parse: Callable[[Any], Any], default: Any = None) -> Any:
+        value = given.get(name, default)
+        return None if value is None else option(name, value, parse)
+
+    return read
+
+
+def _common(read: Callable[..., Any]) -> dict[str, Any]:
+    return {
+        "seed": read("seed", _seed, secrets.randbelow(10**9)),
+        "tolerance": read("tolerance", _share, 0.05),
+        "budget": read("budget", _budget, "10 min"),
+        "cycles": read("cycles", lambda value: parse_whole(value, 1, 10**12)),
+    }
+
+
+def _path(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value):
+        raise Invalid(f"expected the path of a system file, got {quoted(value)}")
+    return Path(value)
+
+
+@dataclass(frozen=True)
+class DrillOptions:
+    system: Path
+    copies: int
+    seed: int
+    tolerance: float
+    budget: float
+    cycles: int | None
+
+    @classmethod
+    def checked(cls, scenario: Scenario, **given: Any) -> DrillOptions:
+        unset = {"on": "local", "sampling": "auto", "clock": "virtual"}
+        given = {name: value for name, value in given.items() if value is not None}
+        if "system" not in given:
+            raise InputError(
+                f"the model {scenario.model!r} is run by drills on a real system: name its file "
+                "with --system FILE, or use `loopbed predict` for the prediction alone"
+            )
+        if scenario.points[0].params:
+            keys = ", ".join(scenario.points[0].params)
+            raise InputError(
+                f"drills test one design, and this scenario sweeps {keys}: "
+                "pick a value with --set KEY=VALUE, or use `loopbed predict` for the sweep"
+            )
+        taken = (*cls.__dataclass_fields__, *_FOR_DRILLS, "one_sided")
+        for name, value in given.items():
+            if name not in taken and value not in ((), [], unset.get(name)):
+                raise InputError(f"--{name.replace('_', '-')} is for emulated nodes, not drills")
+        read = _reader(given)
+        copies = read("copies", lambda value: parse_whole(value, 1, 64), 4)
+        return cls(read("system", _path), copies, **_common(read))
+
+    def recorded(self) -> dict[str, Any]:
+        values = vars(self) | {"system": str(self.system.absolute()), "seed": None}
+        return {name: value for name, value in values.items() if value is not None}
+
+
 @dataclass(frozen=True)
 class Options:
     on: str
@@ -98,11 +159,11 @@ class Options:
         given = {name: value for name, value in given.items() if value is not None}
         if not given.get("node_command"):
             given.pop("node_command", None)
-
-        def read(name: str, parse: Callable[[Any], T], default: Any = None) -> Any:
-            value = given.get(name, default)
-            return None if value is None else option(name, value, parse)
-
+        for name in _FOR_DRILLS:
+            if given.get(name, False) is not False:
+                flag = f"--{name.replace('_', '-')}"
+                raise InputError(f"{flag} is for drills, which need `model: service`")
+        read = _reader(given)
         on = read("on", lambda value: parse_choice(value, BACK_ENDS), "local")
         for name, places in _ONLY_ON.items():
             if name in given and on not in places:
@@ -148,12 +209,9 @@ class Options:
             on=on,
             broker=broker,
             group=group,
-            seed=read("seed", _seed, secrets.randbelow(10**9)),
+            **_common(read),
             precision=read("precision", _share, 0.02),
-            tolerance=read("tolerance", _share, 0.05),
             one_sided=bool(given.get("one_sided")),
-            budget=read("budget", _budget, "10 min"),
-            cycles=read("cycles", lambda value: parse_whole(value, 1, 10**12)),
             sampling=read("sampling", lambda value: parse_choice(value, ("auto", "plain")), "auto"),
             machine=machine,
             machine_name=machine_name,

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from loopbed_core.drills import Drill
 from loopbed_core.tally import Expectation, Moment, Violation
 
 FORMAT = 1
@@ -17,7 +18,17 @@ Verdict = Literal["differs", "inconclusive", "approximate", "agrees"]
 VERDICTS: tuple[Verdict, ...] = ("differs", "inconclusive", "approximate", "agrees")
 Status = Literal["predicted", "running", "finished", "interrupted", "failed"]
 Stopped = Literal[
-    "precision", "cycles", "budget", "interrupted", "violation", "lateness", "events", "tail"
+    "precision",
+    "cycles",
+    "budget",
+    "interrupted",
+    "violation",
+    "lateness",
+    "events",
+    "tail",
+    "verdict",
+    "noise",
+    "hang",
 ]
 
 
@@ -33,6 +44,19 @@ class MeasureResult(Struct):
     verdict: Verdict | None = None
     #: What loopbed's own node measured, where that is judged against in place of `predicted`.
     baseline: float | None = None
+
+
+class Outages(Struct):
+    """The drills of one kind, on one tier or shared cause, by one fault."""
+
+    kind: str
+    of: str
+    fault: str
+    drills: int
+    #: What a drill cost, hangs aside.
+    mean: float | None
+    worst: float | None
+    hangs: int
 
 
 class PointResult(Struct):
@@ -57,6 +81,9 @@ class PointResult(Struct):
     lateness: dict[str, Any] = {}
     #: What to do, why the point is inconclusive, and what else a reader should know.
     notes: list[str] = []
+    #: For a real system: in the order in which they ended.
+    drills: list[Drill] | None = None
+    outages: list[Outages] = []
 
 
 class Result(Struct, kw_only=True):
@@ -98,6 +125,8 @@ class Result(Struct, kw_only=True):
             _drop_empty(point, *_OPTIONAL)
             if point["reached"] is None:
                 del point["solution"], point["reached"]
+            if point["drills"] is None:
+                del point["drills"]
             if point["timeline"] is None:
                 del point["timeline"], point["expectations"]
         return data
@@ -124,7 +153,7 @@ class Result(Struct, kw_only=True):
         return rows
 
 
-_OPTIONAL = ("nodes", "notes", "lateness", "sensitivities")
+_OPTIONAL = ("nodes", "notes", "lateness", "sensitivities", "outages")
 
 
 def _drop_empty(data: dict[str, Any], *keys: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from loopbed_core.errors import Invalid, hint, quoted
 
 T = TypeVar("T")
+D = TypeVar("D")
 
 
 def entry(mapping: Mapping[Any, Any], key: str, parse: Callable[[Any], T]) -> T:
@@ -18,6 +19,10 @@ def entry(mapping: Mapping[Any, Any], key: str, parse: Callable[[Any], T]) -> T:
         return parse(mapping[key])
     except Invalid as error:
         raise error.under(key) from None
+
+
+def optional(mapping: Mapping[Any, Any], key: str, parse: Callable[[Any], T], default: D) -> T | D:
+    return entry(mapping, key, parse) if key in mapping else default
 
 
 def items(value: object, parse: Callable[[Any], T], least: int = 0, most: int = 10**9) -> list[T]:

@@ -145,6 +145,21 @@ def parse_choice(value: object, choices: Iterable[str]) -> str:
     return word
 
 
+def parse_flag(value: object) -> bool:
+    word = str(value).lower()
+    if word not in ("true", "yes", "on", "false", "no", "off"):
+        raise Invalid(f"expected true or false, got {quoted(value)}")
+    return word in ("true", "yes", "on")
+
+
+def parse_name(value: object) -> str:
+    """What a user calls something: any text of one line."""
+    name = str(value) if isinstance(value, str | int | float) else ""
+    if not name.strip() or len(name) > 200 or not name.isprintable():
+        raise Invalid(f"expected a name, got {quoted(value)}")
+    return name
+
+
 def ticks(seconds: float) -> int:
     """Seconds on the testbed's clock, which counts whole microseconds."""
     return round(seconds * TICKS_PER_SECOND)

@@ -26,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 agrees, 1 differs, 2 bad input, 3 inconclusive, "
-    "4 the broker, a node or Docker failed, 130 interrupted.",
+    "4 the broker, a node, Docker or the drilled system failed, 130 interrupted.",
 )
 
 
@@ -103,12 +103,20 @@ def run(
     node_command: NodeCommand = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    system: Annotated[Path | None, opt("FILE", "The real system to drill, for a service.")] = None,
+    copies: Annotated[str | None, opt("4", "Copies of it to drill side by side.")] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Break a system that already runs, without asking.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the system's commands, and run none.")
+    ] = False,
     out: Annotated[Path | None, opt("DIR", "Default: runs/<time>-<name>.")] = None,
     junit: Junit = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
 ) -> None:
-    """Emulate a scenario, measure it, and compare with the prediction."""
+    """Emulate or drill a scenario, and judge it by its model."""
     given = without(locals(), "scenario", "settings", "out", "junit", "no_report", "as_json")
     from loopbed.cli import runs
 
@@ -246,18 +254,15 @@ def node(
 
 
 @app.command()
-def clean() -> None:
+def clean(
+    system: Annotated[
+        Path | None, opt("FILE", "Also mend what drills by this file's commands left broken.")
+    ] = None,
+) -> None:
     """Remove what killed runs left behind, and nothing else."""
-    from itertools import chain
+    from loopbed.cli.cleaning import clean_up
 
-    from loopbed_orchestrator.hosts.leftovers import clean_docker, clean_host
-
-    removed = 0
-    for thing in chain(clean_host(), clean_docker()):
-        print(f"removed {thing}")
-        removed += 1
-    if not removed:
-        print("nothing was left behind")
+    clean_up(system)
 
 
 def main(arguments: Callable[[], list[str]] | None = None) -> None:

@@ -16,7 +16,7 @@ def to_junit(result: Result) -> bytes:
         case = xml.SubElement(suite, "testcase", classname=f"loopbed.{result.model}")
         case.set("name", printable(wording.label(point.params)) or name)
         broken = [wording.describe_violation(v) for v in result.violations if v.point == index]
-        lines = [*broken, *wording.findings(point), *point.notes]
+        lines = dict.fromkeys([*broken, *wording.findings(point), *point.notes])
         xml.SubElement(case, "system-out").text = printable("\n".join(lines))
         if point.verdict in ("differs", "inconclusive"):
             # An open verdict is an error, not a skip: it must not turn a pipeline green.
@@ -24,6 +24,7 @@ def to_junit(result: Result) -> bytes:
             causes = (
                 broken or [line for line in lines if line.endswith(point.verdict)] + point.notes
             )
+            causes = causes if point.drills is None else point.notes[:1]
             message = printable(result.error or "; ".join(causes))
             xml.SubElement(case, tag, type=point.verdict, message=message)
     for attribute, path in {

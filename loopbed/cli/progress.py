@@ -16,8 +16,8 @@ _LOG_EVERY = 15
 class ProgressBar:
     """A bar on standard error; where that is no terminal, a line now and then."""
 
-    def __init__(self, labels: list[str]) -> None:
-        self.labels, self.out = labels, console(stderr=True)
+    def __init__(self, labels: list[str], unit: str = "cycles") -> None:
+        self.labels, self.unit, self.out = labels, unit, console(stderr=True)
         self.bar = progress.Progress(
             progress.SpinnerColumn(),
             progress.BarColumn(20),
@@ -37,7 +37,9 @@ class ProgressBar:
     def advance(self, point: int, share: float, cycles: int, half_width: float) -> None:
         text = f"point {point + 1}/{len(self.labels)} {self.labels[point]}".strip()
         if cycles:
-            text += f": {cycles:,} cycles" + (f", ±{half_width:.1%}" * math.isfinite(half_width))
+            text += f": {cycles:,} {self.unit}" + (
+                f", ±{half_width:.1%}" * math.isfinite(half_width)
+            )
         text = printable(text)
         self.bar.update(self.task, completed=point + min(share, 0.99), description=text)
         if self.bar.disable and (not cycles or time.monotonic() > self.logged + _LOG_EVERY):

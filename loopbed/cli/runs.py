@@ -13,15 +13,17 @@ from loopbed.cli.console import console, say
 from loopbed.cli.junit import to_junit
 from loopbed.cli.progress import ProgressBar
 from loopbed.cli.terminal import print_result
-from loopbed.options import Options
+from loopbed.options import DrillOptions, Options
 from loopbed.running.resuming import stored_options
 from loopbed.running.runner import Run
+from loopbed.running.work import Work
 from loopbed_analysis.result import Result
 from loopbed_analysis.showing.wording import label
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_analysis.store.writer import RunFolder, new_folder
-from loopbed_core.errors import InputError, complain
+from loopbed_core.errors import InputError, complain, printable
+from loopbed_core.models import MODELS
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.system.files import write_atomically
 
@@ -47,7 +49,7 @@ class Outputs:
         begun = any(point.cycles for point in result.points)
         if self.as_json or begun or not result.error:
             print_result(result, self.as_json)
-        if begun and result.status != "finished":
+        if begun and result.status != "finished" and not MODELS[result.model].drilled:
             say(console(stderr=True), f"to finish it: loopbed resume {shlex.quote(str(folder))}")
         if self.junit:
             write_atomically(self.junit, to_junit(result))
@@ -65,14 +67,43 @@ def _plan(scenario: Scenario, options: Options, outputs: Outputs) -> tuple[Run, 
     return work, watcher
 
 
-def _execute(work: Run, watcher: ProgressBar, folder: RunFolder, outputs: Outputs) -> int:
+def _execute(work: Work, watcher: ProgressBar, folder: RunFolder, outputs: Outputs) -> int:
     with redirect_stdout(sys.stderr), watcher.bar:  # a user's machine may print
         result = work.execute(folder)
     outputs.deliver(result, folder.path)
     return work.failure.exit_code if work.failure else result.exit_code
 
 
+def _confirm(warning: str) -> None:
+    say(console(stderr=True), f"{warning}.\nGo ahead? [y/N]", "bold")
+    answer = sys.stdin.readline() if sys.stdin else ""
+    if answer.strip().lower() not in ("y", "yes"):
+        raise InputError("nothing was broken; --yes goes ahead, and --dry-run shows the commands")
+
+
+def _drill(scenario: Scenario, given: dict[str, Any], out: Path | None, outputs: Outputs) -> int:
+    from loopbed.running.drilling import Drilling, checked_system
+    from loopbed_orchestrator.drills.target import rehearsal
+
+    options = DrillOptions.checked(scenario, **given)
+    if given["dry_run"]:
+        print(*map(printable, rehearsal(*checked_system(scenario, options))), sep="\n")
+        return 0
+    watcher = ProgressBar([""], "drills")
+    with redirect_stdout(sys.stderr):  # a user's probe may print
+        work = Drilling(scenario, options, watcher)
+    if work.target.warning and not given["yes"]:
+        _confirm(work.target.warning)
+    outputs.prepare()
+    folder = RunFolder.create(out or new_folder(scenario.name), scenario)
+    copies = f" in {work.target.copies} copies" * (work.target.copies > 1)
+    watcher.tell(f"drilling {options.system}{copies} with seed {options.seed}")
+    return _execute(work, watcher, folder, outputs)
+
+
 def run(scenario: Scenario, given: dict[str, Any], out: Path | None, outputs: Outputs) -> int:
+    if MODELS[scenario.model].drilled:
+        return _drill(scenario, given, out, outputs)
     work, watcher = _plan(scenario, Options.checked(scenario, **given), outputs)
     return _execute(
         work, watcher, RunFolder.create(out or new_folder(scenario.name), scenario), outputs
@@ -86,6 +117,10 @@ def resume(path: Path, given: dict[str, Any], outputs: Outputs) -> int:
         outputs.prepare()
         outputs.deliver(stored.result, path)
         return stored.result.exit_code
+    if MODELS[stored.scenario.model].drilled:
+        raise InputError(
+            f"{path}: drills cannot be resumed, since their system has ended; run anew"
+        )
     work, watcher = _plan(stored.scenario, stored_options(stored, given), outputs)
     work.stored = {(each.point, each.batch): each for each in stored.batches}
     if stored.result.versions != work.versions:

@@ -24,7 +24,7 @@ def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -
     if not (prediction := knob.predict(value)):
         raise InputError(f"--for: no value of {knob.key} gives a prediction")
     params = {name: written for name, written in point.params.items() if name != key}
-    found = unjudged(Judge(point.spec.measures, prediction), params)
+    found = unjudged(Judge(point.spec.own_measures, prediction), params)
     found.solution, found.reached = value, reached
     shown = (
         format_duration(value, 5)
@@ -42,7 +42,7 @@ def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -
 
 
 def solve_scenario(scenario: Scenario, key: str, aim: str) -> Result:
-    key, measures = normal_key(key), scenario.points[0].spec.measures
+    key, measures = normal_key(key), scenario.points[0].spec.own_measures
     target = option("target", aim, lambda text: Target.parse(text, measures))
     # A sweep over the key itself is dropped: its first value is only where the search starts.
     points = [point for point in scenario.points if not point.choices.get(key)]

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from loopbed.cli.console import console, say, table
 from loopbed_analysis.result import MeasureResult, PointResult, Result
-from loopbed_analysis.showing import tabular, wording
+from loopbed_analysis.showing import drills, tabular, wording
 from loopbed_core.errors import printable
 from loopbed_core.tally import Moment
 
@@ -55,7 +55,7 @@ def _show_script(out: Console, point: PointResult) -> None:
 
 
 def _show_point(out: Console, model: str, point: PointResult, measured: bool) -> None:
-    effort = f"{point.cycles:,} cycles, stopped by {point.stopped}" if measured else ""
+    effort = wording.effort(point) if measured else ""
     if point.timeline is not None:
         effort = ""
     if heading := " | ".join(filter(None, [wording.label(point.params), effort])):
@@ -64,6 +64,12 @@ def _show_point(out: Console, model: str, point: PointResult, measured: bool) ->
         _show_script(out, point)
     elif point.cycles or point.stopped != "violation":
         out.print(_measures(tabular.main_measures(model, point.measures), measured))
+    if point.outages:
+        made = table(*drills.COLUMNS)
+        for row in point.outages:
+            made.add_row(*map(Text, drills.cells(row)))
+        out.print()
+        out.print(made)
     for node, measures in point.nodes.items():
         say(out, f"node {node}", "bold")
         out.print(_measures(tabular.main_measures(model, measures), measured))
@@ -73,16 +79,17 @@ def _show_point(out: Console, model: str, point: PointResult, measured: bool) ->
 
 def _overview(result: Result) -> Table:
     """Many predictions, a row to a point."""
-    made = None
+    lines = []
     for point in result.points:
         rows = tabular.rows(tabular.main_measures(result.model, point.measures))
         cells = {key: wording.written(value) for key, value in point.params.items()}
         if point.reached is not None:
             cells["solution"] = point.notes[0].partition(" the target")[0]
-        cells |= {row.measure: row.predicted for row in rows if row.measure in point.measures}
-        made = made or table(*cells)
-        made.add_row(*(Text(printable(cell)) for cell in cells.values()))
-    assert made
+        lines.append(cells | {r.measure: r.predicted for r in rows if r.measure in point.measures})
+    columns = list(dict.fromkeys(column for cells in lines for column in cells))
+    made = table(*columns)
+    for cells in lines:
+        made.add_row(*(Text(printable(cells.get(column, ""))) for column in columns))
     return made
 
 
@@ -106,7 +113,7 @@ def _show(result: Result) -> None:
         broken = [each for each in result.violations if each.point == index]
         if point.cycles or point.stopped != "interrupted":
             _show_point(out, result.model, point, measured)
-        for violation in broken:
+        for violation in broken if point.drills is None else []:  # a drill's is among the notes
             say(out, f"> broken invariant: {wording.describe_violation(violation)}", "red")
     if (shown := wording.shown_violation(result)) and shown.episode:
         say(out, f"\nwhat led to it{wording.at_point(result.points[shown.point or 0])}", "bold")

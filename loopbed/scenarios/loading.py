@@ -12,7 +12,7 @@ from loopbed.scenarios.inlining import inline_files
 from loopbed_core import limits
 from loopbed_core.errors import InputError, hint, quoted
 from loopbed_core.scenarios import textfile
-from loopbed_core.scenarios.document import Document, parse_document
+from loopbed_core.scenarios.document import Document, normal_key, parse_document
 from loopbed_core.scenarios.scenario import Scenario, build_scenario, located, plain
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -70,5 +70,8 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not key or not equals:
             raise InputError(f"--set: expected KEY=VALUE, got {quoted(setting)}")
-        overrides[key] = value if key == "title" else parse_document(value, f"--set {key}").data
+        under = (normal_key(key),)
+        overrides[key] = (
+            value if key == "title" else parse_document(value, f"--set {key}", under).data
+        )
     return overrides

@@ -6,18 +6,23 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from loopbed_analysis.predicting.prediction import Prediction, predict_point
 from loopbed_analysis.predicting.tails import Tail
 from loopbed_core.errors import InputError, Invalid
 from loopbed_core.laws.plain import Law
 from loopbed_core.laws.syntax import SIZES
-from loopbed_core.models.spec import Spec
+from loopbed_core.models.spec import Kind, Spec
 from loopbed_core.scenarios.scenario import Point, assign, make_spec
 from loopbed_core.units import parse_duration, parse_number, parse_probability
 
-Kind = Literal["duration", "number", "probability", "whole"]
+
+def _written(point: Point, key: str) -> Any:
+    found: Any = point.written
+    for part in key.split("."):
+        found = found.get(part) if isinstance(found, Mapping) else None
+    return found
 
 
 @dataclass(frozen=True)
@@ -45,9 +50,9 @@ class Knob:
     @property
     def value(self) -> float | None:
         """None if it is now a word, such as `never`."""
-        written: Any = self.point.written
-        for part in self.key.split("."):
-            written = written.get(part) if isinstance(written, Mapping) else None
+        written = _written(self.point, self.key)
+        if written is None and self.key in self.point.spec.numbers:
+            return self.point.spec.numbers[self.key][1]
         if written is None:
             written = getattr(self.point.spec, self.key, None)
         parsers = {"duration": parse_duration, "probability": parse_probability}
@@ -58,10 +63,14 @@ class Knob:
 
 
 def find_knob(model: str, point: Point, key: str) -> Knob | None:
-    """What kind of number a key takes is found by offering it some, so no model need say."""
-    law = point.written.get(key)
-    if isinstance(law, Mapping):  # a law is turned by its size
-        key += "." + next((size for size in SIZES if size in law), "")
+    """Unless the model says what kind of number a key takes, offering it some finds that out."""
+    known, value = point.spec.numbers.get(key), _written(point, key)
+    if isinstance(value, Mapping):  # a law is turned by its size
+        key += "." + next((size for size in SIZES if size in value), "")
+    if key.endswith(".") or isinstance(value, list):
+        return None
+    if known:
+        return Knob(model, point, key, known[0])
     number = Knob(model, point, key, "number")
     if number.spec(0.5):
         return number if number.spec(2.5) else Knob(model, point, key, "probability")
@@ -72,16 +81,17 @@ def find_knob(model: str, point: Point, key: str) -> Knob | None:
 
 
 def knobs(model: str, point: Point) -> Iterator[Knob]:
-    for key in type(point.spec).model_fields:
-        value = point.written.get(key)
-        for name in [f"{key}.{part}" for part in value] if isinstance(value, Mapping) else [key]:
+    for key in point.spec.numbers or type(point.spec).model_fields:
+        value = _written(point, key)
+        parts = [part for part in value if part != "dist"] if isinstance(value, Mapping) else []
+        for name in [key if part in SIZES else f"{key}.{part}" for part in parts] or [key]:
             if knob := find_knob(model, point, name):
                 yield knob
 
 
 def sensitivities(model: str, point: Point, base: Prediction) -> dict[str, dict[str, float]]:
     """For each judged measure and each key that is a number above 0: d log measure / d log key."""
-    measures = [measure for measure in point.spec.measures if measure.role == "judged"]
+    measures = [m for m in point.spec.measures if m.role == "judged" and "." not in m.name]
     found: dict[str, dict[str, float]] = {measure.name: {} for measure in measures}
     for knob in knobs(model, point):
         if not (value := knob.value):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from loopbed_analysis.predicting.tails import Tail
@@ -12,7 +13,7 @@ from loopbed_core.models.spec import Spec
 @dataclass
 class Prediction:
     #: By the name under which each measure is tallied. NaN stands for unknown.
-    values: dict[str, float]
+    values: Mapping[str, float]
     #: Settings that had to be solved for, and that the orchestrator needs in order to inject.
     given: dict[str, float] = field(default_factory=dict)
     #: Each node's own values, where nodes differ.

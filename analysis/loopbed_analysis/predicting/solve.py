@@ -38,7 +38,7 @@ class Target:
         known = {measure.name: measure for measure in measures}
         if not equals:
             raise Invalid(f"expected MEASURE=VALUE, got {quoted(text)}")
-        if not (measure := known.get(name.lower())):
+        if not (measure := known.get(name) or known.get(name.lower())):
             raise Invalid(f"unknown measure {quoted(name)}; {hint(name, known)}")
         if measure.complement:
             return cls(measure, 1 - units.parse_probability(written))
@@ -67,7 +67,9 @@ class _Search:
 
     def _miss_at(self, value: float) -> float:
         prediction = self.knob.predict(value)
-        found = prediction.values[self.target.measure.tallied] if prediction else math.nan
+        found = (
+            prediction.values.get(self.target.measure.tallied, math.nan) if prediction else math.nan
+        )
         goal = self.target.value
         if goal > 0 and found >= 0:  # relative, so that tiny values can be told apart
             return math.log(min(max(found, 1e-300), 1e300)) - math.log(goal)

@@ -48,7 +48,9 @@ def _row(name: str, measure: MeasureResult, size: float, unit: str) -> Row:
     if measure.measured is not None and measure.predicted:
         off = f"{measure.measured / measure.predicted - 1:+.1%}".replace("-0.0%", "+0.0%")
     measured = one(measure.measured, "" if low is None else "none seen")
-    return Row(name, one(measure.predicted, "out of range"), measured, interval, off, "")
+    bound_only = measure.measured is not None and low is None and high is None
+    predicted = one(measure.predicted, "" if bound_only else "out of range")
+    return Row(name, predicted, measured, interval, off, "")
 
 
 def _scaled_row(name: str, measure: MeasureResult) -> Row:
@@ -92,8 +94,8 @@ def _scaled(measure: MeasureResult, unit: str, change: Callable[[float], float])
 def with_role(
     model: str, measures: Mapping[str, MeasureResult], *roles: str
 ) -> dict[str, MeasureResult]:
-    wanted = {measure.name for measure in spec_class(model).measures if measure.role in roles}
-    return {name: measure for name, measure in measures.items() if name in wanted}
+    kinds = {name: spec_class(model).measure(name) for name in measures}
+    return {name: measures[name] for name, kind in kinds.items() if kind and kind.role in roles}
 
 
 def main_measures(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, MeasureResult]:
@@ -113,12 +115,12 @@ def yardstick(measures: Mapping[str, MeasureResult]) -> str:
 def comparable(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, MeasureResult]:
     """The judged measures as they are judged: an availability as its complement."""
     found = {}
-    for measure in spec_class(model).measures:
-        if measure.role == "judged" and (own := measures.get(measure.name)):
-            own = against_yardstick(own)
-            if measure.complement:
-                own = replace(_scaled(own, "1", lambda value: 1 - value), verdict=own.verdict)
-            found[measure.tallied] = own
+    for name, own in with_role(model, measures, "judged").items():
+        own, kind = against_yardstick(own), spec_class(model).measure(name)
+        if kind and kind.complement:
+            own = replace(_scaled(own, "1", lambda value: 1 - value), verdict=own.verdict)
+            name = kind.complement
+        found[name] = own
     return found
 
 
@@ -137,12 +139,13 @@ def breakdowns(model: str, point: PointResult) -> dict[str, dict[str, MeasureRes
     groups: dict[str, dict[str, MeasureResult]] = {}
     for name, measure in with_role(model, point.measures, "shown").items():
         group, _, member = name.partition("_")
-        groups.setdefault(group, {})[member.replace("_", "-")] = measure
+        kind, _, own = member.partition(".")
+        groups.setdefault(group, {})[f"{kind.replace('_', '-')} {own}".strip()] = measure
     return groups
 
 
 def _is_availability(name: str) -> bool:
-    return name.rpartition("_")[2] == "availability"
+    return name.partition(".")[0].partition(" ")[0].rpartition("_")[2] == "availability"
 
 
 def rows(measures: Mapping[str, MeasureResult]) -> list[Row]:

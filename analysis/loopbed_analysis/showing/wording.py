@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from loopbed_analysis.result import PointResult, Result
+from loopbed_analysis.showing import drills
 from loopbed_analysis.showing.tabular import (
     against_yardstick,
     breakdowns,
@@ -20,9 +21,17 @@ from loopbed_core.scenarios.scenario import spec_class
 from loopbed_core.tally import Episode, Moment, Violation
 from loopbed_core.units import format_clock, format_duration, format_number
 
+_MOST_CAUSES = 6
+
 
 def label(params: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}: {written(value)}" for key, value in params.items())
+
+
+def effort(point: PointResult) -> str:
+    """How much was measured, and why no more."""
+    count = f"{point.cycles:,} {'cycles' if point.drills is None else 'drills'}"
+    return f"{count}, stopped by {point.stopped}" if point.stopped else count
 
 
 def values_of(params: Mapping[str, Any]) -> str:
@@ -61,9 +70,13 @@ def insights(model: str, point: PointResult) -> list[str]:
     """What the downtime is made of, and which keys matter most."""
     lines = []
     causes = breakdowns(model, point).get("downtime", {})
-    for source in ("measured", "predicted"):
+    for source in ("measured", "predicted")[point.drills is not None :]:  # drills measure a part
         values = {name: getattr(each, source) or 0 for name, each in causes.items()}
         if total := sum(values.values()):
+            if len(values) > _MOST_CAUSES:
+                ranked = sorted(values.items(), key=lambda item: -item[1])
+                values = dict(ranked[: _MOST_CAUSES - 1])
+                values["the rest"] = max(total - sum(values.values()), 0)
             parts = ", ".join(f"{name} {value / total:.1%}" for name, value in values.items())
             lines.append(f"downtime by cause, {source}: {parts}")
     for name, slopes in list(telling_sensitivities(model, point).items())[:1]:
@@ -125,6 +138,8 @@ def _departures(result: Result) -> tuple[list[str], bool]:
 
 def headline(result: Result) -> str:
     """The verdict in a sentence."""
+    if result.points[0].drills is not None:
+        return drills.headline(result)
     total = len(result.points)
     counts = Counter(point.verdict for point in result.points)
     tolerance = f"±{100 * result.options.get('tolerance', 0):g}%"

@@ -11,6 +11,7 @@ from loopbed_core.tally import Tally
 SCENARIO, RESULT, TABLE = "scenario.yaml", "result.json", "result.csv"
 BATCHES, TRACE, LIVE = "batches.jsonl", "trace.jsonl", "live.jsonl"
 REPORT, FIGURES, COUNTEREXAMPLE = "report.html", "figures", "counterexample.yaml"
+DRILLS, LOGS = "drills.jsonl", "logs"
 #: A line of a .jsonl file.
 Record = dict[str, Any]
 

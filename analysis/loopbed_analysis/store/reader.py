@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -13,11 +13,14 @@ from loopbed_analysis.result import FORMAT, Result
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.layout import Record, StoredBatch
 from loopbed_core import limits
+from loopbed_core.drills import Strip
 from loopbed_core.errors import InputError
 from loopbed_core.scenarios import textfile
 from loopbed_core.scenarios.document import parse_document
 from loopbed_core.scenarios.scenario import Scenario, build_scenario
 from loopbed_core.system.files import is_locked
+
+T = TypeVar("T")
 
 
 class StoredRun:
@@ -83,12 +86,19 @@ class StoredRun:
             found.get(record.get("point", -1), []).append(record)
         return found
 
+    def _typed(self, name: str, kind: type[T]) -> T:
+        try:
+            return msgspec.convert(self.records(name), kind, str_keys=True)
+        except msgspec.ValidationError as error:
+            raise InputError(f"{self.path / name}: is damaged: {error}") from None
+
     @cached_property
     def batches(self) -> list[StoredBatch]:
-        try:
-            return msgspec.convert(self.records(layout.BATCHES), list[StoredBatch], str_keys=True)
-        except msgspec.ValidationError as error:
-            raise InputError(f"{self.path / layout.BATCHES}: is damaged: {error}") from None
+        return self._typed(layout.BATCHES, list[StoredBatch])
+
+    @cached_property
+    def strips(self) -> list[Strip]:
+        return self._typed(layout.DRILLS, list[Strip])
 
     @cached_property
     def progress(self) -> dict[int, list[Record]]:

@@ -20,6 +20,7 @@ from loopbed_analysis.result import Result
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.layout import Record, StoredBatch
 from loopbed_core import limits
+from loopbed_core.drills import Strip
 from loopbed_core.errors import InputError
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.system.files import lock, write_atomically, writing
@@ -128,6 +129,9 @@ class RunFolder:
 
     def add_batch(self, batch: StoredBatch) -> None:
         self._append(layout.BATCHES, [batch])
+
+    def add_strip(self, strip: Strip) -> None:
+        self._append(layout.DRILLS, [strip])
 
     def write_counterexample(self, text: str) -> Path:
         write_atomically(path := self.path / layout.COUNTEREXAMPLE, text)

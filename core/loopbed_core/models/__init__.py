@@ -17,12 +17,15 @@ class Model(NamedTuple):
     #: In the node and in the orchestrator; empty if it is predicted but has no emulated nodes.
     host: str = ""
     experiment: str = ""
+    #: Whether it is run by drills on a user's own system.
+    drilled: bool = False
 
 
 MODELS = {"loop": Model("loop.keys", "loop.lane", "loop.experiment")} | {
     name: Model(name, f"episodes.{name}", f"episodes.{name}")
     for name in ("watchdog", "reset", "debugging", "inspection")
 }
+MODELS["service"] = Model("service", drilled=True)
 
 
 def emulated() -> list[str]:

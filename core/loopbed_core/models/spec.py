@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
@@ -25,12 +26,14 @@ from loopbed_core.units import (
 SHORTEST_ON_CLOCK = 100 / TICKS_PER_SECOND
 
 Unit = Literal["1", "s", "1/s"]
+Kind = Literal["duration", "number", "probability", "whole"]
 
 
 @dataclass(frozen=True)
 class Measure:
     """A figure that a model predicts, and mostly measures too."""
 
+    #: With a dot at its end it stands for a family, such as one measure for each tier.
     name: str
     unit: Unit
     role: Literal["judged", "shown", "predicted"] = "judged"
@@ -57,6 +60,22 @@ class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
 
     measures: ClassVar[tuple[Measure, ...]]
+
+    @classmethod
+    def measure(cls, name: str) -> Measure | None:
+        """The measure of this name, or its family."""
+        family = "".join(name.partition(".")[:2])
+        return next((each for each in cls.measures if each.name == family), None)
+
+    @property
+    def own_measures(self) -> tuple[Measure, ...]:
+        """Those that this point has, with each family spelled out."""
+        return self.measures
+
+    @cached_property
+    def numbers(self) -> dict[str, tuple[Kind, float]]:
+        """Where keys are nested: the numeric ones that matter, dotted, with kind and value."""
+        return {}
 
     @property
     def node_count(self) -> int:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,8 @@ from loopbed_core.errors import InputError, Invalid, Path
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[+-]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
 _TEXT_KEYS = ("title", "file")
+#: The keys of a scenario under which users choose the names.
+NAMED = ("tiers", "shared")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -40,8 +42,16 @@ class Document:
         return InputError(f"{where}: {key[:100]}: {problem}" if key else f"{where}: {problem}")
 
 
-def normal_key(key: str) -> str:
-    return re.sub(r"[\s-]+", "_", key.strip().lower())
+def normal_key(key: str, path: Path = (), named: Sequence[str] = NAMED) -> str:
+    """A key, dotted or not, in its usual spelling. Users' own names stay as they are."""
+    before = next((part for part in reversed(path) if isinstance(part, str)), "")
+    is_name, parts = before.rpartition(".")[2] in named, []
+    if is_name:
+        return key.strip()
+    for part in key.strip().split("."):
+        parts.append(part if is_name else re.sub(r"[\s-]+", "_", part.lower()))
+        is_name = not is_name and parts[-1] in named
+    return ".".join(parts)
 
 
 def _scalar(event: yaml.ScalarEvent, path: Path) -> Any:
@@ -56,8 +66,10 @@ def _scalar(event: yaml.ScalarEvent, path: Path) -> Any:
 
 
 class _Builder:
-    def __init__(self, document: Document, events: Iterator[yaml.Event]) -> None:
-        self.document, self.events = document, events
+    def __init__(
+        self, document: Document, events: Iterator[yaml.Event], named: Sequence[str]
+    ) -> None:
+        self.document, self.events, self.named = document, events, named
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.values = self.aliases = self.deepest = 0
 
@@ -110,7 +122,7 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise Invalid("a key must be a plain word", *path)
-            key = normal_key(event.value)
+            key = normal_key(event.value, path, self.named)
             first = self.document.places.pop((*path, key), None)
             self.place(event, (*path, key))
             if key in own:
@@ -122,7 +134,10 @@ class _Builder:
         return merged | own
 
 
-def parse_document(text: str, name: str) -> Document:
+def parse_document(
+    text: str, name: str, under: Path = (), named: Sequence[str] = NAMED
+) -> Document:
+    """`under` is the key whose value the text is, if it is no whole document."""
     document = Document(name, None)
     text = re.sub("[\xa0\u2007\u202f\u3000]", " ", text).replace("\u200b", "").expandtabs(4)
     if text.lstrip().startswith("{"):  # JSON escapes an emoji as two halves, which YAML refuses
@@ -137,7 +152,7 @@ def parse_document(text: str, name: str) -> Document:
             if isinstance(event, yaml.DocumentStartEvent):
                 start = next(events)
                 if document.data is None:
-                    document.data = _Builder(document, events).build(start, ())
+                    document.data = _Builder(document, events, named).build(start, under)
                 elif getattr(start, "value", None) != "":
                     line = start.start_mark.line + 1 if start.start_mark else "?"
                     raise InputError(f"{name}, line {line}: a second document; keep one to a file")

@@ -168,7 +168,8 @@ def plain(value: object, path: Path = ()) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {normal_key(str(k)): plain(v, (*path, str(k))) for k, v in value.items()}
+        keyed = {normal_key(str(key), path): each for key, each in value.items()}
+        return {key: plain(each, (*path, key)) for key, each in keyed.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item, (*path, index)) for index, item in enumerate(value)]
     if value is None or isinstance(value, str | int | float):

@@ -11,6 +11,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.environment import OWNER
@@ -33,25 +34,47 @@ def exit_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def last_lines(text: str, count: int = 3) -> str:
+    """The end of a program's output, on one line and without the frames of a traceback."""
+    lines = (line.rstrip()[:400] for line in text.splitlines())
+    said = [line for line in lines if line and not line.startswith(("Traceback", "  "))]
+    return " | ".join(said[-count:])
+
+
 class Child:
-    def __init__(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
-        self.name = name
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        *,
+        folder: Path | None = None,
+        log: Path | None = None,
+        owned: bool = True,
+    ) -> None:
+        """Its output is added to `log`, if given. `clean` leaves alone one that is not `owned`."""
+        self.name, self._log = name, log
         self._output: deque[str] = deque(maxlen=6)
         try:
-            # In its own session, so that Ctrl-C reaches only us, and we end it in good order.
-            self._process = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                env={**os.environ, **environment, OWNER: owner_label()},
-                start_new_session=True,
-            )
+            with log.open("ab") if log else contextlib.nullcontext() as file:
+                self._from = file.tell() if file else 0
+                # In its own session, so that Ctrl-C reaches only us, and we end it in good order.
+                self._process = subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=file or subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    env={**os.environ, **environment} | ({OWNER: owner_label()} if owned else {}),
+                    cwd=folder,
+                    start_new_session=True,
+                )
         except OSError as error:
-            cause = f"{command[0]}: {error.strerror}"
+            cause = f"{error.filename or command[0]}: {error.strerror}"
             raise InfrastructureError(f"cannot start {name}: {cause}") from None
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
+        self.pid = self._process.pid
+        self._reader = None if log else threading.Thread(target=self._read, daemon=True)
+        if self._reader:
+            self._reader.start()
 
     def _read(self) -> None:
         assert self._process.stdout
@@ -61,35 +84,58 @@ class Child:
                     self._output.append(line.decode(errors="replace").rstrip())
 
     @property
+    def code(self) -> int | None:
+        """Its exit code, once it has one."""
+        return self._process.poll()
+
+    @property
     def alive(self) -> bool:
-        return self._process.poll() is None
+        return self.code is None
 
-    def last_words(self) -> str:
+    def end_input(self) -> None:
+        assert self._process.stdin
+        self._process.stdin.close()
+
+    def output(self, most: int = 4096) -> str:
+        """The end of what it has printed."""
+        if self._log:
+            with contextlib.suppress(OSError), self._log.open("rb") as file:
+                file.seek(max(self._from, self._log.stat().st_size - most))
+                return file.read().decode(errors="replace")
+        elif self._reader and not self.alive:
+            self._reader.join(0.2)
+        return "\n".join(list(self._output))
+
+    def last_words(self, lines: int = 3) -> str:
         """How it ended, with the last of what it printed."""
-        self._reader.join(0.2)
-        code = self._process.returncode
-        ending = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-        said = [line for line in self._output if not line.startswith(("Traceback", "  "))]
-        return f"{self.name} {ending}" + (f": {' | '.join(said[-3:])}" if said else "")
+        said = last_lines(self.output(), lines)
+        if (code := self.code) is None:
+            ending = "is still running"
+        else:
+            ending = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+        return f"{self.name} {ending}" + (f": {said}" if said else "")
 
-    def _signal(self, *, force: bool) -> None:
+    def send(self, name: str) -> None:
+        """Signal it and all that it started."""
         with contextlib.suppress(ProcessLookupError, PermissionError):
             if sys.platform == "win32":
                 self._process.kill()
             else:
-                os.killpg(self._process.pid, signal.SIGKILL if force else signal.SIGTERM)
+                os.killpg(self.pid, signal.Signals[name])
+
+    def kill(self) -> None:
+        self.send("SIGKILL")
+        self._process.wait()
+        self.end_input()
 
     @staticmethod
     def stop(children: Iterable[Child]) -> None:
         """End these children and all that they started."""
         children = list(children)
         for child in children:
-            child._signal(force=False)
+            child.send("SIGTERM")
         deadline = time.monotonic() + 2
         for child in children:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 child._process.wait(max(0, deadline - time.monotonic()))
-            child._signal(force=True)
-            child._process.wait()
-            assert child._process.stdin
-            child._process.stdin.close()
+            child.kill()

@@ -9,6 +9,8 @@ import re
 import socket
 import sys
 
+_LABEL = re.compile(r"(\d{1,9})-(\d+)-(\w+)")
+
 
 def _place() -> str:
     """Process ids mean something only on this host, and in this namespace."""
@@ -31,15 +33,23 @@ def _started(pid: int) -> float | None:
         return None
 
 
-def owner_label() -> str:
-    return f"{os.getpid()}-{_started(os.getpid()):.0f}-{_place()}"
+def owner_label(pid: int | None = None) -> str:
+    """Names a process, by default this one, even after its id has gone to another."""
+    pid = pid or os.getpid()
+    return f"{pid}-{_started(pid) or 0:.0f}-{_place()}"
+
+
+def living_pid(label: str) -> int | None:
+    """The id of the process that the label names, if that is here and still runs."""
+    found = _LABEL.fullmatch(label)
+    return int(found[1]) if found and found[3] == _place() and not is_orphaned(label) else None
 
 
 def is_orphaned(label: str) -> bool:
     """True only if the label is ours, from here, and its process is certainly gone."""
     import psutil
 
-    found = re.fullmatch(r"(\d{1,9})-(\d+)-(\w+)", label)
+    found = _LABEL.fullmatch(label)
     if not found or found[3] != _place():
         return False
     try:

@@ -1,0 +1,1 @@
+"""The verdict on drills. docs/drills/verdict.md has the method."""

@@ -1,0 +1,80 @@
+"""Each measured outage, weighted by how often the model says that its failure happens."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from loopbed_analysis.judging.drills.bounds import Span, chance_at_most
+from loopbed_analysis.judging.drills.failover import Failover
+from loopbed_analysis.judging.drills.hangs import Excess
+from loopbed_analysis.predicting.models.service.flows import Flows
+from loopbed_core.models.service import Tier
+
+_MOST_DRILLS = 10**7
+
+
+class Weighing:
+    def __init__(self, flows: Flows, failovers: Sequence[Failover], excesses: Sequence[Excess]):
+        self.flows, self.failovers = flows, failovers
+        #: By tier: the unavailability that its failovers were measured to bring.
+        self.parts = {
+            each.tier.name: Span(*(self.weight(each.tier) * x for x in each.found))
+            for each in failovers
+            if each.found
+        }
+        promised = (f.tier.failover.mean * self.weight(f.tier) for f in failovers if f.found)
+        #: What is left as the model gives it.
+        self.rest = max(flows.unavailability - sum(promised), 0.0)
+        self.added = [
+            each.downtime(flows) for each in excesses if each.drills[0].kind != "blackout"
+        ]
+
+    def weight(self, tier: Tier) -> float:
+        """The unavailability that a second of its failover brings."""
+        own = self.flows.exposures[tier.name]
+        return float(own.handovers + own.shares.sum()) * tier.coverage
+
+    @cached_property
+    def unavailability(self) -> Span | None:
+        if not (parts := [*self.parts.values(), *self.added]):
+            return None
+        sums = (self.rest + sum(each[end] for each in parts) for end in range(3))
+        return Span(*(min(max(each, 0.0), 1.0) for each in sums))
+
+    @property
+    def allowed(self) -> float:
+        """The prediction, with the failed probes that a promise of 0 s is allowed."""
+        extra = (self.weight(f.tier) * (f.allowed - f.tier.failover.mean) for f in self.failovers)
+        return self.flows.unavailability + sum(extra)
+
+    @property
+    def share_measured(self) -> float:
+        total = self.unavailability.value if self.unavailability else None
+        return max(1 - self.rest / total, 0.0) if total else 0.0
+
+    def proven(self, more: int = 0) -> float | None:
+        """A 95% upper bound that allows for hangs not seen, after `more` clean drills a tier."""
+        if not self.unavailability:
+            return None
+        bound = self.rest + sum(each.high for each in self.parts.values())
+        for each in self.failovers:
+            tier, repairs = each.tier, self.flows.repairs
+            own = self.flows.exposures[tier.name]
+            assumed = (own.handovers * tier.repair.mean + own.shares @ repairs) * (
+                1 - tier.coverage
+            )
+            always = own.losses * tier.repair.mean + own.hits @ repairs
+            chance = chance_at_most(each.hangs, len(each.drawn) + more, 0.95)
+            bound += float(always * chance - assumed)
+        return min(max(bound, self.unavailability.high if self.added else 0.0), 1.0)
+
+    def more_to_prove(self, unavailability: float) -> int | None:
+        """The clean drills of each tier that would; None if no number would."""
+        fewest, most = 0, _MOST_DRILLS
+        while fewest < most:
+            middle = (fewest + most) // 2
+            bound = self.proven(middle)
+            enough = bound is not None and bound <= unavailability
+            fewest, most = (fewest, middle) if enough else (middle + 1, most)
+        return None if most == _MOST_DRILLS else most

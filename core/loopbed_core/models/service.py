@@ -1,0 +1,264 @@
+"""The keys and measures of the `service` model."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import WithJsonSchema, model_validator
+
+from loopbed_core import limits
+from loopbed_core.entries import entry, items, only_keys, optional
+from loopbed_core.errors import Invalid, hint, quoted
+from loopbed_core.laws.plain import Constant, Law
+from loopbed_core.laws.syntax import parse_law
+from loopbed_core.models import spec
+from loopbed_core.models.spec import Kind, Measure
+from loopbed_core.units import (
+    UNITS,
+    parse_choice,
+    parse_flag,
+    parse_name,
+    parse_probability,
+    parse_whole,
+    positive_duration,
+)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """What fails and is repaired: each member of a tier, or a shared cause."""
+
+    name: str
+    #: A tier's members, or those that a cause takes.
+    members: tuple[str, ...]
+    mttf: float
+    repair: Law
+    drill: bool
+
+    @property
+    def down(self) -> float:
+        return self.repair.mean / (self.mttf + self.repair.mean)
+
+    @property
+    def up(self) -> float:
+        return 1 / (1 + self.repair.mean / self.mttf)
+
+
+@dataclass(frozen=True)
+class Tier(Unit):
+    need: int
+    failover: Law
+    coverage: float
+    #: Whether all running members share the load; otherwise one leader serves.
+    shares_load: bool
+
+    @property
+    def spares(self) -> int:
+        return len(self.members) - self.need
+
+
+@dataclass(frozen=True)
+class Objective:
+    availability: float
+    per: float
+
+
+def _names(value: object) -> tuple[str, ...]:
+    names = items(value, parse_name, 1, limits.MEMBERS)
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise Invalid(f"{quoted(name)} is listed twice", index)
+    return tuple(names)
+
+
+def _members(tier: str, value: object) -> tuple[str, ...]:
+    if isinstance(value, list):
+        return _names(value)
+    if isinstance(value, str) and not value.strip().isdigit():
+        raise Invalid(f"expected a count, or a list of names such as [a, b]; got {quoted(value)}")
+    count = parse_whole(value, 1, limits.MEMBERS)
+    return (tier,) if count == 1 else tuple(f"{tier}{n + 1}" for n in range(count))
+
+
+def _mttf(value: object) -> float:
+    if isinstance(value, Mapping):
+        raise Invalid("expected a duration: the time to failure is exponential, with this mean")
+    return spec.mean_or_never(value)
+
+
+def _unit(name: str, members: tuple[str, ...], keys: Mapping[str, Any]) -> Unit:
+    mttf, repair = entry(keys, "mttf", _mttf), entry(keys, "repair", parse_law)
+    return Unit(name, members, mttf, repair, optional(keys, "drill", parse_flag, True))
+
+
+@lru_cache(maxsize=2 * limits.MEMBERS)
+def _tier(name: str, text: str) -> Tier:
+    """Cached, since a sweep or a sensitivity changes one tier of many."""
+    keys = only_keys(json.loads(text), *_TIER_KEYS)
+    members: tuple[str, ...] = optional(
+        keys, "members", lambda value: _members(name, value), (name,)
+    )
+    need = optional(keys, "need", lambda value: parse_whole(value, 1, limits.MEMBERS), 1)
+    if need > len(members):
+        raise Invalid(f"is {need}, but the tier has only {len(members)}", "need")
+    failover: Law = optional(keys, "failover", parse_law, Constant(0.0))
+    serving = optional(keys, "serving", lambda value: parse_choice(value, ("one", "all")), "one")
+    return Tier(
+        **vars(_unit(name, members, keys)),
+        need=need,
+        failover=failover,
+        coverage=optional(keys, "coverage", parse_probability, 1.0),
+        shares_load=serving == "all",
+    )
+
+
+def _cause(name: str, value: object) -> Unit:
+    keys = only_keys(value, *_CAUSE_KEYS)
+    return _unit(name, entry(keys, "takes", _names), keys)
+
+
+def _named(value: object, parse: Callable[[str, Any], T], most: int) -> tuple[T, ...]:
+    if not isinstance(value, Mapping):
+        raise Invalid(f"expected names, each with its keys; got {quoted(value)}")
+    if len(value) > most:
+        raise Invalid(f"has {len(value)} entries; the limit is {most}")
+
+    def one(name: str, keys: object) -> T:
+        if "." in name:
+            raise Invalid("a name here cannot hold a dot, which separates the parts of a key")
+        return parse(parse_name(name), keys)
+
+    return tuple(entry(value, name, partial(one, name)) for name in value)
+
+
+def _tiers(value: object) -> tuple[Tier, ...]:
+    if not value:
+        raise Invalid("needs at least one tier, such as db: {mttf: 180 d, repair: 4 h}")
+    return _named(value, lambda name, keys: _tier(name, json.dumps(keys)), limits.MEMBERS)
+
+
+def _causes(value: object) -> tuple[Unit, ...]:
+    return () if value is None else _named(value, _cause, limits.SHARED_CAUSES)
+
+
+def _objective(value: object) -> Objective:
+    keys = only_keys(value, "availability", "per")
+    if not 0 < (availability := entry(keys, "availability", parse_probability)) < 1:
+        raise Invalid("must be above 0% and under 100%", "availability")
+    return Objective(availability, optional(keys, "per", positive_duration, 30 * UNITS["d"]))
+
+
+def _keys(properties: dict[str, Any], *required: str) -> dict[str, Any]:
+    closed = {"type": "object", "additionalProperties": False}
+    return closed | {"properties": properties, "required": list(required)}
+
+
+def _each(schema: dict[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema({"type": "object", "additionalProperties": schema})
+
+
+_NAMES = {"type": "array", "items": {"type": ["string", "integer"]}, "minItems": 1}
+_COUNT = {"type": "integer", "minimum": 1, "maximum": limits.MEMBERS}
+_UNIT_KEYS = {"mttf": {"type": "string"}, "repair": spec.LAW_SCHEMA, "drill": {"type": "boolean"}}
+_CAUSE_KEYS = {"takes": _NAMES} | _UNIT_KEYS
+_TIER_KEYS = _UNIT_KEYS | {
+    "members": {"anyOf": [_COUNT, _NAMES]},
+    "need": _COUNT,
+    "failover": spec.LAW_SCHEMA,
+    "coverage": spec.NUMBER_SCHEMA,
+    "serving": {"enum": ["one", "all"]},
+}
+_SLO = _keys({"availability": spec.NUMBER_SCHEMA, "per": {"type": "string"}}, "availability")
+
+
+class ServiceSpec(spec.Spec):
+    """Tiers of members that back each other up, all of which a service needs."""
+
+    measures = (
+        Measure("availability", "1", complement="unavailability", higher=True),
+        Measure("unavailability", "1"),
+        Measure("proven_unavailability", "1", "predicted"),
+        Measure("failure_rate", "1/s"),
+        Measure("mttf", "s", higher=True),
+        Measure("failover.", "s"),
+        Measure("slo_miss", "1", "predicted"),
+        *(
+            Measure(f"downtime_{cause}.", "1", "shown")
+            for cause in ("failover", "uncovered", "short", "shared")
+        ),
+    )
+
+    tiers: Annotated[tuple[Tier, ...], spec.parsed(_tiers), _each(_keys(_TIER_KEYS))]
+    shared: Annotated[tuple[Unit, ...], spec.parsed(_causes), _each(_keys(_CAUSE_KEYS))] = ()
+    slo: Annotated[Objective | None, spec.parsed(_objective), WithJsonSchema(_SLO)] = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        owners: dict[str, str] = {}
+        for tier in self.tiers:
+            for member in tier.members:
+                if owners.setdefault(member, tier.name) != tier.name:
+                    cause = f"the member {quoted(member)} is also in {quoted(owners[member])}"
+                    raise Invalid(cause, "tiers", tier.name)
+        if len(owners) > limits.MEMBERS:
+            raise Invalid(f"has {len(owners)} members; the limit is {limits.MEMBERS}", "tiers")
+        for shared in self.shared:
+            if shared.name in owners:
+                raise Invalid("a member has this name too", "shared", shared.name)
+            for index, member in enumerate(shared.members):
+                if member not in owners:
+                    cause = f"unknown member {quoted(member)}; {hint(member, owners)}"
+                    raise Invalid(cause, "shared", shared.name, "takes", index)
+        return self
+
+    @cached_property
+    def tier_of(self) -> dict[str, Tier]:
+        """By member."""
+        return {member: tier for tier in self.tiers for member in tier.members}
+
+    def survives(self, lost: tuple[str, ...]) -> bool:
+        """Whether no tier is short without these members."""
+        tiers = [self.tier_of[member].name for member in lost]
+        return all(tiers.count(self.tier_of[m].name) <= self.tier_of[m].spares for m in lost)
+
+    @property
+    def own_measures(self) -> tuple[Measure, ...]:
+        spared = [tier for tier in self.tiers if tier.spares]
+        each: Mapping[str, Any] = {
+            "failover.": spared,
+            "downtime_failover.": spared,
+            "downtime_uncovered.": [tier for tier in spared if tier.coverage < 1],
+            "downtime_short.": self.tiers,
+            "downtime_shared.": self.shared,
+        }
+        absent = ("proven_unavailability", *["slo_miss"] * (self.slo is None))
+        return tuple(
+            replace(measure, name=measure.name + suffix)
+            for measure in self.measures
+            for suffix in ([u.name for u in each[measure.name]] if measure.name in each else [""])
+            if measure.name not in absent
+        )
+
+    @cached_property
+    def numbers(self) -> dict[str, tuple[Kind, float]]:
+        found: dict[str, tuple[Kind, float]] = {}
+        for section, units in ("tiers", self.tiers), ("shared", self.shared):
+            for unit in units:
+                key = f"{section}.{unit.name}"
+                found[f"{key}.mttf"] = "duration", unit.mttf
+                found[f"{key}.repair"] = "duration", unit.repair.mean
+                if isinstance(unit, Tier) and len(unit.members) > 1:
+                    found[f"{key}.members"] = "whole", len(unit.members)
+                    found[f"{key}.need"] = "whole", unit.need
+                    found[f"{key}.failover"] = "duration", unit.failover.mean
+                    found[f"{key}.coverage"] = "probability", unit.coverage
+        return found
+
+
+SPEC = ServiceSpec

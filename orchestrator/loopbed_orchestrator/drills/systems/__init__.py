@@ -1,0 +1,1 @@
+"""The ways to start, break and mend one copy: as processes, under Compose, or by commands."""

@@ -1,0 +1,110 @@
+"""A system that is not ours: it already runs, and the user's commands break and mend it."""
+
+from __future__ import annotations
+
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from loopbed_core.errors import InfrastructureError, InputError, Invalid, quoted
+from loopbed_core.system.children import Child
+from loopbed_core.system.files import writing
+from loopbed_orchestrator.drills.reading.system_file import SystemFile
+from loopbed_orchestrator.drills.systems.base import Abandoned, System
+from loopbed_orchestrator.drills.systems.journal import Journal
+
+_LEAST_TIMEOUT = 120
+
+
+def _run(file: SystemFile, journal: Journal, step: str, fault: str, member: str, log: Path) -> None:
+    """It is never cut short by Ctrl-C, and what it leaves running is not ours to end."""
+    variables = journal.entries.variables | {"MEMBER": member}
+    with file.at("commands", fault, step):
+        if fault not in file.commands:
+            raise Invalid(f"is missing, and {quoted(member)} needs it")
+        remedy = file.commands[fault]
+        words = (remedy.breaks if step == "break" else remedy.mends).resolved(
+            variables, file.folder
+        )
+    name = f"the `{step}` of {fault} for {member}"
+    child = Child(name, words, variables, folder=file.folder, log=log, owned=False)
+    child.end_input()
+    deadline = time.monotonic() + max(_LEAST_TIMEOUT, file.patience or 0)
+    while child.alive and time.monotonic() < deadline:
+        time.sleep(0.005)
+    if child.alive:
+        child.kill()
+        raise InfrastructureError(f"{name} did not end")
+    if child.code:
+        raise InfrastructureError(child.last_words())
+
+
+def _mend(file: SystemFile, journal: Journal, fault: str, member: str, log: Path) -> None:
+    _run(file, journal, "mend", fault, member, log)
+    journal.entries.faults.remove((fault, member))
+    journal.save()
+
+
+def _mend_all(file: SystemFile, journal: Journal, log: Path) -> Iterator[str]:
+    """Yields what it has mended. One that fails does not keep it from the others."""
+    failures = []
+    try:
+        for fault, member in journal.entries.faults[::-1]:
+            try:
+                _mend(file, journal, fault, member, log)
+                yield f"{member} ({fault})"
+            except InfrastructureError as error:
+                failures.append(str(error))
+    finally:
+        journal.release()
+    if failures:
+        advice = f"{journal.entries.due}; or mend it yourself, and delete {journal.path}"
+        raise InfrastructureError(f"{'; '.join(failures)}. So {advice}")
+
+
+def mend_leftovers(file: SystemFile) -> Iterator[str]:
+    journal = Journal(file.path)
+    yield from _mend_all(file, journal, journal.folder / "mend.txt")
+
+
+def refuse_if_broken(file: SystemFile) -> None:
+    journal = Journal(file.path)
+    journal.release()
+    if journal.entries.faults:
+        raise InputError(f"an earlier run was cut short, and {journal.entries.due}")
+
+
+class Commands(System):
+    journal: Journal | None = None
+
+    def open(self) -> None:
+        self.journal = Journal(self.file.path)
+        # A `mend` may need what `break` left in the folder, so that lasts as long as the journal.
+        shutil.rmtree(folder := self.journal.folder / "dir", ignore_errors=True)
+        with writing(folder):
+            folder.mkdir()
+        self.variables["DIR"] = str(folder)
+        self.journal.entries.variables = self.variables
+        super().open()
+
+    def start(self) -> None:
+        """It runs already."""
+
+    def inject(self, parts: Sequence[str], fault: str) -> None:
+        assert self.journal
+        for member in parts:
+            if self.ending.is_set():
+                raise Abandoned
+            self.journal.entries.faults.append((fault, member))
+            self.journal.save()
+            _run(self.file, self.journal, "break", fault, member, self.log(member))
+
+    def mend(self, parts: Sequence[str], fault: str) -> None:
+        assert self.journal
+        for member in parts:
+            _mend(self.file, self.journal, fault, member, self.log(member))
+
+    def stop(self) -> None:
+        if self.journal:
+            list(_mend_all(self.file, self.journal, self.journal.folder / "mend.txt"))

@@ -1,0 +1,76 @@
+"""A system file, checked against its scenario: what is to be drilled, and in how many copies."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+
+from loopbed_core.errors import InputError
+from loopbed_core.models.service import ServiceSpec
+from loopbed_orchestrator.drills.probes import load_function
+from loopbed_orchestrator.drills.reading import checks
+from loopbed_orchestrator.drills.reading.system_file import SystemFile
+from loopbed_orchestrator.drills.systems import compose_file
+from loopbed_orchestrator.drills.systems.base import System
+from loopbed_orchestrator.drills.systems.commands import Commands, refuse_if_broken
+from loopbed_orchestrator.drills.systems.compose import Compose
+from loopbed_orchestrator.drills.systems.processes import Processes
+
+
+def victims(file: SystemFile, spec: ServiceSpec) -> list[str]:
+    """The members that will be broken."""
+    tiers = [tier for tier in spec.tiers if tier.drill and (tier.spares or not file.commands)]
+    if not tiers:
+        why = "no tier has both a spare and" if file.commands else "no tier has"
+        raise InputError(f"there is nothing to drill: {why} `drill: true`")
+    return [member for tier in tiers for member in tier.members]
+
+
+def _threat(file: SystemFile, spec: ServiceSpec) -> str:
+    broken = ", ".join(file.parts(*victims(file, spec)))
+    return f"drills would break {broken}, again and again, by {' or '.join(file.faults)}"
+
+
+def rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
+    """What a run would do, with nothing run. A copy's own variables stay as they are written."""
+    variables = {name: name.join(("${", "}")) for name in checks.stand_ins(file)}
+    broken = file.parts(*victims(file, spec))
+    yield _threat(file, spec)
+    if file.compose:
+        yield f"compose: up -d, on {file.compose}, as a project of its own"
+    for path, command in checks.commands_of(file):
+        name = " ".join(map(str, path[path[0] in ("commands", "processes") :]))
+        for member in broken if path[0] == "commands" else [""]:
+            words = command.words(variables | ({"MEMBER": member} if member else {}))
+            yield f"{name} {member}".strip() + f": {shlex.join(words)}"
+
+
+class Target:
+    def __init__(self, file: SystemFile, spec: ServiceSpec, copies: int) -> None:
+        self.file, self.spec = file, spec
+        promises = [tier.failover.mean for tier in spec.tiers if tier.drill and tier.spares]
+        self.patience = file.patience or max(30, 10 * max(promises, default=0))
+        reason = checks.why_one_copy(file)
+        if file.compose:
+            self.config = compose_file.read_compose(file)
+            checks.check_members(file, spec, self.config["services"])
+            reason = next(compose_file.shared_things(file, self.config), reason)
+        if file.commands:
+            refuse_if_broken(file)
+        self.function = load_function(file)
+        self.copies = 1 if reason or file.commands else copies
+        lowered = self.copies < copies and not file.commands
+        self.notes = [f"only one copy ran, since {reason}"] * lowered
+
+    @property
+    def warning(self) -> str:
+        """What the user must agree to first; nothing if the system is a copy of our own."""
+        if not self.file.commands:
+            return ""
+        return f"on a system that is already running, {_threat(self.file, self.spec)}"
+
+    def copy(self, logs: Path | None) -> System:
+        if self.file.compose:
+            return Compose(self.file, logs, self.patience, self.config)
+        return (Commands if self.file.commands else Processes)(self.file, logs, self.patience)

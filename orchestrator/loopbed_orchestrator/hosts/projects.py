@@ -1,0 +1,55 @@
+"""Compose projects of our own: their names say whose they are, so that they can be removed."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import secrets
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import docker
+
+from loopbed_core.system.owner import owner_label
+from loopbed_orchestrator.hosts.containers import remove
+
+PROJECT_LABEL, SERVICE_LABEL = "com.docker.compose.project", "com.docker.compose.service"
+_NAME = re.compile(r"loopbed-(\d+-\d+-[0-9a-f]+)-[0-9a-f]{4}")
+
+
+def new_project() -> str:
+    return f"loopbed-{owner_label()}-{secrets.token_hex(2)}"
+
+
+def owner_of(project: str) -> str:
+    """The owner's label; nothing if the project is not one of ours."""
+    return found[1] if (found := _NAME.fullmatch(project)) else ""
+
+
+def remove_projects(client: Any, chosen: Callable[[str], bool]) -> Iterator[str]:
+    """Their containers, networks and volumes. Yields what it has removed."""
+    labelled = {"label": PROJECT_LABEL}
+    for each in client.api.containers(all=True, filters=labelled):
+        if chosen(each["Labels"][PROJECT_LABEL]):
+            with contextlib.suppress(docker.errors.NotFound):
+                client.api.remove_container(each["Id"], force=True, v=True)
+            yield f"container {each['Names'][0].lstrip('/')}"
+    for network in client.networks.list(filters=labelled):
+        if chosen(network.attrs["Labels"][PROJECT_LABEL]):
+            remove(network)
+            yield f"network {network.name}"
+    for volume in client.volumes.list(filters=labelled):
+        if chosen(volume.attrs["Labels"][PROJECT_LABEL]):
+            with contextlib.suppress(docker.errors.NotFound):
+                volume.remove()
+            yield f"volume {volume.name}"
+
+
+def remove_images(client: Any, chosen: Callable[[str], bool]) -> Iterator[str]:
+    """The tags that Compose named after the projects. An image with another tag stays."""
+    for image in client.api.images(filters={"reference": "loopbed-*"}):
+        for tag in image.get("RepoTags") or []:
+            if (found := _NAME.match(tag)) and chosen(found[0]):
+                with contextlib.suppress(docker.errors.APIError):  # another copy is using it
+                    client.api.remove_image(tag)
+                    yield f"image {tag}"

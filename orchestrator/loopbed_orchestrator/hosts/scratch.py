@@ -1,0 +1,58 @@
+"""A drilled copy's own folder, which also lists its processes for `loopbed clean`.
+
+A process's environment is not enough for that, since servers such as Redis write over theirs.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import signal
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from loopbed_core.system.environment import OWNER
+from loopbed_core.system.files import writing
+from loopbed_core.system.owner import living_pid, owner_label
+
+PREFIX = "loopbed-copy-"
+_LIST = "processes"
+
+
+class Scratch:
+    def __init__(self) -> None:
+        with writing(Path(tempfile.gettempdir())):
+            self.path = Path(tempfile.mkdtemp(prefix=f"{PREFIX}{owner_label()}+"))
+            #: The copy's `$DIR`.
+            self.folder = self.path / "dir"
+            self.folder.mkdir()
+
+    def enlist(self, pid: int) -> None:
+        with writing(self.path), (self.path / _LIST).open("a") as file:
+            file.write(f"{owner_label(pid)}\n")
+
+    def remove(self) -> None:
+        """With the processes that left their group, as daemons do."""
+        ours = {OWNER: owner_label(), "DIR": str(self.folder)}
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if ours.items() <= process.environ().items():
+                    process.kill()
+        shutil.rmtree(self.path, ignore_errors=True)
+
+
+def end_enlisted(path: Path) -> Iterator[str]:
+    """End the process groups that a folder lists. Yields what it has ended."""
+    with contextlib.suppress(OSError):
+        writer = (path / _LIST).stat().st_uid
+        for pid in filter(None, map(living_pid, (path / _LIST).read_text().split())):
+            with contextlib.suppress(psutil.Error, OSError):
+                process = psutil.Process(pid)
+                if writer in (0, process.uids().real):  # anyone can make such a folder
+                    name = process.name()
+                    os.killpg(pid, signal.SIGKILL)
+                    yield f"process {pid} ({name})"
