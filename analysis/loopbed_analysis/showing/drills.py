@@ -2,16 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from loopbed_analysis.result import Outages, Result
-from loopbed_core.drills import Drill
+from loopbed_core.drills import Drill, Strip
+from loopbed_core.models.service import Tier
 from loopbed_core.units import format_duration
 
+_MOST_STRIPS = 200
 COLUMNS = Outages.__struct_fields__
 
 
 def cells(row: Outages) -> list[str]:
     times = ["" if time is None else format_duration(time, 3) for time in (row.mean, row.worst)]
     return [row.kind, row.of, row.fault, str(row.drills), *times, str(row.hangs)]
+
+
+def promise(tier: Tier) -> str:
+    parts = [f"needs {tier.need} of {len(tier.members)}"] * (len(tier.members) > 1)
+    if tier.spares:
+        parts += ["all serve" if tier.shares_load else "one serves"]
+        parts += [f"failover {format_duration(tier.failover.mean, 3)}"]
+    parts += [f"mttf {format_duration(tier.mttf, 3)}"]
+    parts += [f"repair {format_duration(tier.repair.mean, 3)}"]
+    return ", ".join(parts + ["not drilled"] * (not tier.drill))
+
+
+def shown_strips(strips: Sequence[Strip]) -> list[tuple[int, Strip]]:
+    """Each with its number: the latest, and those that went wrong."""
+    numbered = list(enumerate(strips, 1))
+    wrong = [(n, s) for n, s in numbered[:-_MOST_STRIPS] if s.drill.hang or s.drill.problem]
+    return wrong[-_MOST_STRIPS:] + numbered[-_MOST_STRIPS:]
+
+
+def longest(strips: Sequence[tuple[int, Strip]]) -> float:
+    return max(strip.probes * strip.every for _, strip in strips)
 
 
 def title(drill: Drill) -> str:

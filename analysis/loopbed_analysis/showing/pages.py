@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jinja2
 
-from loopbed_analysis.showing import tabular, wording
+from loopbed_analysis.showing import drills, tabular, wording
 from loopbed_core import units
 
 HERE = Path(__file__).parent
@@ -22,7 +22,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(wording=wording, tabular=tabular, units=units)
+    environment.globals.update(drills=drills, wording=wording, tabular=tabular, units=units)
     return environment
 
 

@@ -35,6 +35,8 @@ def sections(run: StoredRun) -> dict[str, list[Chart]]:
             comparison.lateness,
         ],
     }
+    if models.MODELS[model].drilled:  # its verdict is one-sided, and it has no batches
+        plan = {"Measured against promised": own, "What matters most": [comparison.sensitivity]}
     with canvas.styled():
         drawn = {title: [c for draw in draws for c in draw(run)] for title, draws in plan.items()}
     return {title: charts for title, charts in drawn.items() if charts}
@@ -60,6 +62,7 @@ def _inline(chart: Chart) -> Markup:
 def to_html(run: StoredRun, drawn: dict[str, list[Chart]]) -> str:
     return render(
         "report.html",
+        run=run,
         result=run.result,
         headline=wording.headline(run.result),
         sections={title: [(c, _inline(c)) for c in charts] for title, charts in drawn.items()},

@@ -88,8 +88,11 @@ class Rig:
 
     async def _give_up(self, unready: str, limit: float) -> None:
         prober, within = self.prober, f"in {format_duration(limit)}"
-        if len(prober.failures(0, prober.known)) == prober.known:
-            key, cause = "probe", f"never passed {within}: {prober.cause}"
+        half = prober.known // 2  # a balancer serves for a moment, until its checks have failed
+        if len(prober.failures(half, prober.known)) == prober.known - half:
+            ever = len(prober.failures(0, prober.known)) < prober.known
+            what = "stopped passing soon after the start" if ever else f"never passed {within}"
+            key, cause = "probe", f"{what}: {prober.cause}"
         elif unready:
             key, cause = "ready", f"never passed {within}: {unready}"
         else:

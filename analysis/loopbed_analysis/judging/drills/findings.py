@@ -20,10 +20,7 @@ def _time(seconds: float, digits: int = 3) -> str:
 
 
 def _nines(unavailability: float) -> str:
-    """Rounded down, so that it never claims more than was shown."""
-    if not unavailability:
-        return "infinite nines"
-    return f"{math.floor(-10 * math.log10(unavailability) + 1e-9) / 10:.1f} nines"
+    return f"{abs(math.log10(unavailability)):.2f} nines" if unavailability else "infinite nines"
 
 
 def _loss(drill: Drill) -> str:

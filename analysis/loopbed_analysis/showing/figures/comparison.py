@@ -14,7 +14,7 @@ from loopbed_analysis.showing.figures import canvas
 from loopbed_analysis.showing.figures.canvas import Chart
 from loopbed_analysis.store.reader import StoredRun
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_KEYS = 30, 16
 _MARKS = {
     "agrees": ("o", 2),
     "differs": ("X", 1),
@@ -123,6 +123,7 @@ def sensitivity(run: StoredRun) -> Iterator[Chart]:
         return
     keys = list(dict.fromkeys(key for each in slopes.values() for key in each))
     keys.sort(key=lambda key: -max(abs(each.get(key, 0)) for each in slopes.values()))
+    del keys[_MOST_KEYS:]
     figure, axes = canvas.panel(1.4 + 0.27 * len(keys))
     axes.axvline(0, color=canvas.INK, linewidth=0.8)
     for series, (name, each) in enumerate(slopes.items()):
@@ -131,7 +132,7 @@ def sensitivity(run: StoredRun) -> Iterator[Chart]:
         axes.plot(
             [each.get(key, math.nan) for key in keys], places, label=name, markersize=4, **look
         )
-    axes.set_yticks(range(len(keys)), keys)
+    axes.set_yticks(range(len(keys)), [canvas.short(key, 28) for key in keys])
     axes.set(xlabel="change in the measure (%)", ylim=(len(keys) - 0.4, -0.6))
     canvas.legend_below(figure, axes)
     yield Chart(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from loopbed_analysis.showing import tabular, wording
+from loopbed_analysis.showing.pages import render
 from loopbed_analysis.store.layout import Record
 from loopbed_analysis.store.reader import StoredRun
 
@@ -13,6 +14,8 @@ def feed(run: StoredRun, index: int | None) -> Record:
     """About one point; by default the one that is being measured, or else the first."""
     result = run.result
     running = result.status == "running"
+    if result.points[0].drills is not None:
+        return {"running": running, "html": render("drills_so_far.html", run=run)}
     if index is None or not 0 <= index < len(result.points):
         index = max(run.traces, default=0) if running else 0
     point, steps = result.points[index], run.progress.get(index, [])

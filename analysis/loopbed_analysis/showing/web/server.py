@@ -33,6 +33,7 @@ from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.errors import InputError, Invalid, LoopbedError
 
 FILES = (layout.RESULT, layout.TABLE, layout.SCENARIO, layout.BATCHES, layout.TRACE)
+_SOMETIMES = (layout.REPORT, layout.COUNTEREXAMPLE, layout.DRILLS)
 _MOST_RUNS = 300
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _POLICY = (
@@ -92,7 +93,9 @@ class Site:
         )
 
     def live(self, request: Request) -> Response:
-        return HTMLResponse(render("live.html", result=self.run(request).result, files=FILES))
+        run = self.run(request)
+        page = "live.html" if run.result.points[0].drills is None else "live_drills.html"
+        return HTMLResponse(render(page, run=run, result=run.result, files=FILES))
 
     def feed(self, request: Request) -> Response:
         point = request.query_params.get("point", "")
@@ -107,9 +110,7 @@ class Site:
             from loopbed_analysis.showing import report
 
             return HTMLResponse(report.to_html(run, report.sections(run)), headers=policy)
-        if name not in (*FILES, layout.REPORT, layout.COUNTEREXAMPLE) or not (
-            path := run.file(name)
-        ):
+        if name not in (*FILES, *_SOMETIMES) or not (path := run.file(name)):
             raise HTTPException(404, "there is no such file")
         return FileResponse(
             path, headers=policy, media_type=None if name == layout.REPORT else "text/plain"

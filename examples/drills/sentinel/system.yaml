@@ -1,0 +1,17 @@
+setup: python store.py setup
+processes:
+  redis1: redis-server $DIR/redis1/conf
+  redis2: redis-server $DIR/redis2/conf
+  redis3: redis-server $DIR/redis3/conf
+  sentinel1: redis-sentinel $DIR/sentinel1/conf
+  sentinel2: redis-sentinel $DIR/sentinel2/conf
+  sentinel3: redis-sentinel $DIR/sentinel3/conf
+members:
+  db1: [redis1, sentinel1]
+  db2: [redis2, sentinel2]
+  db3: [redis3, sentinel3]
+ports: [redis1, redis2, redis3, sentinel1, sentinel2, sentinel3]
+probe: {python: "store.py:write", timeout: 500 ms}
+faults: [kill]
+ready: python store.py ready
+verify: python store.py verify
