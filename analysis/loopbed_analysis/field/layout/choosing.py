@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from loopbed_analysis.field.layout import marks
-from loopbed_analysis.field.layout.comparing import span
+from loopbed_analysis.field.layout.comparing import abut, span
 from loopbed_analysis.field.layout.layout import LOGS, MARKS, Layout
 from loopbed_analysis.field.layout.moments import is_installation, is_moment
 from loopbed_analysis.field.layout.roles import find_count, find_roles, find_unit
@@ -82,11 +80,9 @@ def _with_length(layout: Layout, start: Column, length: Column) -> str:
     if not fated and not _is_life(length) and (length.has(names.SPAN) or brief or begun):
         return "outages"
     why = f"{quoted(length.name)} could hold how long units were down, or how long they ran"
-    raise layout.ask_shape(why, "outages", *["periods"] * fated, other=_as_lives(length))
-
-
-def _abut(start: Column, end: Column) -> bool:
-    return bool(np.isin(end.rough, start.rough).mean() >= 0.5)
+    ages = f", or {naming(duration=length.name)} --shape ages if it adds up over a unit's rows"
+    other = _as_lives(length) + ages * _units_repeat(layout)
+    raise layout.ask_shape(why, "outages", *["periods"] * fated, other=other)
 
 
 def _between_numbers(layout: Layout, start: Column, end: Column, fated: bool) -> str | None:
@@ -109,11 +105,26 @@ def _between_numbers(layout: Layout, start: Column, end: Column, fated: bool) ->
     raise layout.ask_shape(why, "in-service", other=ways)
 
 
+def _only_marks_open_rows(layout: Layout, end: Column) -> bool:
+    """Whether the rows that have an end say that all is well again, and the others do not."""
+    mark = layout.mark
+    if not mark or layout.given(*MARKS) or layout.options.failed or layout.options.censored:
+        return False
+    recovered = marks.words_by_gap(mark, end)[0] <= values.UP | values.CLOSED
+    return recovered and marks.tells_states(mark) and marks.marks_gaps(mark, end)
+
+
 def _with_end(layout: Layout, start: Column, end: Column) -> str:
+    if not abut(start, end) and _only_marks_open_rows(layout, end):
+        layout.release(*MARKS)
+        return "outages"
     mark, options = layout.mark, layout.options
+    switches = mark and mark.words & values.UP and mark.words & values.DOWN
+    if switches and _units_repeat(layout) and abut(start, end) and not is_installation(start):
+        return "periods"
     fated = mark is not None and (marks.tells_fates(mark) or bool(options.failed))
     if mark and (marks.tells_states(mark) or options.failed) and not is_installation(start):
-        several = _units_repeat(layout) if "unit" in layout.roles else _abut(start, end)
+        several = _units_repeat(layout) if "unit" in layout.roles else abut(start, end)
         if several or not fated or mark.words & {"up", "down"}:
             return "periods"
     if not is_moment(start) and (shape := _between_numbers(layout, start, end, fated)):
@@ -121,8 +132,10 @@ def _with_end(layout: Layout, start: Column, end: Column) -> str:
     if end.has(names.FAILURE) and not end.has(*names.END):
         return "in-service"
     if not mark and (is_installation(start) or end.has(names.RETIRED)):
-        why = f"no column says whether a row's {quoted(end.name)} was a failure"
-        way = f"{naming(event='NAME')} --failed VALUES, or --shape in-service if each was one"
+        why = f"cannot tell whether a row's {quoted(end.name)} was a failure"
+        flags = [naming(event=column.name) for column in layout.free if column.is_flag]
+        way = " or ".join([*flags[:3], f"{naming(event='NAME')} --failed VALUES"])
+        way += " for a column that does, or --shape in-service if each was one"
         raise layout.ask_shape(why, *["outages"] * (not is_installation(start)), other=way)
     if is_installation(start):
         return "in-service"
@@ -177,7 +190,10 @@ def _missing(layout: Layout, roles: tuple[str, ...]) -> InputError:
     seen = listed((column.name for column in table.columns), 30)
     if layout.shape == "lives" and not layout.options.shape:
         what = "a start and an end, or a duration,"
-        way = "unit=…,start=…,end=… for outages, duration=… for up times or repair=… for repairs"
+        way = (
+            "start=…,end=… for outages, --columns start=… for a log with one time to a row, "
+            "--columns duration=… for up times or --columns repair=… for repairs"
+        )
     else:
         what, way = f"the {' or '.join(roles)}", " or ".join(f"{role}=…" for role in roles)
     return InputError(

@@ -33,6 +33,19 @@ def follows(later: Column, earlier: Column) -> bool:
     return not (later.rough < earlier.rough).any()
 
 
+def lies_under(lesser: Column, greater: Column) -> bool:
+    """Whether its values are never over the other's, and mostly well under them."""
+    both = ~np.isnan(lesser.rough + greater.rough)
+    under = (lesser.rough < 0.98 * greater.rough)[both]
+    return follows(greater, lesser) and 2 * under.sum() > both.sum()
+
+
+def abut(start: Column, end: Column) -> bool:
+    """Whether most rows end where another starts."""
+    ends = end.rough[~np.isnan(end.rough)]
+    return bool(len(ends) and np.isin(ends, start.rough).mean() >= 0.5)
+
+
 def same_times(first: Column, second: Column) -> bool:
     """Whether they are the same moments, such as Unix times and their dates."""
     ours, theirs = (c.rough * UNITS.get(c.unix_unit or "s", 1e-9) for c in (first, second))

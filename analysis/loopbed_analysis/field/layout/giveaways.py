@@ -21,6 +21,11 @@ def _shown(column: Column) -> str:
     return listed(sorted(column.words), 6)
 
 
+def _remarks(column: Column, pattern: re.Pattern[str]) -> set[str]:
+    cells = set(column) if column.tally is None and column.kind == "text" else column.tally or ()
+    return {values.word(cell) for cell in cells if pattern.search(normal(cell).replace("_", " "))}
+
+
 def _alternates(layout: Layout, column: Column) -> bool:
     """Whether one kind of cell is in every other row of each unit, as `down` would be."""
     unit, times = layout.roles.get("unit"), layout.roles["start"].rough
@@ -40,7 +45,8 @@ def _alternates(layout: Layout, column: Column) -> bool:
 def _in_failures(layout: Layout, column: Column) -> Doubt:
     """Rows of recoveries, or lengths, in what seemed to be times of failure alone."""
     if (column.unit or column.kind == "length") and not column.has(names.HANDLING, names.BETWEEN):
-        return "lengths", f"if they are those of the outages, give {naming(repair=column.name)}"
+        way = naming(start=layout.roles["start"].name, repair=column.name)
+        return "lengths", f"if they are those of the outages, give {way}"
     up = [word for word in column.words if values.RECOVERY.search(word)]
     mixed = 0 < len(up) < len(column.words) and not column.has(names.HANDLING, *names.UNIT)
     answered = "200" in column.words and len(column.words) < 12
@@ -52,8 +58,7 @@ def _in_failures(layout: Layout, column: Column) -> Doubt:
 
 def _in_outages(layout: Layout, column: Column) -> Doubt:
     """Remarks that an outage goes on, where only a length is given."""
-    cells = column.head if column.tally is None else column.tally
-    found = {values.word(cell) for cell in cells if values.GOES_ON.search(normal(cell))}
+    found = _remarks(column, values.GOES_ON)
     if not found or "end" in layout.roles:
         return None
     way = f"{naming(state=column.name)} {typed('censored', *sorted(found)[:8])}"
@@ -63,10 +68,16 @@ def _in_outages(layout: Layout, column: Column) -> Doubt:
 def _in_lives(layout: Layout, column: Column) -> Doubt:
     """Signs that only some units had failed."""
     event = naming(event=column.name)
-    found = sorted(filter(values.SURVIVAL.search, column.words))
-    if found and not column.has(*names.UNIT):
+    found = sorted(_remarks(column, values.SURVIVAL))
+    if found and (column.words & values.NO_UNIT or not column.has(*names.UNIT)):
         way = f"{event} {typed('censored', *found if len(found) < 5 else ['VALUES'])}"
+        way += ", with any others that mean so" * (len(found) < min(5, len(column.words) - 1))
         return f"remarks ({_shown(column)})", f"if some had not failed, give {way}"
+    if len(column.words) > 1 and column.words & values.FAILED - values.vague(column.words) - {"f"}:
+        return (
+            f"states ({_shown(column)})",
+            f"if it says which failed, give {event} --failed VALUES",
+        )
     if column.has(names.FAILURE, *names.REPAIR) and any(gaps(column)) and column.kind != "date":
         if column is layout.length or column.unit:
             return None

@@ -10,8 +10,9 @@ from loopbed_analysis.field.layout.layout import Layout
 from loopbed_analysis.field.reading.column import Cell, Column
 from loopbed_analysis.field.words import names
 from loopbed_analysis.field.words.text import normal
-from loopbed_analysis.field.words.values import UNFINISHED, word
-from loopbed_core.units import HOUR, fitting_unit
+from loopbed_analysis.field.words.values import NO_VALUE, UNFINISHED, word
+from loopbed_core.errors import quoted
+from loopbed_core.units import HOUR, UNITS, fitting_unit
 
 # A spreadsheet gives a date a time of day, and a time of day a date.
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
@@ -77,6 +78,31 @@ def join_numbers(layout: Layout) -> None:
                 _put_joined(layout, [[large, small]])
 
 
+def _holds_units_of_time(column: Column) -> bool:
+    words = column.words - NO_VALUE
+    spelled = column.has(names.MEASURE) or any(len(each) > 1 for each in words)
+    return bool(words) and spelled and words <= set(UNITS) and not column.has(names.TRAIT)
+
+
+def join_units(layout: Layout) -> None:
+    """Give numbers the unit of time that stands beside each, in a column of its own."""
+    for numbers, units in pairwise(layout.table.columns):
+        if numbers.kind != "number" or numbers.unit or units not in layout.free:
+            continue
+        if not _holds_units_of_time(units):
+            continue
+        if len(sizes := {UNITS[each] for each in units.words - NO_VALUE}) == 1:
+            joined = Column(numbers.name, list(numbers))
+            joined.unit = sizes.pop()
+        else:
+            cells = zip(numbers, units, strict=True)
+            joined = Column(numbers.name, [f"{normal(n)} {u}" * (n != "") for n, u in cells])
+        joined.parts = [numbers, units]
+        layout.table.notes.append(f"took {quoted(units.name)} as the unit of {quoted(joined.name)}")
+        layout.free = [joined if c is numbers else c for c in layout.free if c is not units]
+        layout.roles = {role: joined if c is numbers else c for role, c in layout.roles.items()}
+
+
 def join_dates_and_times(layout: Layout) -> None:
     """Put `Start date+Start time` in place of the two, and so `Date+From` and `Date+To`."""
     days = [column for column in layout.free if is_day(column)]
@@ -89,6 +115,9 @@ def join_dates_and_times(layout: Layout) -> None:
         and column.name.lower() != "downtime"
     ]
     pairs = [(day, clock) for day in days for clock in clocks if _stem(day) == _stem(clock)]
+    beside = [(a, b) for a, b in pairwise(layout.free) if a in days and b in clocks]
+    if not pairs and len(beside) == 2 and not any(c.has(*names.REPAIR) for _, c in beside):
+        pairs = beside
     days = [day for day in days if all(day is not each for each, _ in pairs)]
     clocks = [clock for clock in clocks if all(clock is not each for _, each in pairs)]
     # `Down time` is a length, unless it stands beside an `Up time`.

@@ -8,7 +8,7 @@ from loopbed_analysis.field.layout import comparing
 from loopbed_analysis.field.layout.giveaways import Doubt, giveaway
 from loopbed_analysis.field.layout.joining import is_day
 from loopbed_analysis.field.layout.layout import LOGS, MARKS, Layout
-from loopbed_analysis.field.layout.marks import said
+from loopbed_analysis.field.layout.marks import marks_gaps, said
 from loopbed_analysis.field.layout.moments import is_moment
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.words import names, values
@@ -68,8 +68,10 @@ def _is_length(column: Column) -> bool:
 
 
 def _could_count(layout: Layout, column: Column) -> bool:
-    if not column.is_whole or "count" in layout.roles or layout.shape == "ages":
+    if not column.is_whole or layout.shape == "ages":
         return False
+    if counts := layout.roles.get("count"):
+        return column.has(names.COUNT, names.MAYBE_COUNT) and counts.has(names.SAYS_FAILED)
     if layout.mark and column.has(names.KIND):
         return False
     if column.has(names.COUNTISH, names.MAYBE_COUNT):
@@ -104,7 +106,8 @@ def _numbers_in_log(layout: Layout, column: Column) -> Doubt:
     if column.has(names.BETWEEN) or (column.has(names.ABOUT_FAULT) and not _is_length(column)):
         return None
     if layout.shape == "failures":
-        return "numbers", f"if they are the outages' lengths, give {naming(repair=name)}"
+        way = naming(start=start.name, repair=name)
+        return "numbers", f"if they are the outages' lengths, give {way}"
     if layout.shape != "outages" or not _is_length(column):
         return None
     if layout.given("end", "repair", "duration"):
@@ -121,10 +124,21 @@ def _numbers_in_lives(layout: Layout, column: Column) -> Doubt:
     name, roles = column.name, layout.roles
     times = layout.first("duration", "repair", "upper")
     timed = column.kind != "number" or bool(column.unit) or column.has(names.AGE, names.WHEN)
+    timed = timed or (column.has(*names.DURATION) and not column.has(names.COUNTING))
     if column.has(names.COUNT, names.MAYBE_COUNT) and "count" in layout.options.columns:
         return None
-    if column.has(names.AT_RISK) and not {"event", "censored"} <= set(roles):
-        return "the units at risk", "the table needs rows, or a column, for those that survived"
+    if column.has(names.AT_RISK) and column.is_whole:
+        counted = sum(np.nansum(roles[r].rough) for r in ("event", "censored") if r in roles)
+        if {"event", "censored"} <= set(roles) and counted >= column.numbers.max():
+            return None
+        return "the units at risk", "the table needs rows, or a column, for all that survived"
+    if not column.is_whole and np.isclose(column.numbers.sum(), 1, atol=0.005):
+        return "shares", f"the table needs numbers of units, for {naming(count='NAME')}"
+    steps = np.diff(column.numbers)
+    in_order = len(steps) > 1 and ((steps >= 0).all() or (steps <= 0).all())
+    of_time = column.unit or (times and times.has(names.BETWEEN))
+    if in_order and column.has(names.RUNNING_TOTAL) and not layout.mark and not of_time:
+        return "a running total", "the table needs each row's own failures, and the survivors"
     if layout.shape == "in-service" and timed:
         if comparing.is_length_of(column, comparing.span(roles["start"], roles["end"])):
             return None
@@ -146,6 +160,9 @@ def _numbers_in_lives(layout: Layout, column: Column) -> Doubt:
             ways.append(f"if they are the times of those that ran on, {naming(censored=name)}")
         if close and (timed or not (ratio > 1).any()) and "entry" not in roles:
             ways.append(f"if they are ages at which watching began, give {naming(entry=name)}")
+        if close and ordered and (ratio > 1).any() and not layout.given("duration", "entry"):
+            ages = naming(entry=times.name, duration=name)
+            ways.append(f"if units were watched from the one age to the other, {ages}")
         if close and ordered and "upper" not in roles:
             low, high = (times.name, name) if (ratio > 1).any() else (name, times.name)
             ways.append(f"if failures lie between the two, {naming(lower=low, upper=high)}")
@@ -179,6 +196,8 @@ def _values(layout: Layout, column: Column, is_flag: bool) -> Doubt:
             f"to drop rows, give {typed('where', f'{name}!=' + ','.join(words & values.VOID))}",
         )
     if mark and column.repeats and comparing.determines(column, mark):
+        return None
+    if not mark and (upper := layout.roles.get("upper")) and marks_gaps(column, upper):
         return None
     if layout.shape in LOGS:
         if values.PLANNED.search(column.says.words.removeprefix("un")):
@@ -240,6 +259,11 @@ def _is_harmless(layout: Layout, column: Column) -> bool:
         fated = column.has(names.FAILURE) or (column.is_flag and not column.has(names.TRAIT))
         if fated and not layout.mark and len(column.words) < 5:
             return False
+        rows = len(column.head)
+        if column.has(names.GROUP) and column.is_whole and 2 * len(column.words) > rows:
+            return not _could_count(layout, column)
+        if column.has(names.REMARKS) and not layout.mark and column.kind == "text":
+            return 3 * len(column.words) > 2 * rows  # remarks that come again are states
     return column.has(names.TRAIT, names.HANDLING, names.IDENTIFIER, *names.UNIT)
 
 

@@ -46,6 +46,29 @@ def tells_fates(column: Column) -> bool:
     return bool(column.words & values.FATES) and not tells_tickets(column)
 
 
+def tells_modes(column: Column) -> bool:
+    """Whether it says how each unit failed, or else that it did not."""
+    if column.has(names.MODE):
+        return bool(column.words & values.SURVIVED - values.vague(column.words))
+    others = said(column) - values.FATES
+    unlike_status = len(others) > 1 and not column.words & values.FAILED
+    return unlike_status and bool(column.words & values.SURELY_SURVIVED)
+
+
+def words_by_gap(column: Column, times: Column) -> tuple[set[str], set[str]]:
+    """Its words in the rows that have a time, and in those that have none."""
+    sides: tuple[set[str], set[str]] = set(), set()
+    for cell, gap in set(zip(column, gaps(times), strict=True)):
+        sides[gap].add(values.word(cell))
+    return sides
+
+
+def marks_gaps(column: Column, times: Column) -> bool:
+    """Whether one of its words stands in the rows that have no time, and in no others."""
+    timed, untimed = words_by_gap(column, times)
+    return len(untimed) == 1 and bool(timed) and not timed & untimed
+
+
 def _is_coded(column: Column) -> bool:
     """Whether it holds a few words or codes, and no measurements."""
     if column.kind == "number":
@@ -76,7 +99,7 @@ def _tests(is_log: bool) -> list[Test]:
             names.STATUS,
             lambda column: _only_fates(column) and column.words & values.FAILED,
             lambda column: _only_fates(column) and not column.words & values.UP,
-            lambda column: column.has(names.MODE) and column.words & values.SURVIVED,
+            tells_modes,
         ]
     return [
         lambda column: column.has(names.STATUS) and (column.words & _KNOWN or column.says.legend),
@@ -121,6 +144,21 @@ def are_survivors(column: Column, times: Column) -> bool:
     return listed_apart or fills_gaps(column, times)
 
 
+def _were_inspected(layout: Layout, failures: Column) -> bool:
+    """Whether a column counts the units among which these were found; it becomes the count."""
+    among = [c for c in layout.free if c.is_whole and not (c.rough < failures.rough).any()]
+    if not failures.is_flag:
+        layout.pick("count", [names.INSPECTED], among)
+    return is_inspection(layout, failures)
+
+
+def is_inspection(layout: Layout, failures: Column | None) -> bool:
+    """Whether each row counts units that were looked at once, and those found to have failed."""
+    count = layout.roles.get("count")
+    counted = failures and failures.is_whole and not failures.is_flag
+    return bool(counted and count and count.has(names.INSPECTED) and "duration" in layout.roles)
+
+
 def _life_table(layout: Layout) -> None:
     """Failures and survivors in a column each: as counts, or as times."""
     whole = [column for column in layout.free if column.is_whole and not column.unit]
@@ -134,7 +172,9 @@ def _life_table(layout: Layout) -> None:
         for role in filter(layout.is_open, counts):
             layout.assign(role, counts[role])
     elif "lower" in layout.roles and (failures := counts.get("event")) and not layout.mark:
-        layout.pick("count", [lambda column: not column.is_flag], [failures])
+        layout.pick("count", [lambda c: not c.is_flag and not c.has(names.EVENT_TYPE)], [failures])
+    elif times and (failures := counts.get("event")) and _were_inspected(layout, failures):
+        layout.assign("event", failures)
     elif times:
         others = [c for c in layout.free if are_survivors(c, times)]
         timed = [lambda column: times.has(names.FAILURE) and column.unit == times.unit is not None]
@@ -156,5 +196,7 @@ def find_mark(layout: Layout, is_log: bool) -> None:
     found = layout.best("state", _tests(is_log), coded, mirrors)
     if layout.options.failed or layout.options.censored:
         found = _holder(layout, coded, found)
+    elif found and (upper := layout.roles.get("upper")) and not found.words <= values.FATES:
+        found = None if marks_gaps(found, upper) else found  # the bounds say it all
     if found and layout.is_open(_role(found)):
         layout.assign(_role(found), found)

@@ -6,16 +6,21 @@ import re
 
 import numpy as np
 
-from loopbed_analysis.field.layout.comparing import mirrors, same_lengths
-from loopbed_analysis.field.layout.joining import join, join_dates_and_times, join_numbers
+from loopbed_analysis.field.layout.comparing import abut, gaps, lies_under, mirrors, same_lengths
+from loopbed_analysis.field.layout.joining import (
+    join,
+    join_dates_and_times,
+    join_numbers,
+    join_units,
+)
 from loopbed_analysis.field.layout.layout import Layout, Test
 from loopbed_analysis.field.layout.moments import find_moments, is_moment
 from loopbed_analysis.field.layout.splitting import split_ranges
 from loopbed_analysis.field.options import FieldOptions
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.table import Table
-from loopbed_analysis.field.words import names
-from loopbed_core.errors import quoted
+from loopbed_analysis.field.words import names, values
+from loopbed_core.errors import InputError, quoted
 
 
 def _as_given(table: Table, options: FieldOptions) -> Layout:
@@ -50,8 +55,34 @@ def _measures(layout: Layout) -> list[Column]:
     ]
 
 
+def _ordered_pair(measures: list[Column]) -> tuple[Column, Column] | None:
+    """The only two columns of times, if one is never over the other; the lesser first."""
+    timed = [c for c in measures if (c.unit or c.has(*names.DURATION)) and not c.is_flag]
+    if (
+        len(timed) != 2
+        or timed[0].unit != timed[1].unit
+        or any(c.has(*names.REPAIR) for c in timed)
+    ):
+        return None
+    return next(((a, b) for a, b in (timed, timed[::-1]) if lies_under(a, b)), None)
+
+
+def _bounds_by_cells(layout: Layout) -> None:
+    """Inspections: one row's interval begins where another's ends, and some have no end."""
+    pair = _ordered_pair(_measures(layout))
+    if not pair or layout.first("lower", "upper", "entry", "duration", "repair"):
+        return
+    words = {word for column in layout.free if column.kind == "text" for word in column.words}
+    may_be_periods = pair[0].has(*names.START) and words & values.UP
+    if words & values.INTERVAL or (any(gaps(pair[1])) and abut(*pair) and not may_be_periods):
+        layout.pick("lower", [bool], pair[:1])
+        layout.pick("upper", [bool], pair[1:])
+
+
 def _find_bounds(layout: Layout) -> None:
     measures = _measures(layout)
+    if any(map(is_moment, layout.free)):
+        measures = [column for column in measures if column.kind != "clock"]
     # Ages from and to, with a number of failures and no unit.
     if any(c.has(names.SAYS_FAILED) and c.is_whole and len(c.words) > 2 for c in layout.free):
         pair = [[c for c in measures if c.has(p)] for p in (names.PLAIN_START, names.PLAIN_END)]
@@ -70,6 +101,8 @@ def _find_bounds(layout: Layout) -> None:
         layout.pick("upper", [names.UPPER], measures)
     if "upper" in layout.roles:
         layout.pick("lower", [names.LOWER], measures)
+    if not any(map(is_moment, layout.free)) and not layout.options.values_only:
+        _bounds_by_cells(layout)
 
 
 def _find_lengths(layout: Layout) -> None:
@@ -88,6 +121,12 @@ def _find_lengths(layout: Layout) -> None:
     if "entry" in layout.roles:
         layout.pick("duration", [names.EXIT], measures, same_lengths)
     measures = [column for column in measures if not column.has(*names.REPAIR)]
+    measures = [
+        column for column in measures if not (column.is_flag and not column.unit)
+    ] or measures
+    pair = None if layout.options.values_only else _ordered_pair(measures)
+    if pair and not any(c.has(names.BETWEEN, names.ONE_LIFE, names.DURATION[0]) for c in pair):
+        layout.pick("duration", [bool], pair[1:])  # what the lesser is, will be asked
     between = [names.BETWEEN] * any(column.has(names.CUMULATIVE) for column in measures)
     layout.pick("duration", [*between, *names.DURATION], measures, same_lengths)
     if not layout.length:
@@ -124,6 +163,7 @@ def _holds_tags(column: Column) -> bool:
 
 def find_unit(layout: Layout, is_log: bool) -> None:
     named = [c for c in layout.free if c.kind != "empty" or not layout.table.lines]
+    named = [column for column in named if is_log or not column.words & values.NO_UNIT]
     # Of `System` and `Node`, or `Equipment` and `Unit`, one may be the same in all rows.
     if any(len(column.words) > 1 and column.has(names.UNIT[0]) for column in named):
         named = [column for column in named if len(column.words) > 1]
@@ -132,7 +172,11 @@ def find_unit(layout: Layout, is_log: bool) -> None:
     last: Test = (
         (lambda c: c.has(names.UNIT[2]) and (few or c.repeats)) if is_log else names.SUBJECT
     )
-    layout.pick("unit", [*names.UNIT[:2], last], named, mirrors)
+    try:
+        layout.pick("unit", [*names.UNIT[:2], last], named, mirrors)
+    except InputError:
+        if is_log:  # in life data the unit seldom matters, and is asked for when it does
+            raise
     if is_log and len(tagged := list(filter(_holds_tags, named))) == 1:
         layout.pick("unit", [bool], tagged)
 
@@ -140,6 +184,7 @@ def find_unit(layout: Layout, is_log: bool) -> None:
 def find_roles(table: Table, options: FieldOptions) -> Layout:
     """All but the unit, the count and the mark, which mean different things in different shapes."""
     layout = _as_given(table, options)
+    join_units(layout)
     join_numbers(layout)
     join_dates_and_times(layout)
     if not layout.given("start", "end") and options.shape in (None, "lives"):

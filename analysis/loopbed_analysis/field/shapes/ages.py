@@ -41,7 +41,8 @@ def _evidence(unit: Ints, age: Floats, censored: Flags) -> tuple[float, bool] | 
 def are_ages(layout: Layout, age: Floats, censored: Flags) -> bool:
     """For a table of durations whose shape was not given."""
     column, units = layout.roles["duration"], layout.roles.get("unit")
-    if column.has(names.BETWEEN) and not column.has(names.AGE):
+    are_gaps = column.has(names.BETWEEN) and not column.has(names.AGE)
+    if are_gaps and not (units and units.repeats):
         return False
     why = f"{quoted(column.name)} could hold the rising ages of repaired units"
     if not units or not units.repeats:
@@ -63,9 +64,13 @@ def are_ages(layout: Layout, age: Floats, censored: Flags) -> bool:
             raise layout.ask_shape(why, "ages", "lives")
         return False
     chance, ordered = found
+    if are_gaps:
+        if chance < 0.001 and ordered and censored.any():
+            raise layout.ask_shape(why, "ages", "lives")
+        return False
     if column.has(names.AGE) and (column.has(names.CUMULATIVE) or chance < 0.05):
         return True
-    if chance < 0.001 and ordered and censored.any() and not column.has(names.LIFE):
+    if chance < 0.001 and ordered and censored.any() and not column.has(names.ONE_LIFE):
         return True
     if ordered or chance < 0.05 or column.has(names.AGE):
         raise layout.ask_shape(why, "ages", "lives")

@@ -22,8 +22,8 @@ def question_downtime(layout: Layout, rows: Outages, seen: Observations) -> None
     once = len(np.unique(rows.unit)) == len(lengths) >= 4 and layout.shape == "outages"
     if share > 0.5:
         why = f"the units would be down {share:.0%} of the time"
-    elif once and np.median(lengths) > 30 * 24 * HOUR:
-        why = "each unit would have one outage, and most would last for months"
+    elif once and np.median(lengths) > 7 * 24 * HOUR:
+        why = "each unit would have one outage, and most would last over a week"
     else:
         return
     # A row or two fill a window that is taken from them.
@@ -64,7 +64,7 @@ def question_open_outages(layout: Layout, rows: Outages) -> None:
     row = np.flatnonzero(is_open & np.isin(rows.unit, rows.unit[hidden]))[0]
     column = layout.mark or layout.length or layout.roles["end"]
     drop = typed("where", f"{(column.parts or [column])[0].name}!={column[row]}")
-    changes = "; if each row is a change of state, --shape changes" * bool(layout.mark)
+    changes = "; if rows tell states, --shape periods or --shape changes" * bool(layout.mark)
     raise layout.table.error(
         row,
         column,
@@ -73,13 +73,28 @@ def question_open_outages(layout: Layout, rows: Outages) -> None:
     )
 
 
-def question_failures(layout: Layout, unit: Ints, times: Floats) -> None:
-    """Failures do not come like clockwork, as checks and readings do."""
+def cadence(unit: Ints, times: Floats) -> float:
+    """The time between a unit's rows, if they come like clockwork; otherwise 0."""
     order = np.lexsort((times, unit))
     steps = np.diff(times[order])[np.diff(unit[order]) == 0]
-    if len(steps) < 8 or layout.options.shape or not (usual := np.median(steps)):
+    usual = float(np.median(steps)) if len(steps) >= 3 else 0
+    return usual if usual and (np.abs(steps / usual - 1) < 0.02).mean() > 0.8 else 0
+
+
+def question_zeros(layout: Layout, rows: Outages) -> None:
+    """A row for each day or shift says 0 where there was no outage."""
+    zeros, length = rows.end == rows.start, layout.length
+    if not length or layout.options.shape or zeros.sum() < 2:
         return
-    if (np.abs(steps / usual - 1) < 0.02).mean() > 0.8:
+    if zeros.mean() > 0.4 or cadence(rows.unit, rows.start):
+        drop = typed("where", f"{(length.parts or [length])[0].name}!={length[zeros.argmax()]}")
+        why = f"{some(zeros.sum(), 'row')} of {len(zeros):,} have a length of 0"
+        raise layout.ask_shape(why, "outages", other=f"{drop} if those are no outages")
+
+
+def question_failures(layout: Layout, unit: Ints, times: Floats) -> None:
+    """Failures do not come like clockwork, as checks and readings do."""
+    if not layout.options.shape and (usual := cadence(unit, times)):
         way = f"{naming(state='NAME')} --failed VALUES if a column says when a unit is down"
         why = f"{layout.describe()}. But its rows come every {format_duration(usual)}"
         raise layout.ask_shape(why, "failures", other=way)
@@ -129,6 +144,6 @@ def note_planned_work(layout: Layout) -> None:
             if count:
                 drop = typed("where", f"{column.name}!={words}")
                 layout.table.notes.append(
-                    f"counted {some(count, 'row')} that {quoted(column.name)} marks as planned "
+                    f"counted {some(count, 'row')} that, by {quoted(column.name)}, may be planned "
                     f"maintenance; to drop such rows, give {drop}"
                 )

@@ -10,7 +10,7 @@ import numpy as np
 
 from loopbed_analysis.field.layout.comparing import gaps
 from loopbed_analysis.field.layout.layout import Layout
-from loopbed_analysis.field.layout.marks import named_words, said
+from loopbed_analysis.field.layout.marks import named_words, said, tells_modes
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.records import Flags, Ints
 from loopbed_analysis.field.words import names, values
@@ -94,7 +94,8 @@ def _few_words(layout: Layout, column: Column) -> None:
 
 def _known_fates(layout: Layout, column: Column) -> dict[str, bool]:
     role = next(role for role, each in layout.roles.items() if each is column)
-    known = _lists(values.FAILED, values.SURVIVED)
+    vague = values.vague(column.words)
+    known = _lists(values.FAILED - vague, values.SURVIVED - vague)
     if "repair" in layout.roles and "duration" not in layout.roles:
         known |= _lists(values.CLOSED, values.OPEN)
     if role != "state":
@@ -110,10 +111,14 @@ def _known_fates(layout: Layout, column: Column) -> dict[str, bool]:
     if role == "event" and layout.given(role) and column.words == {"1", "2"} and not told:
         layout.table.notes.append(f"read the 1 and 2 of {quoted(column.name)} as R does")
         return {"1": False, "2": True}
-    if column.has(names.MODE) and column.words & values.SURVIVED:
-        modes = (word for word in said(column) if not values.NO_MODE.search(word))
+    if tells_modes(column):
+        modes = (word for word in said(column) - vague if not values.NO_MODE.search(word))
         known = dict.fromkeys(modes, True) | known
     return known
+
+
+def _failed_and_others(sure: list[str]) -> str:
+    return f"--failed VALUES (as in {typed('failed', *sure)})" if sure else "--failed VALUES"
 
 
 def _ways_to_tell(column: Column, known: dict[str, bool]) -> str:
@@ -125,13 +130,14 @@ def _ways_to_tell(column: Column, known: dict[str, bool]) -> str:
     sure = sorted(word for word in column.words if known.get(word) and column.kind == "text")
     ways = (
         f"does not say whether the row had ended; of {listed(sorted(column.words))}, name all that "
-        f"mean a failure with {typed('failed', *sure, 'VALUES')}, "
+        f"mean a failure with {_failed_and_others(sure)}, "
         f"or the others with --censored VALUES"
     )
     if column.is_whole and column.has(names.SAYS_FAILED):
         return (
             f"{ways}. If it counts failures, the table needs a column that counts the censored, "
-            f"or {naming(count=column.name)} if all units failed at these times"
+            f"or {naming(count=column.name)} if all units failed at these times. Totals of time "
+            f"and of failures show no law; their ratio is the mean of an exponential one"
         )
     return ways
 
@@ -164,7 +170,7 @@ def read_states(layout: Layout, column: Column) -> Flags:
         drop = typed("where", f"{column.name}!=VALUES")
         cause = (
             f"is neither up nor down; of {listed(sorted(column.words))}, name all that mean down "
-            f"with {typed('failed', *sure or ['VALUES'])}{' and any others' * bool(sure)}, "
+            f"with {_failed_and_others(sure)}, "
             f"and drop rows that tell no state with {drop}; "
             f"if no row does, give {typed('ignore', column.name)}"
         )
@@ -179,10 +185,8 @@ def read_open(layout: Layout, column: Column, endless: Flags) -> Flags:
     known = _lists(values.CLOSED | values.FAILED - values.DOWN, values.OPEN | {"censored"})
     if "state" not in layout.roles:
         known |= _flags(column, "event" in layout.roles)
-    if column.words <= values.DOWN - values.OPEN | {
-        "down"
-    }:  # what the rows are, and not how they stand
-        return endless
+    if column.words <= values.DOWN - values.OPEN | {"down"}:
+        return endless  # it says what the rows are, and not how they stand
     ended = {values.word(cell) for cell, none in zip(column, endless, strict=True) if not none}
     meaning = _as_told(
         layout, column, dict.fromkeys(column.words - ended - values.VOID, False) | known

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,20 @@ def read_units(layout: Layout) -> Ints:
             f"merged {some(variants, 'name')} with others that differ only in case or spacing"
         )
     return numbers
+
+
+def for_each_unit(layout: Layout, rows: Outages) -> Outages:
+    """A row that lists several units, which other rows name alone, is an outage of each."""
+    cells = set(layout.roles.get("unit") or ())
+    lists = {cell: set(re.split(" ?[,;] ?", normal(cell))) - {""} for cell in cells}
+    alone = {name for each in lists.values() if len(each) == 1 for name in each}
+    if not any(len(each) > 1 and each & alone for each in lists.values()):
+        return rows
+    numbers = {name: number for number, name in enumerate(sorted(set().union(*lists.values())))}
+    column = layout.roles["unit"]
+    row, unit = np.array([(i, numbers[n]) for i, cell in enumerate(column) for n in lists[cell]]).T
+    layout.table.notes.append("took a row that lists several units as an outage of each")
+    return Outages(unit, rows.start[row], rows.end[row])
 
 
 def _question_window(layout: Layout, axis: Axis, times: Floats, since: float, until: float) -> None:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from loopbed_analysis.field.layout.layout import MARKS, Layout
-from loopbed_analysis.field.layout.marks import are_survivors
+from loopbed_analysis.field.layout.marks import are_survivors, is_inspection
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.numbers import read_counts, read_lengths, without_plus
 from loopbed_analysis.field.records import Flags, Ints, Observations, Sample
 from loopbed_analysis.field.shapes.ages import are_ages, from_ages
 from loopbed_analysis.field.shapes.fates import Fate, read_fates
 from loopbed_analysis.field.shapes.history import number_units
-from loopbed_analysis.field.shapes.tallies import is_life_table, tallied
+from loopbed_analysis.field.shapes.tallies import inspected, is_life_table, tallied
 from loopbed_analysis.field.words import names, values
 from loopbed_analysis.field.words.text import listed, naming, some, typed
 from loopbed_core.errors import quoted
@@ -26,7 +26,7 @@ def holds_censored_times(layout: Layout) -> bool:
 
 
 def _fates(layout: Layout) -> Ints | None:
-    if is_life_table(layout) or not layout.mark:
+    if is_life_table(layout) or is_inspection(layout, layout.roles.get("event")) or not layout.mark:
         return None
     first, *others = (read_fates(layout, layout.roles[r]) for r in MARKS if r in layout.roles)
     for row in np.flatnonzero(np.any([first != other for other in others], axis=0))[:1]:
@@ -60,6 +60,31 @@ def _question_blanks(layout: Layout, column: Column, blank: Flags, censored: Fla
             f"fill in how long they ran, as in 500+; drop any other rows with {drop}"
         )
         raise layout.table.error(int(blank.argmax()), column, cause)
+
+
+def _question_flag(layout: Layout, times: Floats, censored: Flags, counts: Floats) -> None:
+    """A test's survivors share its last time. Its failures do not, unless a flag is reversed."""
+    mark, options = layout.mark, layout.options
+    if not mark or not mark.is_flag or layout.given(*MARKS) or options.failed or options.censored:
+        return
+    at_end = times == np.nanmax(times, initial=0)
+    if (at_end != censored).all() and counts[at_end].sum() > 2 and censored.sum() > 2:
+        raise layout.table.refusal(
+            f"by {quoted(mark.name)}, all failures would be at the longest time, and all survivors "
+            f"before it; give {naming(event=mark.name)} if yes or 1 is a failure, "
+            f"or {naming(censored=mark.name)} if that is a survivor"
+        )
+
+
+def _note_no_censoring(layout: Layout, times: Floats, counts: Floats) -> None:
+    notes = layout.table.notes
+    notes.append("no column marks censoring, so every duration is taken to have ended")
+    tied = counts[times == np.nanmax(times, initial=0)].sum()
+    if max(2, 0.2 * counts.sum()) < tied < counts.sum():
+        notes.append(
+            f"{some(tied, 'unit')} share the longest time; if watching ended then, "
+            f"mark their times with +, as in 500+"
+        )
 
 
 def _from_times(layout: Layout, times: Floats, fates: Ints) -> tuple[Floats, Floats]:
@@ -132,6 +157,8 @@ def _sample(layout: Layout, lower: Floats, upper: Floats, counts: Floats) -> Sam
     if is_life_table(layout):
         lower, upper, each = tallied(layout, lower, upper)
         counts, entry = each * np.tile(counts, 2), np.tile(entry, 2)
+    elif is_inspection(layout, layout.roles.get("event")):
+        (lower, upper, counts), entry = inspected(layout, upper, counts), np.tile(entry, 2)
     given = ~np.isnan(lower)
     return Sample.of(lower[given], upper[given], counts[given], entry[given])
 
@@ -170,11 +197,10 @@ def from_lives(layout: Layout) -> Observations:
     else:
         times, censored = _times(layout, roles[role])
         if fates is None and not censored.any() and not layout.mark:
-            table.notes.append(
-                "no column marks censoring, so every duration is taken to have ended"
-            )
+            _note_no_censoring(layout, times, counts)
         fates = np.where(censored, Fate.CENSORED, Fate.FAILED if fates is None else fates)
         _question_blanks(layout, roles[role], np.isnan(times), fates == Fate.CENSORED)
+        _question_flag(layout, times, fates == Fate.CENSORED, counts)
         lower, upper = _from_times(layout, times, fates)
         plain = role == "duration" and not layout.first("count", "entry", "repair")
         plain = plain and not is_life_table(layout) and not (fates == Fate.LEFT).any()

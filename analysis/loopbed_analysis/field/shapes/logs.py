@@ -10,12 +10,19 @@ from loopbed_analysis.field.reading.numbers import read_lengths, without_plus
 from loopbed_analysis.field.reading.times import Axis, read_times
 from loopbed_analysis.field.records import Flags, Ints, Observations
 from loopbed_analysis.field.shapes import doubts, fates
-from loopbed_analysis.field.shapes.history import Outages, read_units, read_window, up_and_down
+from loopbed_analysis.field.shapes.history import (
+    Outages,
+    for_each_unit,
+    read_units,
+    read_window,
+    up_and_down,
+)
 from loopbed_analysis.field.words import names
 from loopbed_analysis.field.words.text import naming, typed
 from loopbed_analysis.field.words.values import UNFINISHED
 from loopbed_core.errors import quoted
 from loopbed_core.laws.plain import Floats
+from loopbed_core.units import format_duration
 
 #: Lengths are often rounded to the minute.
 _ROUNDING = 61
@@ -62,6 +69,8 @@ def from_outages(layout: Layout) -> Observations:
     window = read_window(layout, axis, np.append(start, end))
     rows = Outages(unit, start, np.where(is_open, np.inf, end))
     doubts.question_open_outages(layout, rows)
+    doubts.question_zeros(layout, rows)
+    rows = for_each_unit(layout, rows)
     seen = _whole_window(layout, rows, window)
     doubts.question_downtime(layout, rows, seen)
     return seen
@@ -70,7 +79,8 @@ def from_outages(layout: Layout) -> Observations:
 def from_failures(layout: Layout) -> Observations:
     unit, (axis, start, _, _) = read_units(layout), _spans(layout)
     doubts.question_failures(layout, unit, start)
-    seen = _whole_window(layout, Outages(unit, start, start), read_window(layout, axis, start))
+    rows = for_each_unit(layout, Outages(unit, start, start))
+    seen = _whole_window(layout, rows, read_window(layout, axis, start))
     layout.table.notes.append("no column gives an end or a length, so repairs take no time")
     return Observations(seen.up)
 
@@ -117,12 +127,22 @@ def from_states(layout: Layout) -> Observations:
     if layout.shape == "periods":
         doubts.question_periods(layout, start[~last], end[~last], following[~last])
     options = layout.options
+    # Unlike a change, a check says nothing of the time beyond the next one that was due.
+    step = doubts.cadence(unit, start) if layout.shape == "changes" else 0
+    if checked := step and (down[1:] == down[:-1]).mean() > 0.5:
+        end[last] = start[last] + step
+        layout.table.notes.append(
+            f"took the rows for checks every {format_duration(step)}, "
+            f"and each unit to be watched from its first to its last"
+        )
     began_down = down[first] & _at_edge(start[first], since, options.since is not None)
     # A log of changes may well begin with a unit's first failure.
-    from_since = down[first] & (layout.shape == "changes" or bool(layout.length))
+    from_since = down[first] & (layout.shape == "changes" or bool(layout.length)) & (not checked)
     begin, finish = np.where(from_since, since, start[first]), end[last]
     start[np.flatnonzero(first)[began_down]] = -np.inf
     end[np.flatnonzero(last)[_at_edge(finish, until, options.until is not None)]] = np.inf
+    if checked:
+        end[last] = np.inf
     # Rows of a state that goes on are one outage, and no overlap to be told of.
     rows = Outages(unit[down], start[down], end[down]).merged()
     seen = up_and_down(layout, rows, window, begin, finish)

@@ -16,7 +16,7 @@ from loopbed_analysis.field.shapes.doubts import note_planned_work
 from loopbed_analysis.field.shapes.lives import from_lives
 from loopbed_analysis.field.shapes.scales import settle_units
 from loopbed_analysis.field.shapes.service import from_service
-from loopbed_analysis.field.words.text import listed
+from loopbed_analysis.field.words.text import listed, naming
 from loopbed_core.errors import InputError, quoted
 
 _READERS: dict[str, Callable[[Layout], Observations]] = {
@@ -55,6 +55,12 @@ def _note_unused(layout: Layout) -> None:
     filtered = [table.find(condition.column) for condition in layout.options.where]
     if unused := [column.name for column in table.columns if column not in used + filtered]:
         table.notes.append(f"ignored the column{'s' * (len(unused) > 1)} {listed(unused)}")
+    if layout.shape == "lives" and "duration" not in layout.roles and "repair" in layout.roles:
+        for column in [each for each in layout.free if each.kind == "date"][:1]:
+            table.notes.append(
+                f"up times need each outage's start; if {quoted(column.name)} holds it, give "
+                f"{naming(start=column.name, repair=layout.roles['repair'].name)}"
+            )
     if layout.shape == "lives" and layout.mark and layout.mark in filtered:
         table.notes.append(
             f"the rows that --where dropped by {quoted(layout.mark.name)} count for no time; "
@@ -70,7 +76,7 @@ def observe(path: Path, options: FieldOptions) -> Observations:
     settle_units(layout)
     _note_unused(layout)
     seen = _READERS[layout.shape](layout)
-    if layout.shape in ("outages", "failures"):
+    if layout.shape in LOGS:
         note_planned_work(layout)
     seen.shape, seen.notes = layout.shape, [layout.describe(), *layout.table.notes]
     seen.columns = {role: column.name for role, column in layout.roles.items()}

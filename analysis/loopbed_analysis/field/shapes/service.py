@@ -34,6 +34,10 @@ def from_service(layout: Layout) -> Observations:
     else:
         table.notes.append("took each row with an end as a failure, and the others as censored")
     since, until = read_window(layout, axis, np.append(start, end))
+    cut = end == until
+    if not mark and len(columns) == 2 and cut.sum() > 1 and (u := roles.get("unit")) and u.repeats:
+        table.notes.append(f"took {some(cut.sum(), 'row')} that end with the log as censored")
+        censored |= cut
     if unended := np.isnan(end).sum():
         table.notes.append(f"took {some(unended, 'row')} with no end to be in service until then")
     end = np.where(np.isnan(end), np.inf, end)

@@ -17,6 +17,20 @@ def is_life_table(layout: Layout) -> bool:
     return all(role in layout.roles and layout.roles[role].is_whole for role in _PAIR)
 
 
+def inspected(layout: Layout, times: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
+    """As `tallied`, where units were looked at once, and some were found to have failed."""
+    table, column = layout.table, layout.roles["event"]
+    failed = read_counts(table, column, layout.options.decimal, blank=0)
+    for row in np.flatnonzero(failed > counts)[:1]:
+        raise table.bad_cell(row, column, "is more than the row's number of units")
+    table.notes.append(
+        f"took {quoted(column.name)} to count the units that had failed by then, "
+        f"and each unit to be in one row only"
+    )
+    never = np.full(len(times), np.inf)
+    return np.append(times * 0, times), np.append(times, never), np.append(failed, counts - failed)
+
+
 def _withdrawn(layout: Layout, times: Floats, failed: Floats, survived: Floats) -> Floats:
     """Those that left at each time, where the table may count all that were still working."""
     column, order = layout.roles["censored"], np.argsort(times, kind="stable")

@@ -75,7 +75,7 @@ END = (
     _has(
         r"end(?:s|ed|time|date)?|stop|finish\w*|to|until|resol\w+|restor\w+|recover\w*|repaired|"
         r"fixed|clear\w*|back|up|online|return\w*|restart\w*|resum\w+|mitigated|regained|"
-        r"r clock"
+        r"r clock|till|over|reset|(?:alarm|alert) off"
     ),
     _has(r"closed?|complet\w+|done|repair"),
 )
@@ -92,8 +92,8 @@ BARE_END = _has(r"end\w*")
 
 ENTRY = _has(
     r"entry|enter(?:ed)?|ageentry|truncat\w+|initial|^first seen$|"
-    r"(?:age|time) (?:at|when) (?:\w+ )?(?:start\w*|beg[aiu]n\w*|first \w+|bought|purchase\w*|"
-    r"install\w*)|age in"
+    r"(?:age|time|meter) (?:at|when) (?:\w+ )?(?:start\w*|beg[aiu]n\w*|first \w+|bought|"
+    r"purchase\w*|install\w*|acqui\w+|enrol\w*|receiv\w+)|age in|^first observed$|starting age"
 )
 LAST_GOOD = _has(r"(?:last|previous) (?:inspect\w+|(?:seen |known )?(?:ok|good|working))|passed at")
 LOWER = _has(rf"lower|left|low|lo|min|^(?:[xt]?l|time ?[l1]|t1|after)$|{LAST_GOOD.pattern}")
@@ -111,11 +111,13 @@ REPAIR = (
     ),
 )
 TO_FAILURE = _has(r"ttf|(?:to|at|until|before|between) fail\w+|fail\w* (?:time|age)|tbf")
-BETWEEN = _has(r"between|since|m?tbf|gap|inter ?arrival")
+_NEW = r"(?:new|install\w*|commission\w*|start\w*|first|manufactur\w+|purchase|delivery|built)"
+BETWEEN = _has(rf"between|since(?! {_NEW})|m?tbf|gap|inter ?arrival")
 CUMULATIVE = _has(r"cum\w*|accumulated|odometer|meter")
-AGE = _has(rf"age|{CUMULATIVE.pattern}")
+AGE = _has(rf"age|(?:since|from) {_NEW}|{CUMULATIVE.pattern}")
+ONE_LIFE = _has(r"life ?times?|life|lifespan|up ?times?|ttf|(?:to|until|before) fail\w+")
 LIFE = _has(
-    rf"life ?times?|life|lifespan|up ?times?|ttf|(?:to|at|until|before) fail\w+|"
+    rf"{ONE_LIFE.pattern}|at fail\w+|"
     rf"surv\w*|futime|stime|exit|operat\w+|run\w*|power on|in service|{BETWEEN.pattern}"
 )
 #: The time to a failure, or how long it lasted.
@@ -131,35 +133,42 @@ DURATION = (
     ),
 )
 EXIT = _has(r"exit|end|stop|last|final|current|age|total")
-FOLLOW_UP = _has(rf"follow ?up|futime|observed|on study|{SPAN.pattern}|since")
+FOLLOW_UP = _has(rf"follow ?up|futime|(?<!last )observed|on study|{SPAN.pattern}|since(?! new)")
 
 COUNT = _whole(
     "(?:unit |item )?(?:counts?|quantity|qty|freq(?:uency)?)|number in (?:state|group)|"
-    "(?:n|no|num|number|count)(?: of)? "
+    "multiplicity|(?:n|no|num|number|count)(?: of)? "
     f"(?:unit|item|part|device|specimen|case|observation|machine|{_THINGS})e?s"
 )
-MAYBE_COUNT = _whole("n|num|number|cnt|units|items|pieces|cases|how many")
+MAYBE_COUNT = _whole("n|num|number|cnt|units|items|pieces|pcs|cases|how many|tally")
 #: A name that speaks for counts, whatever else it says.
 COUNTISH = _has(
     r"counts?|quantity|qty|freq\w*|(?:number|no) of|(?:group|sample|lot|batch) size|^(?:size|obs)$"
 )
+#: Its number may be a group's name, or its size.
+GROUP = _has("group|lot|batch")
 REMAINING = _has(r"surviv\w+|alive|working|running|remaining|in service")
 COUNTING = _has("counts?|number(?! of$)|no(?! of$)|n|qty|code|rate|year|mean|average|avg|mtbf")
+INSPECTED = _has("inspected|examined|tested")
+RUNNING_TOTAL = _has(rf"{CUMULATIVE.pattern}|{REMAINING.pattern}|percent|reliability|cdf")
+MEASURE = _has("units?|uom?|measure")
 AT_RISK = _has("risk|entering|tested|exposed")
 
 #: What a flag's 1 says, by the name above it.
 SAYS_CENSORED = _whole(
     f"{_MANY}(?:is |right )?(?:censored|suspended|suspensions?|(?:still )?(?:running|working)|"
-    f"alive|survived|survivors|surviving|n censor|still in service|run ?out|not failed|withdrawn)"
-    f"{_FLAG}|(?:n|no|number) removed"
+    f"alive|survived|survivors|surviving|n censor|still in service|run ?out|not failed|withdrawn|"
+    f"unfailed|intact|operational|still ok)"
+    f"{_FLAG}|no (?:failure|event)|(?:n|no|number) removed"
 )
 SAYS_FAILED = _whole(
-    f"{_MANY}(?:is |has )?(?:failed|failures?|fail|events?|event observed|observed|dead|deaths?|"
-    f"died|broken?|uncensored|fustat|e){_FLAG}"
+    f"(?!no (?:failure|event)$){_MANY}(?:is |has )?(?:failed|failures?|fail|events?|"
+    f"(?:event )?observed|dead|deaths?|died|broken?|uncensored|fustat|e|"
+    f"defective|faulty|worn out){_FLAG}"
 )
 SAYS_OPEN = _whole(f"(?:is |still )?(?:open|ongoing|unresolved){_FLAG}")
 SAYS_CLOSED = _whole(f"(?:is )?(?:resolved|closed|fixed|recovered|restored){_FLAG}")
-SAYS_UP = _whole("(?:is )?(?:up|available|online|healthy|reachable)")
+SAYS_UP = _whole("(?:is )?(?:up|available|online|healthy|reachable|ok)")
 SAYS_DOWN = _whole("(?:is )?(?:down|offline|unavailable)")
 STATUS = _has(r"status|state|outcome|censor\w*|cens|fate|^stage$|^event(?: type)?$")
 KIND = _has("type|kind|class|category|level|stage")
@@ -175,8 +184,9 @@ IDENTIFIER = _has(r"id|uid|uuid|key|serial|index|row|rownames|obs|ref|ticket|seq
 HANDLING = _has(
     r"ack\w*|updat\w+|modif\w+|due|sla|respon\w+|\w*assign\w*|escalat\w+|notif\w+|next|viewed|"
     r"export\w*|engag\w+|tta|reopen|attempts?|comments?|notes?|description|summary|title|auto|"
-    r"post ?mortem|seen(?<!last seen)(?<!first seen)|snoozed|related|warranty|spares?|remarks?"
+    r"post ?mortem|^(?:is )?seen$|snoozed|related|warranty|spares?|remarks?"
 )
+REMARKS = _has("comments?|notes?|remarks?|description|summary")
 #: What tells of the fault, and cannot name a unit.
 ABOUT_FAULT = _has(
     r"mode|cause|reason|error|code|message|action|part|severity|priority|urgency|impact|cost|"
@@ -212,7 +222,7 @@ _SCALED = _has(r"x?10+s?|1e\d|k|thousands?|hundreds?|millions?|per")
 @lru_cache(maxsize=4096)
 def split_name(name: str) -> Name:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z](?:[a-z]|$))", " ", name[:100])
-    text = normal(spaced).replace("(s)", " s").replace("#", " number ")
+    text = normal(spaced).replace("(s)", " s").replace("#", " number ").replace("%", " percent ")
     if legend := tuple(_LEGEND.findall(text)):
         return Name(split_name(_LEGEND.sub("", text)).words, None, legend)
     text = text.replace("(時間)", " h").replace("(日)", " d")

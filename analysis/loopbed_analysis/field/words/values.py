@@ -32,6 +32,16 @@ SURVIVED = _words(
     "censuré en_service censurado suspensión suspensão funcionando censurato исправен 打ち切り "
     "打切り 稼働中 正常 删失"
 )
+#: These say so in any column, and whatever stands beside them.
+SURELY_SURVIVED = _words(
+    "censored suspended suspension survived right_censored unfailed not_failed no_failure "
+    "did_not_fail"
+)
+#: A column that holds one of these tells what became of the units, and does not name them.
+NO_UNIT = SURVIVED - {"c", "s"} | _words("removed retired")
+#: Beside a plainer word for the same fate, these mean something else: a test that is complete, an
+#: open circuit, or the mode C.
+_VAGUE = _words("complete observed event open c s f end")
 #: Beside a row that says `end`, the failures of a repaired unit.
 MENDED = _words("repair repaired replacement replaced recurrence")
 LEFT, INTERVAL = _words("left left_censored"), _words("interval interval_censored")
@@ -41,15 +51,16 @@ UP = _words(
     "up ok online available running run operational operating normal healthy working passing on "
     "recovery recovered restored resolved resolve repaired fixed cleared clear reachable started "
     "in_service connected uptime good alive ready producing production success succeeded pass "
-    "fault_end outage_end back_up back_online in_betrieb läuft behoben verfügbar en_service "
+    "green fault_end outage_end back_up back_online in_betrieb läuft behoben verfügbar en_service "
     "en_marche rétabli en_marcha operativo disponible funcionando работает 復旧 稼働 正常 恢复 运行"
 )
 DOWN = _words(
     "down critical offline unavailable failed failure fail failing fault faulted faulty outage off "
     "unreachable problem error firing alerting alarm alert triggered trigger broken breakdown "
     "stopped out_of_service disconnected unhealthy downtime repair under_repair major_outage dead "
-    "notready not_ready fault_start outage_start tripped störung gestört ausfall ausgefallen panne "
-    "en_panne arrêt parado avería falla caído falha guasto awaria отказ авария 障害 故障 停止 停机"
+    "bad stop red notready not_ready fault_start outage_start tripped störung gestört ausfall "
+    "ausgefallen panne en_panne arrêt parado avería falla caído falha guasto awaria отказ "
+    "авария 障害 故障 停止 停机"
 )
 
 CLOSED = _words(
@@ -76,13 +87,15 @@ UNFINISHED = NO_BOUND | OPEN | _words("now present current never running in_serv
 PLANNED = re.compile(
     r"(?<![a-z])(?<!not )(?<!non-)(?<!non )(?<!corrective )(?<!emergency )(?<!unplanned )"
     r"(?<!unscheduled )(?<!breakdown )"
-    r"(maintenance|planned|scheduled|prevent(?:at)?ive|^pm$|^maint$|wartung|geplant|"
+    r"(maintenance|planned|scheduled|prevent(?:at)?ive|^pm$|^maint$|wartung|geplant|routine|"
+    r"^(?:upgrade|patching|overhaul|inspection|servicing|calibration|change window)$|"
     r"mantenimiento|manutenção|préventi[fv]|preventiv[oa])"
 )
 #: Among the modes of failure, what may be none.
 NO_MODE = re.compile(
     rf"{PLANNED.pattern}|\b(no|not|non|un(?:known|broken)\w*|still|end\w*|ok|pass\w*|remov\w+|"
     r"retire\w*|replac\w+|upgrad\w+|sold|lost|withdr\w+|terminat\w+|stop\w*|decommis\w+|scrap\w*|"
+    r"fine|good|nil|normal\w*|serviceable|healthy|time ?out|working|operating|"
     r"surviv\w+|censor\w*|suspen\w+|running|service|test\w*|spare|overhaul\w*)\b"
 )
 
@@ -95,6 +108,16 @@ SURVIVAL = re.compile(
 )
 GOES_ON = re.compile(r"\b(still (down|open|out|off)|ongoing|unresolved|not yet|so far|awaiting)")
 RECOVERY = re.compile(r"\b(up|ok|online|recover(ed|y)|restored|resolved|cleared)\b")
+
+
+def vague(words: frozenset[str]) -> frozenset[str]:
+    """Those of a column's words whose usual sense its other words put in doubt."""
+    letters = {each for each in words if len(each) == 1 and each.isalpha()}
+    doubted = set(letters) if letters - {"f", "s", "c"} else set()
+    for side in FAILED, SURVIVED:
+        if words & side - _VAGUE:
+            doubted |= words & side
+    return _VAGUE & doubted
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,97 @@
+"""Tables that look like one thing and are another, and the options that settle them."""
+
+from pathlib import Path
+
+import pytest
+
+import loopbed
+from field_styles import HOUR, as_options, found
+
+
+def fit(table, options=""):
+    Path("t.csv").write_text(table.replace(" // ", "\n") + "\n")
+    return loopbed.fit("t.csv", **as_options(options))
+
+
+def in_hours(result):
+    return {name: (*each[:2], each[2] / HOUR) for name, each in found(result).items()}
+
+
+DAILY = "Date,Machine,Downtime (h) // " + " // ".join(
+    f"2024-01-{day:02},M1,{ {3: 1, 6: 2, 9: 3}.get(day, 0) }" for day in range(1, 11)
+)
+CHECKS = "time,host,ok // " + " // ".join(
+    f"2024-01-01 {hour:02}:00,{host},{ok}"
+    for host, oks in (("a", "110011111"), ("b", "1101"))
+    for hour, ok in enumerate(oks)
+)
+REVERSED = "hours,censored // 100,1 // 200,1 // 300,1 // 800,0 // 800,0 // 800,0"
+LISTED = 'Services,Start (h),End (h) // "a, b",10,12 // a,20,21 // b,30,33'
+RUNS = "host,start (h),end (h) // a,0,40 // a,41,100 // b,0,70 // b,72,100"
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "up", "down"),
+    [
+        ("Life,Unit,Failed // 30,hours,1 // 2,days,1 // 12,hours,0", "", (2, 1, 45), None),
+        ("Life,UoM // 1,d // 3,d", "", (2, 0, 48), None),
+        ("hours,mode // 10,A // 20,C // 30,Censored", "--failed a,c", (2, 1, 30), None),
+        ("hours,No failure // 10,0 // 20,0 // 30,1", "", (2, 1, 30), None),
+        ("hours,inspected,failed // 100,10,5 // 100,30,15", "", (20, 20, 144.27), None),
+        ("hours,at risk,deaths,withdrawn // 1,9,2,3 // 2,4,3,1", "", (5, 4, 2.6), None),
+        (REVERSED, "--columns event=censored", (3, 3, 1000), None),
+        (DAILY, "--where 'Downtime (h)!=0'", (2, 0, 70.5), (3, 0, 2)),
+        (CHECKS, "", (2, 2, 4.5), (2, 0, 1.5)),
+        (LISTED, "--since 0 --until 40", (4, 2, 18), (4, 0, 2)),
+        (RUNS, "--shape in-service", (2, 2, 98.5), None),
+    ],
+)
+def test_what_is_read(table, options, up, down):
+    right = {"up": up, "down": down}
+    assert in_hours(fit(table, options)) == {
+        name: pytest.approx(each, rel=1e-4) for name, each in right.items() if each
+    }
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "words"),
+    [
+        (DAILY, "", "7 rows of 10 have a length of 0.*--where 'Downtime .h.!=0'"),
+        (REVERSED, "", "all failures would be at the longest time.*event=censored"),
+        (RUNS, "", "down 9.% of the time.*--shape in-service"),
+        ("hours,status // 10,Failed // 20,Complete", "", "'Complete' does not say"),
+        ("hours,mode // 10,A // 20,C // 30,Censored", "", "'C' does not say"),
+        ("hours,Notes // 1,seized // 2,turning // 3,turning", "", "event=Notes"),
+        ("hours,Cumulative failures // 1,2 // 2,5 // 3,9", "", "a running total"),
+        ("hours,failed,p // 1,1,0.25 // 2,1,0.25 // 3,0,0.5", "", "'p' holds shares"),
+        ("hours,at risk,deaths,withdrawn // 1,90,2,3 // 2,85,3,1", "", "all that survived"),
+        ("host,start,end // a,0001-01-01,9000-01-01", "", "reach from.*--since"),
+        ("hours,n // 1,2", "--shape failures --columns count=n", "no use for --columns count"),
+        ("hours,state // 1,F", "--failed broken", "holds no 'broken'"),
+        ("hours,kind // 1,a", "--where kind=b", "keeps no row"),
+        ("hours // 1", "--ignore x", "cannot find 'x'"),
+        ("hours // 1", "--shape round", "--shape"),
+    ],
+)
+def test_what_is_questioned(table, options, words):
+    with pytest.raises(loopbed.InputError, match=f"(?s){words}"):
+        fit(table, options)
+
+
+def test_the_first_note_gives_the_shape_and_the_roles():
+    result = fit(CHECKS)
+    assert result.notes[0] == (
+        "read as changes, each row a change of state: "
+        "'host' as the unit, 'time' as the time, 'ok' as the state"
+    )
+    assert (result.shape, result.columns["state"]) == ("changes", "ok")
+
+
+def test_the_note_on_planned_work_gives_the_option_that_drops_it():
+    log = "host,start (h),end (h),why // a,1,2,disk // a,50,60,Planned work // a,90,93,power"
+    [note] = [note for note in fit(log).notes if "maintenance" in note]
+    assert in_hours(fit(log, note[note.index("--where") :]))["down"] == pytest.approx((2, 0, 2))
+
+
+def test_a_tie_at_the_longest_time_is_pointed_out():
+    assert "3 units share the longest time" in str(fit("hours // 1 // 4 // 9 // 9 // 9").notes)
