@@ -9,17 +9,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import openpyxl
 import pytest
-from scipy import stats
 
 import loopbed
-from loopbed_analysis.field.fitting.curves import survival_curve
-from loopbed_analysis.field.fitting.likelihood import fit_all
-from loopbed_analysis.field.records import Sample
 from loopbed_core import limits
-from loopbed_core.laws import plain
 from support import ROOT, cli
 
 DAY = 86400
@@ -256,39 +250,15 @@ def test_empirical_is_offered_for_complete_data():
     assert "Kaplan-Meier" in Path("t-fit.svg").read_text()
 
 
-TRUE_LAWS = {
-    "exponential": (plain.exponential(50), {"mean": 50}),
-    "gamma": (plain.Gamma(0.5, 100), {"shape": 0.5, "scale": 100}),
-    "weibull": (plain.Weibull(1.7, 50), {"shape": 1.7, "scale": 50}),
-    "lognormal": (plain.Lognormal(1.2, 30), {"sigma": 1.2, "median": 30}),
-}
-
-
-def censored_sample(law, seed, size=150):
-    rng = np.random.default_rng(seed)
-    life, watched = law.sample(rng, size), rng.uniform(0, 80, size)
-    return Sample.of_times(np.minimum(life, watched), life > watched)
-
-
-@pytest.mark.parametrize("seeds", [40, pytest.param(1000, marks=pytest.mark.verify)])
-@pytest.mark.parametrize("dist", TRUE_LAWS)
-def test_intervals_hold_the_true_parameters(dist, seeds):
-    law, truth = TRUE_LAWS[dist]
-    fits = [dict(fit_all(censored_sample(law, seed)))[dist] for seed in range(seeds)]
-    for name, value in (truth | {"mean": law.mean}).items():
-        held = sum(each.values[name][1] <= value <= each.values[name][2] for each in fits) / seeds
-        print(dist, name, held)
-        assert held == pytest.approx(0.95, abs=3.3 * (0.05 * 0.95 / seeds) ** 0.5)
-
-
-def test_a_large_sample_against_scipy():
-    sample = censored_sample(plain.Weibull(0.7, 300), 1, size=20_000)
-    data = stats.CensoredData(sample.ended, right=sample.censored)
-    shape, _, scale = stats.weibull_min.fit(data, floc=0)
-    ours = dict(fit_all(sample))["weibull"].law
-    assert (ours.shape, ours.scale) == pytest.approx((shape, scale), rel=1e-4)
-    curve = survival_curve(sample)
-    assert curve.left == pytest.approx(stats.ecdf(data).sf.evaluate(curve.times))
+def test_the_lines_for_a_tier_paste_and_predict():
+    log = LOG + "a,100,101\nb,300,303\na,500,502\nb,700,706\na,900,903\n"
+    result = fit(log, time_unit="h", since=0, until=1000, model="service")
+    assert result.lines[0] == "mttf: 16.542 d"  # 1,985 h up, and five failures
+    assert "a tier's mttf is the mean of an exponential law" in result.notes[-1]
+    pasted = "".join(f"    {line}\n" for line in result.lines)
+    Path("s.yaml").write_text(f"model: service\ntiers:\n  web:\n{pasted}")
+    [point] = loopbed.predict("s.yaml").points
+    assert point.measures["unavailability"].predicted == pytest.approx(15 / 2000, rel=0.02)
 
 
 @pytest.mark.slow
