@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run drill test test-slow test-docker verify bench figure lint base-image
+.PHONY: run drill test test-slow test-drills test-docker verify bench figure lint base-image
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
@@ -17,6 +17,9 @@ test: $(VENV)/.dev  ## compiles first, since the tests start hundreds of process
 
 test-slow:  ## kills, restarts and live pages
 	$(MAKE) test ARGS="-m slow $(ARGS)"
+
+test-drills:  ## on real processes, apart from the tests that load the machine
+	$(MAKE) test ARGS="-m drills $(ARGS)"
 
 test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image` first
 	$(BIN)/pytest -m 'docker and not verify' $(ARGS)

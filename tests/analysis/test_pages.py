@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import loopbed
+from drilling import files, service, toy_system
 from support import (
     LOOPBED,
     QUICK,
@@ -177,3 +179,29 @@ def test_results_in_a_notebook():
     assert frame[frame.measure == "mttf"].set_index("topology").predicted.idxmin() == "single"
     Path("t.csv").write_text("hours\n1\n2\n5\n")
     assert "weibull" in loopbed.fit("t.csv")._repr_html_()
+
+
+@pytest.mark.drills
+def test_drills_are_watched_and_reported_with_names_as_text(page):
+    name = "<img src=x onerror='hacked=1'> $x^$"
+    scenario = service([name, "b"], {name[:-1]: {"takes": ["b"], "mttf": "1 y", "repair": "1 h"}})
+    scenario["tiers"] = {name[:-2]: scenario["tiers"]["web"]}
+    verify = ["sh", "-c", "test ! -e $$LAST || { cat $$LAST; false; }"]
+    arguments = files(scenario, toy_system(members="ab", verify=verify) | {"members": {name: "a"}})
+    command = [*LOOPBED, "run", *arguments, "--out=runs/d", "--cycles=500", "--copies=2"]
+    with started(command, env=os.environ | {"LAST": "last"}) as run, serving() as site:
+        wait_for(Path("runs/d/result.json").exists)
+        page.goto(f"{site}/runs/d/")
+        expect(page.locator("#headline")).to_contain_text("Still running")
+        expect(page.locator(".strips li").nth(2)).to_be_visible()
+        Path("last").write_text(MARKUP)
+        expect(page.locator("#headline.differs")).to_contain_text(MARKUP)
+        assert run.wait(60) == 1
+        assert fetch(f"{site}/runs/d/drills.jsonl")[0] == 200
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(Path("runs/d/report.html").resolve().as_uri())
+    expect(page.locator(".diagram ul li").first).to_have_text(name)
+    expect(page.locator(".strips .unserved").first).to_be_visible()
+    for figure in "outages-1", "downtime":
+        expect(page.locator(f"figure[data-name='{figure}'] svg")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
