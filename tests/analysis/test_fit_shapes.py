@@ -34,6 +34,7 @@ RUNS = "host,start (h),end (h) // a,0,40 // a,41,100 // b,0,70 // b,72,100"
     ("table", "options", "up", "down"),
     [
         ("Life,Unit,Failed // 30,hours,1 // 2,days,1 // 12,hours,0", "", (2, 1, 45), None),
+        ("entry (h),age (h) // 0,10 // 0,30", "", (2, 0, 20), None),
         ("Life,UoM // 1,d // 3,d", "", (2, 0, 48), None),
         ("hours,mode // 10,A // 20,C // 30,Censored", "--failed a,c", (2, 1, 30), None),
         ("hours,No failure // 10,0 // 20,0 // 30,1", "", (2, 1, 30), None),

@@ -89,7 +89,9 @@ def _find_bounds(layout: Layout) -> None:
         if all(pair) and not any(c.has(*names.UNIT, names.SUBJECT) for c in layout.free):
             layout.pick("lower", [bool], pair[0])
             layout.pick("upper", [bool], pair[1])
-    layout.pick("entry", [names.ENTRY], [column for column in measures if not column.is_flag])
+    layout.pick(
+        "entry", [names.ENTRY], [c for c in measures if c.unit or not c.is_flag or c.words == {"0"}]
+    )
     measures = [column for column in measures if not column.has(names.CENSORING)]
     lower = layout.roles.get("lower") or layout.best("lower", [names.LOWER], measures)
     if lower and lower.has(names.LAST_GOOD):

@@ -76,6 +76,8 @@ def read_units(layout: Layout) -> Ints:
 def for_each_unit(layout: Layout, rows: Outages) -> Outages:
     """A row that lists several units, which other rows name alone, is an outage of each."""
     cells = set(layout.roles.get("unit") or ())
+    if not any(re.search("[,;]", str(cell)) for cell in cells):
+        return rows
     lists = {cell: set(re.split(" ?[,;] ?", normal(cell))) - {""} for cell in cells}
     alone = {name for each in lists.values() if len(each) == 1 for name in each}
     if not any(len(each) > 1 and each & alone for each in lists.values()):

@@ -38,7 +38,7 @@ def draw(result: FitResult) -> Figure:
             look = canvas.line_look(list(FAMILIES).index(fit.dist))
             reached = fit.law.log_sf(np.array([curve.start]))
             axes.plot(grid / size, np.exp(fit.law.log_sf(grid) - reached), label=label, **look)
-        of = f", of those that reach {format_duration(curve.start)}" if curve.start else ""
+        of = f",\nof those that reach {format_duration(curve.start)}" if curve.start else ""
         axes.set(xlabel=f"{name} ({unit})", ylabel=f"share that lasts longer{of}")
         axes.set_title(f"{fitted.events:,} ended, {fitted.censored:,} censored")
         canvas.plain_ticks(axes.xaxis, [grid[0], grid[-1]])
