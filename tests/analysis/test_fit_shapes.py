@@ -27,6 +27,10 @@ CHECKS = "time,host,ok // " + " // ".join(
 )
 REVERSED = "hours,censored // 100,1 // 200,1 // 300,1 // 800,0 // 800,0 // 800,0"
 LISTED = 'Services,Start (h),End (h) // "a, b",10,12 // a,20,21 // b,30,33'
+SWITCHED = "hours,host,state // 10,a,failed // 12,a,running // 30,b,failed // 35,b,running // "
+SWITCHED += "40,a,failed // 41,a,running"
+SPELLS = "state,duration (h) // up,100 // down,2 // up,300 // down,6"
+CLOCKED = "Failure time (h),Repair time (h) // 100,102 // 350,355 // 420,421 // 900,904"
 RUNS = "host,start (h),end (h) // a,0,40 // a,41,100 // b,0,70 // b,72,100"
 
 
@@ -35,6 +39,22 @@ RUNS = "host,start (h),end (h) // a,0,40 // a,41,100 // b,0,70 // b,72,100"
     [
         ("Life,Unit,Failed // 30,hours,1 // 2,days,1 // 12,hours,0", "", (2, 1, 45), None),
         ("entry (h),age (h) // 0,10 // 0,30", "", (2, 0, 20), None),
+        (SWITCHED, "--shape changes --since 0 --until 50", (3, 2, 92 / 3), (3, 0, 8 / 3)),
+        (SPELLS, "--where state=up --ignore state", (2, 0, 200), None),
+        (
+            SPELLS,
+            "--where state=down --ignore state --columns 'repair=duration (h)'",
+            None,
+            (2, 0, 4),
+        ),
+        ("Date,Minutes // 45718.5,30 // 45719.5,90", "", (1, 0, 23.5), (2, 0, 1)),
+        (
+            "Date,Total time // 2024-01-02,01:30:00 // 2024-01-03,00:30:00",
+            "",
+            (1, 0, 22.5),
+            (2, 0, 1),
+        ),
+        ("hours,failed // -,- // 10,1E+00 // 20,0E+00", "", (1, 1, 30), None),
         ("Life,UoM // 1,d // 3,d", "", (2, 0, 48), None),
         ("hours,mode // 10,A // 20,C // 30,Censored", "--failed a,c", (2, 1, 30), None),
         ("hours,No failure // 10,0 // 20,0 // 30,1", "", (2, 1, 30), None),
@@ -60,6 +80,13 @@ def test_what_is_read(table, options, up, down):
         (DAILY, "", "7 rows of 10 have a length of 0.*--where 'Downtime .h.!=0'"),
         (REVERSED, "", "all failures would be at the longest time.*event=censored"),
         (RUNS, "", "down 9.% of the time.*--shape in-service"),
+        (SWITCHED, "", "come up again.*--shape changes"),
+        (SPELLS, "", "--where state=VALUES --ignore state"),
+        (CLOCKED, "", "could be times on one clock.*start=Failure time"),
+        ("hours,failed,Bulbs // 1,1,35 // 2,1,52 // 3,0,920", "", "count=Bulbs"),
+        ("hours,failed // 1, // 2,", "", "'failed' holds nothing"),
+        ("days,reason // 100,panic // 30,power // 400,", "", "event=reason"),
+        ("time,note // 2024-01-02,went offline // 2024-01-05,came back", "", "state=note"),
         ("hours,status // 10,Failed // 20,Complete", "", "'Complete' does not say"),
         ("hours,mode // 10,A // 20,C // 30,Censored", "", "'C' does not say"),
         ("hours,Notes // 1,seized // 2,turning // 3,turning", "", "event=Notes"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from loopbed_analysis.field.layout import marks
 from loopbed_analysis.field.layout.comparing import abut, span
+from loopbed_analysis.field.layout.disguises import question_plain_log
 from loopbed_analysis.field.layout.layout import LOGS, MARKS, Layout
 from loopbed_analysis.field.layout.moments import is_installation, is_moment
 from loopbed_analysis.field.layout.roles import find_count, find_roles, find_unit
@@ -163,6 +164,8 @@ def _wants_durations(layout: Layout) -> bool:
 
 def _guess(layout: Layout) -> str:
     start, end, length = layout.roles.get("start"), layout.roles.get("end"), layout.length
+    if not start:
+        question_plain_log(layout)
     if not start or _wants_durations(layout):
         return "lives"
     if end and length and layout.given("duration") and not layout.given("start", "end"):
@@ -177,7 +180,7 @@ def _adapt(layout: Layout) -> None:
     """What `--shape` says of columns that were taken for something else."""
     roles, start = layout.roles, layout.roles.get("start")
     plain = start and not is_moment(start) and not layout.length
-    if layout.shape == "failures" and not start:
+    if layout.shape in ("failures", "changes") and not start:
         layout.recast(duration="start")
     elif layout.shape == "ages" and plain:
         layout.recast(start="duration")

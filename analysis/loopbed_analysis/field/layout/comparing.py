@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.words.values import UNFINISHED, word
@@ -44,6 +46,13 @@ def abut(start: Column, end: Column) -> bool:
     """Whether most rows end where another starts."""
     ends = end.rough[~np.isnan(end.rough)]
     return bool(len(ends) and np.isin(ends, start.rough).mean() >= 0.5)
+
+
+def steps_within(unit: Column | None, series: NDArray[Any]) -> NDArray[Any]:
+    """From each of the first rows to its unit's next, in the order of the file."""
+    units = np.array([word(cell) for cell in unit.head] if unit else [""] * len(series))
+    order = np.argsort(units, kind="stable")
+    return np.asarray(np.diff(series[order])[units[order][1:] == units[order][:-1]])
 
 
 def same_times(first: Column, second: Column) -> bool:

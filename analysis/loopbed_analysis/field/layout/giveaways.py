@@ -44,11 +44,16 @@ def _alternates(layout: Layout, column: Column) -> bool:
 
 def _in_failures(layout: Layout, column: Column) -> Doubt:
     """Rows of recoveries, or lengths, in what seemed to be times of failure alone."""
-    if (column.unit or column.kind == "length") and not column.has(names.HANDLING, names.BETWEEN):
+    timed = (
+        column.unit or column.kind == "length" or (column.kind != "text" and column.has(names.SPAN))
+    )
+    if timed and not column.has(names.HANDLING, names.BETWEEN):
         way = naming(start=layout.roles["start"].name, repair=column.name)
         return "lengths", f"if they are those of the outages, give {way}"
     up = [word for word in column.words if values.RECOVERY.search(word)]
-    mixed = 0 < len(up) < len(column.words) and not column.has(names.HANDLING, *names.UNIT)
+    mixed = 0 < len(up) < len(column.words) and not column.has(*names.UNIT)
+    if mixed and column.has(names.HANDLING):  # a note may tell of the repair in passing
+        mixed = bool(0.3 < np.mean([values.word(cell) in up for cell in column.head]) < 0.7)
     answered = "200" in column.words and len(column.words) < 12
     if mixed or answered or _alternates(layout, column):
         way = f"{naming(state=column.name)} --failed VALUES, in which * is any text"

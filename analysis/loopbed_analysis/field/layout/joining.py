@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from loopbed_analysis.field.layout.layout import Layout
-from loopbed_analysis.field.reading.column import Cell, Column
+from loopbed_analysis.field.reading.column import Cell, Column, as_number
 from loopbed_analysis.field.words import names
 from loopbed_analysis.field.words.text import normal
 from loopbed_analysis.field.words.values import NO_VALUE, UNFINISHED, word
@@ -32,6 +33,12 @@ def _moment(day: Cell, time: Cell) -> str:
         return ""
     date = _MIDNIGHT.sub("", day if isinstance(day, str) else normal(day))
     return f"{date} {_DAY_ZERO.sub('', str(time))}"
+
+
+def _from_serial(cell: Cell) -> Cell:
+    if (days := as_number(cell)) is None or not 0 <= days < 2_958_466:
+        return cell
+    return str(datetime(1899, 12, 30) + timedelta(seconds=round(days * 24 * HOUR)))
 
 
 def _sums(parts: Sequence[Column]) -> list[str]:
@@ -97,10 +104,18 @@ def join_units(layout: Layout) -> None:
         else:
             cells = zip(numbers, units, strict=True)
             joined = Column(numbers.name, [f"{normal(n)} {u}" * (n != "") for n, u in cells])
-        joined.parts = [numbers, units]
         layout.table.notes.append(f"took {quoted(units.name)} as the unit of {quoted(joined.name)}")
-        layout.free = [joined if c is numbers else c for c in layout.free if c is not units]
-        layout.roles = {role: joined if c is numbers else c for role, c in layout.roles.items()}
+        layout.replace(joined, numbers, units)
+
+
+def spell_serial_dates(layout: Layout) -> None:
+    """A spreadsheet's dates may be saved as days since 1899."""
+    for column in layout.table.columns if layout.options.time_unit != 24 * HOUR else []:
+        if column.kind != "number" or column.unit or not column.has(names.DATE):
+            continue
+        if 20_000 < column.numbers.min() <= column.numbers.max() < 70_000:
+            layout.table.notes.append(f"took {quoted(column.name)} as a spreadsheet's dates")
+            layout.replace(Column(column.name, list(map(_from_serial, column))), column)
 
 
 def join_dates_and_times(layout: Layout) -> None:
@@ -110,7 +125,7 @@ def join_dates_and_times(layout: Layout) -> None:
         column
         for column in layout.free
         if column.kind == "clock"
-        and not column.has(names.SPAN)
+        and not column.has(names.SPAN, names.SPENT)
         and (column.has(names.UP_TIME) or not column.has(names.LIFE))
         and column.name.lower() != "downtime"
     ]

@@ -75,6 +75,12 @@ class Layout:
     def release(self, *roles: str) -> None:
         self.free += [self.roles.pop(role) for role in roles if role in self.roles]
 
+    def replace(self, new: Column, old: Column, *merged: Column) -> None:
+        """Put a column that was made from others in the place of the first."""
+        new.parts = [old, *merged]
+        self.free = [new if each is old else each for each in self.free if each not in merged]
+        self.roles = {role: new if each is old else each for role, each in self.roles.items()}
+
     def recast(self, **new: str) -> None:
         """Give the column of each role another role."""
         self.roles = {new.get(role, role): column for role, column in self.roles.items()}

@@ -78,7 +78,8 @@ def _could_count(layout: Layout, column: Column) -> bool:
         return True
     # A group has at least one unit, and some groups are small.
     numbers = column.numbers
-    return (numbers == 0).mean() < 0.3 and (numbers.min() <= 30 or not layout.mark)
+    small = numbers.min() <= max(30, numbers.max() / 10) or column.has(names.PLURAL)
+    return (numbers == 0).mean() < 0.5 and (small or not layout.mark)
 
 
 def _restates(layout: Layout, column: Column, times: Column) -> bool:
@@ -97,6 +98,8 @@ def _numbers_in_log(layout: Layout, column: Column) -> Doubt:
         role = "end" if end and column.has(*names.END) else "start"
         joined = f"{layout.roles[role].name}+{name}"
         return "times of day", f"to join them to the dates, give {naming(**{role: joined})}"
+    if column.kind == "clock" and start.is_whole and column.has(*names.START, *names.END):
+        return "times of day", "to join them to the days, write those as in 2025-01-31"
     if column.is_whole and is_day(start) and column.has(names.TIME_OF_DAY):
         return "numbers", "if they are times of day, write them as in 14:05"
     if column.has(names.COUNT, names.MAYBE_COUNT, names.SAYS_FAILED) and column.is_whole:
@@ -178,7 +181,7 @@ def _numbers_in_lives(layout: Layout, column: Column) -> Doubt:
 def _is_numbering(column: Column) -> bool:
     """Whether it numbers the rows, from anywhere and in any order."""
     numbers = np.sort(column.numbers) if len(column.numbers) > 7 else column.numbers
-    if len(numbers) < 5 and column.has(names.COUNTISH, names.MAYBE_COUNT):
+    if len(numbers) < 5 and column.has(names.COUNTISH, names.MAYBE_COUNT, names.PLURAL):
         return False
     steps = np.diff(numbers)
     return len(steps) > 1 and column.is_whole and bool((steps == 1).all() or (
@@ -240,6 +243,7 @@ def _values(layout: Layout, column: Column, is_flag: bool) -> Doubt:
     if times and times.has(names.TO_FAILURE) and column.has(names.MODE) and all_modes:
         return None
     known = words & (values.FATES | values.OPEN) or column.has(names.MODE)
+    known = known or (words != column.words and column.has(names.ABOUT_FAULT))
     few = len(column.words) > 1 and (column.repeats or len(column.words) == 2)
     if known or few:
         way = f"{naming(event=name)} with --failed VALUES or --censored VALUES"
@@ -268,6 +272,9 @@ def _is_harmless(layout: Layout, column: Column) -> bool:
 
 
 def _doubt(layout: Layout, column: Column) -> Doubt:
+    if column.kind == "empty":
+        unmarked = layout.shape == "lives" and not layout.mark and column.has(names.SAYS_FAILED)
+        return ("nothing", "if no unit failed, fill it with 0") if unmarked else None
     if not column.sample and len(column.words) < 2:
         return giveaway(layout, column) if said(column) else None
     if is_moment(column):

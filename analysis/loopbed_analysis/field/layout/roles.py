@@ -12,6 +12,7 @@ from loopbed_analysis.field.layout.joining import (
     join_dates_and_times,
     join_numbers,
     join_units,
+    spell_serial_dates,
 )
 from loopbed_analysis.field.layout.layout import Layout, Test
 from loopbed_analysis.field.layout.moments import find_moments, is_moment
@@ -127,7 +128,8 @@ def _find_lengths(layout: Layout) -> None:
         column for column in measures if not (column.is_flag and not column.unit)
     ] or measures
     pair = None if layout.options.values_only else _ordered_pair(measures)
-    if pair and not any(c.has(names.BETWEEN, names.ONE_LIFE, names.DURATION[0]) for c in pair):
+    named = any(c.has(names.BETWEEN, names.ONE_LIFE, names.DURATION[0]) for c in pair or ())
+    if pair and not named and not (pair[0].has(names.FAILURE) and any(gaps(pair[0]))):
         layout.pick("duration", [bool], pair[1:])  # what the lesser is, will be asked
     between = [names.BETWEEN] * any(column.has(names.CUMULATIVE) for column in measures)
     layout.pick("duration", [*between, *names.DURATION], measures, same_lengths)
@@ -186,6 +188,7 @@ def find_unit(layout: Layout, is_log: bool) -> None:
 def find_roles(table: Table, options: FieldOptions) -> Layout:
     """All but the unit, the count and the mark, which mean different things in different shapes."""
     layout = _as_given(table, options)
+    spell_serial_dates(layout)
     join_units(layout)
     join_numbers(layout)
     join_dates_and_times(layout)

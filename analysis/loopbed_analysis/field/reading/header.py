@@ -40,7 +40,7 @@ def is_units(cells: list[Cell]) -> bool:
     """Whether this is a row of units, such as may stand below a header."""
     texts = list(map(normal, filled(cells)))
     named = any(text in UNITS or text.startswith(("(", "[")) for text in texts)
-    return named and not any(re.search("[0-9]", text) for text in texts)
+    return (named or set(texts) == {"-"}) and not any(re.search("[0-9]", text) for text in texts)
 
 
 def _head(reading: Reading) -> list[Row]:
@@ -68,7 +68,7 @@ def _candidates(
         if has_values[index] and not given and (index or known < 2):
             continue
         first = index + 1 + any(is_units(cells) for _, cells in head[index + 1 : index + 2])
-        followed = any(has_values[first : first + 1])
+        followed = any(has_values[first : first + (3 if known > 1 else 1)])
         below = [row for _, row in head[first : first + 3]]
         fits = bool(below) and all(len(row) == len(cells) for row in below)
         is_table = fits and len(cells) > 1

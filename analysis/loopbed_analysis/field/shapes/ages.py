@@ -25,6 +25,8 @@ def _evidence(unit: Ints, age: Floats, censored: Flags) -> tuple[float, bool] | 
 
     None if they cannot be ages, since a unit fails after the end of its observation.
     """
+    given = ~np.isnan(age)
+    unit, age, censored = unit[given], age[given], censored[given]
     order, last = _by_age(unit, age, censored)
     if censored[order][~last].any():
         return None

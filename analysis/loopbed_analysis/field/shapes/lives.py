@@ -132,7 +132,10 @@ def _entries(layout: Layout, lower: Floats, upper: Floats) -> Floats:
     table, times = layout.table, layout.first("duration", "repair", "upper")
     if not (column := layout.roles.get("entry")) or not times:
         return np.zeros(len(lower))
-    entry = np.nan_to_num(read_lengths(table, column, layout.options.decimal, values.NO_VALUE))
+    entry = read_lengths(table, column, layout.options.decimal, values.NO_VALUE)
+    if blanks := np.isnan(entry).sum():
+        table.notes.append(f"took {some(blanks, 'row')} with no age at entry as watched from new")
+    entry = np.nan_to_num(entry)
     added = naming(entry=column.name, duration=f"{column.name}+{times.name}")
     ways = f"if {quoted(times.name)} is the time since the entry, give {added}"
     for row in np.flatnonzero(entry > np.where(np.isinf(upper), lower, upper))[:1]:
@@ -170,6 +173,9 @@ def _side_by_side(layout: Layout) -> Observations:
         raise table.refusal(f"beside {quoted(other.name)}, the times must stand in one column")
     columns = roles["duration"], roles["censored"]
     failed, others = (read_lengths(table, each, decimal, values.NO_VALUE) for each in columns)
+    if (units := roles.get("unit")) and units.repeats and not layout.options.shape:
+        way = "each unit's last age a row of its own, marked with +, if these are rising ages"
+        raise layout.ask_shape(f"a {quoted(units.name)} has several rows", "lives", other=way)
     # Two lists start at the top and name no units. Otherwise a row is one unit.
     at_top = all((np.diff(np.isnan(each).astype(int)) >= 0).all() for each in (failed, others))
     are_lists = at_top and "unit" not in roles and columns[1].has(names.CENSORING)
@@ -205,8 +211,7 @@ def from_lives(layout: Layout) -> Observations:
         plain = role == "duration" and not layout.first("count", "entry", "repair")
         plain = plain and not is_life_table(layout) and not (fates == Fate.LEFT).any()
         guess = plain and not layout.options.shape and not layout.options.values_only
-        given = ~np.isnan(times)
-        if guess and given.all() and are_ages(layout, times, fates == Fate.CENSORED):
+        if guess and not np.isnan(times).all() and are_ages(layout, times, fates == Fate.CENSORED):
             layout.shape = "ages"
         if layout.shape == "ages":
             return from_ages(layout, times, fates == Fate.CENSORED)

@@ -86,6 +86,7 @@ INSTALLED = _has(
 MADE = _has(r"manufactur\w+|built|made")
 RETIRED = _has(r"remov\w+|retire\w*|decommission\w*|scrapped|last (?:seen|checked)|censor\w*|as of")
 WHEN = _has(r"date|time|datetime|timestamp|ts|when|clock|epoch|day|at|on")
+DATE = _has("date|datetime")
 BARE_WHEN = _whole(r"(?:(?:event|date|time|datetime|timestamp|ts|when|clock|epoch|local) ?)+")
 TIME_OF_DAY = _whole("(?:(?:start|end) )?(?:time|hour)|start|end")
 BARE_END = _has(r"end\w*")
@@ -123,6 +124,7 @@ LIFE = _has(
 #: The time to a failure, or how long it lasted.
 FAILURE_TIME = _has(r"fail\w* time")
 SPAN = _has(r"durations?|dur|length|elapsed|lasted")
+SPENT = _has("total|taken|spent|idle")
 DURATION = (
     _whole("durations?|life ?times?|life|up ?times?|ttf|tbf|time (?:to|between) failures?|"),
     _whole("(?:fu|s)?times?|run ?time|operating(?: time)?|length|values?|t"),
@@ -146,7 +148,8 @@ COUNTISH = _has(
     r"counts?|quantity|qty|freq\w*|(?:number|no) of|(?:group|sample|lot|batch) size|^(?:size|obs)$"
 )
 #: Its number may be a group's name, or its size.
-GROUP = _has("group|lot|batch")
+GROUP = _has("group|lot|batch|size")
+PLURAL = _has(r"\w{2,}[^\Wsu]s$")
 REMAINING = _has(r"surviv\w+|alive|working|running|remaining|in service")
 COUNTING = _has("counts?|number(?! of$)|no(?! of$)|n|qty|code|rate|year|mean|average|avg|mtbf")
 INSPECTED = _has("inspected|examined|tested")

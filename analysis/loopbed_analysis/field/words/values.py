@@ -107,7 +107,7 @@ SURVIVAL = re.compile(
     r"in (service|use)|no (fault|damage|defect))"
 )
 GOES_ON = re.compile(r"\b(still (down|open|out|off)|ongoing|unresolved|not yet|so far|awaiting)")
-RECOVERY = re.compile(r"\b(up|ok|online|recover(ed|y)|restored|resolved|cleared)\b")
+RECOVERY = re.compile(r"\b(up|ok|online|back|recover(ed|y)|restored|resolved|cleared)\b")
 
 
 def vague(words: frozenset[str]) -> frozenset[str]:
@@ -124,7 +124,7 @@ def vague(words: frozenset[str]) -> frozenset[str]:
 def word(cell: object) -> str:
     """A cell as the lists above spell it."""
     text = normal(cell)
-    if whole := re.fullmatch(r"(-?[0-9]+)[.,]0+", text):
+    if whole := re.fullmatch(r"(-?[0-9]+)(?:[.,]0+)?(?:e\+00)?", text):
         return whole[1]
     text = re.sub(r"(?<=[a-z])[_-](?=[a-z])", " ", text)
     text = re.sub(r"(?<=[a-z]) ?\((hard|[0-9])\)$|^node(?=(not)?ready$)", "", text)
