@@ -1,5 +1,6 @@
 """Tables that look like one thing and are another, and the options that settle them."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -31,6 +32,11 @@ SWITCHED = "hours,host,state // 10,a,failed // 12,a,running // 30,b,failed // 35
 SWITCHED += "40,a,failed // 41,a,running"
 SPELLS = "state,duration (h) // up,100 // down,2 // up,300 // down,6"
 CLOCKED = "Failure time (h),Repair time (h) // 100,102 // 350,355 // 420,421 // 900,904"
+REPAIRED = "Pump,Installed,Failure date // A,2020-01-01,2020-01-03 // A,2020-01-01,2020-01-09"
+WATCHED = "Installed,{},End,Failed // 2019-01-01,2020-01-01,2020-01-03,1 // "
+WATCHED += "2020-01-01,2020-01-01,2020-01-04,0"
+FOUND = "Installed,Last OK,Found failed // 2020-01-01,,2020-01-02 // 2020-01-01,2020-01-02,"
+GOING = "Start,Progress,Duration // 2025-04-01,Sorted,2h // 2025-04-02,Outstanding,3h"
 RUNS = "host,start (h),end (h) // a,0,40 // a,41,100 // b,0,70 // b,72,100"
 
 
@@ -55,6 +61,12 @@ RUNS = "host,start (h),end (h) // a,0,40 // a,41,100 // b,0,70 // b,72,100"
             (2, 0, 1),
         ),
         ("hours,failed // -,- // 10,1E+00 // 20,0E+00", "", (1, 1, 30), None),
+        (REPAIRED, "--shape ages", (2, 0, 96), None),
+        (WATCHED.format("Monitoring start"), "", (1, 1, 120), None),
+        (WATCHED.format("Start"), "--columns start=Installed,entry=Start", (1, 1, 120), None),
+        (FOUND, "", (1, 1, 24 / math.log(2)), None),
+        (GOING, "--columns state=Progress --censored outstanding", (1, 0, 22), (1, 1, 5)),
+        ("Hundreds of hours,Status // 4,F // 6,S", "--time-unit 100h", (1, 1, 1000), None),
         ("Life,UoM // 1,d // 3,d", "", (2, 0, 48), None),
         ("hours,mode // 10,A // 20,C // 30,Censored", "--failed a,c", (2, 1, 30), None),
         ("hours,No failure // 10,0 // 20,0 // 30,1", "", (2, 1, 30), None),
@@ -80,6 +92,10 @@ def test_what_is_read(table, options, up, down):
         (DAILY, "", "7 rows of 10 have a length of 0.*--where 'Downtime .h.!=0'"),
         (REVERSED, "", "all failures would be at the longest time.*event=censored"),
         (RUNS, "", "down 9.% of the time.*--shape in-service"),
+        (REPAIRED, "", "the same start.*--shape ages"),
+        (WATCHED.format("Start"), "--shape in-service", "--columns start=Installed,entry=Start"),
+        (WATCHED.format("Start"), "--columns start=Installed", "--columns entry=Start"),
+        (GOING, "", "state=Progress --censored outstanding"),
         (SWITCHED, "", "come up again.*--shape changes"),
         (SPELLS, "", "--where state=VALUES --ignore state"),
         (CLOCKED, "", "could be times on one clock.*start=Failure time"),
@@ -97,6 +113,7 @@ def test_what_is_read(table, options, up, down):
         ("hours,n // 1,2", "--shape failures --columns count=n", "no use for --columns count"),
         ("hours,state // 1,F", "--failed broken", "holds no 'broken'"),
         ("hours,kind // 1,a", "--where kind=b", "keeps no row"),
+        ("date,status // 5+,1e400", "", "cannot find a start"),
         ("hours // 1", "--ignore x", "cannot find 'x'"),
         ("hours // 1", "--shape round", "--shape"),
     ],

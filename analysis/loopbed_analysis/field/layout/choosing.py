@@ -22,7 +22,7 @@ _ROLES: dict[str, tuple[list[tuple[str, ...]], tuple[str, ...]]] = {
     "outages": ([("start",), _STOPS], MARKS),
     "changes": ([("start",), ("state", "event")], ()),
     "periods": ([("start",), _STOPS, ("state", "event")], ()),
-    "in-service": ([("start",), ("end",)], (*MARKS, "count")),
+    "in-service": ([("start",), ("end",)], (*MARKS, "count", "entry", "lower")),
     "failures": ([("start",)], ()),
     "ages": ([("duration",)], MARKS),
     "lives": ([("duration", "repair", "lower")], (*MARKS, "count", "entry", "upper")),
@@ -168,6 +168,8 @@ def _guess(layout: Layout) -> str:
         question_plain_log(layout)
     if not start or _wants_durations(layout):
         return "lives"
+    if end and layout.first("entry", "lower"):
+        return "in-service"
     if end and length and layout.given("duration") and not layout.given("start", "end"):
         why = f"{quoted(length.name)} stands beside a start and an end"
         raise layout.ask_shape(why, "outages", other=_as_lives(length))
@@ -207,6 +209,8 @@ def _missing(layout: Layout, roles: tuple[str, ...]) -> InputError:
 def _fit_roles(layout: Layout) -> None:
     """Check that the shape has the roles that it needs, and free the columns of the others."""
     needed, optional = _ROLES[layout.shape]
+    if layout.shape == "ages" and "duration" not in layout.roles and "end" in layout.roles:
+        needed = [("start",), ("end",)]
     allowed = {"unit", *optional, *(role for group in needed for role in group)}
     if layout.shape == "outages" and (mark := layout.mark) and not layout.given(*MARKS):
         is_open = layout.options.censored or layout.roles.get("censored") is mark
@@ -218,7 +222,7 @@ def _fit_roles(layout: Layout) -> None:
                 f"leave that out, or give another --shape"
             )
         layout.release(role)
-    if layout.first("lower", "upper"):
+    if layout.shape == "lives" and layout.first("lower", "upper"):
         needed = [("lower",), ("upper",)]
     for group in needed:
         if not layout.first(*group):

@@ -61,10 +61,32 @@ def _in_failures(layout: Layout, column: Column) -> Doubt:
     return None
 
 
+def _only_at_the_end(layout: Layout, column: Column) -> set[str]:
+    """Of a column's two words, one that stands only in rows that last until the log's end."""
+    ends, length = layout.roles.get("end"), layout.length
+    if len(column.words) != 2 or column.kind != "text" or column.is_flag:
+        return set()
+    if column.has(names.TRAIT, names.ABOUT_FAULT, names.HANDLING, names.KIND, *names.UNIT):
+        return set()
+    if ends:
+        end = ends.rough
+    elif length and layout.roles["start"].kind == "date":
+        size = 1 if length.kind != "number" else length.unit or layout.options.time_unit or 1
+        end = layout.roles["start"].rough + length.rough * size
+    else:
+        return set()
+    if np.isnan(end).any() or column.words != set(map(values.word, column.head)):
+        return set()
+    earlier = {
+        values.word(c) for c, at in zip(column.head, end, strict=True) if at < end.max() - 61
+    }
+    return set(column.words - earlier) if earlier else set()
+
+
 def _in_outages(layout: Layout, column: Column) -> Doubt:
-    """Remarks that an outage goes on, where only a length is given."""
-    found = _remarks(column, values.GOES_ON)
-    if not found or "end" in layout.roles:
+    """Signs that some outages go on, though they have a length or an end."""
+    found = set() if "end" in layout.roles else _remarks(column, values.GOES_ON)
+    if not (found := found or _only_at_the_end(layout, column)):
         return None
     way = f"{naming(state=column.name)} {typed('censored', *sorted(found)[:8])}"
     return f"remarks ({listed(sorted(found), 4)})", f"if such outages are still open, give {way}"

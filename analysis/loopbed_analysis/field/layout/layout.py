@@ -36,6 +36,7 @@ _IN_SHAPE = {
     "changes": {"start": "the time", "event": "the state"},
     "failures": {"start": "the time"},
     "ages": {"duration": "the age"},
+    "in-service": {"entry": "when watching began", "lower": "when it last worked"},
 }
 Test = re.Pattern[str] | Callable[[Column], object]
 

@@ -55,11 +55,17 @@ def _dates(layout: Layout, column: Column) -> Doubt:
     ):
         return None
     same_day = bool((np.abs(column.rough - start.rough) < 86_400).all()) and is_day(column)
-    if is_start and (layout.given("start") or late or same_day):
+    if is_start and ((layout.given("start") and layout.shape in LOGS) or late or same_day):
         return None
     ways = f"if rows begin or end then, give {naming(start=name)} or {naming(end=name)}"
     if layout.shape == "in-service":
-        ways += f"; if units were still working then, {naming(censored=name)}"
+        ways += f"; if units that had not failed were last seen then, {naming(censored=name)}"
+        if comparing.follows(column, start):
+            ways += f"; if failures lie between then and the end, {naming(lower=name)}"
+            ways += f"; if watching began then, {naming(entry=name)}"
+        elif comparing.follows(start, column):
+            later = naming(start=name, entry=start.name)
+            ways += f"; if units were new then, but only watched from later, {later}"
     return "dates", ways
 
 

@@ -66,6 +66,11 @@ def _by_cells(layout: Layout, dates: list[Column]) -> None:
 
 def find_moments(layout: Layout) -> None:
     dates = [c for c in layout.free if is_moment(c) and not c.has(names.HANDLING)]
+    if len(dates) > 2 and any(map(is_installation, dates)):
+        watched = [c for c in dates if c.has(names.WATCHED) and not c.has(*names.END)]
+        layout.pick("entry", [bool], watched)
+        layout.pick("lower", [names.LAST_GOOD], dates)
+        dates = [column for column in dates if column in layout.free]
     starts = [c for c in dates if not _is_end(c) and not is_installation(c)]
     if _in_service(dates):
         layout.pick("start", [is_installation], dates)

@@ -196,7 +196,7 @@ def find_roles(table: Table, options: FieldOptions) -> Layout:
         if not options.values_only and not any(map(is_moment, layout.free)):
             split_ranges(layout)
         _find_bounds(layout)
-    if not layout.first("lower", "upper", "entry"):
+    if not (age := layout.first("upper", "lower", "entry")) or is_moment(age):
         find_moments(layout)
     wants_length = options.shape in ("lives", "ages") or "end" not in layout.roles
     if (wants_length or "start" not in layout.roles) and not layout.first("lower", "upper"):

@@ -109,7 +109,8 @@ class Column:
     @cached_property
     def numbers(self) -> Floats:
         """Those of the sample."""
-        return np.array([n for n in map(as_number, self.sample) if n is not None])
+        bare = (BEYOND.sub("", plain(c)) if isinstance(c, str) else c for c in self.sample)
+        return np.clip([n for n in map(as_number, bare) if n is not None], -1e30, 1e30)
 
     @property
     def is_whole(self) -> bool:
@@ -157,7 +158,7 @@ class Column:
                     elif self.kind != "number":
                         read[row] = parse_length(plain(str(cell)), self.unit or HOUR)
                     elif (number := as_number(cell)) is not None and abs(number) < 1e30:
-                        read[row] = number
+                        read[row] = round(number, 30)
             tries.append(read)
         # Of two orders that read as many dates, the wrong one scatters them.
         return min(tries, key=lambda t: (np.isnan(t).sum(), np.nansum(np.abs(np.diff(t)))))

@@ -80,7 +80,8 @@ def are_ages(layout: Layout, age: Floats, censored: Flags) -> bool:
 
 
 def from_ages(layout: Layout, age: Floats, censored: Flags) -> Observations:
-    table, column, unit = layout.table, layout.roles["duration"], read_units(layout)
+    table, column, unit = layout.table, layout.first("duration", "end"), read_units(layout)
+    assert column
     for row in np.flatnonzero(np.isnan(age))[:1]:
         raise table.error(row, column, "a row needs an age")
     order, last = _by_age(unit, age, censored)

@@ -75,7 +75,8 @@ def observe(path: Path, options: FieldOptions) -> Observations:
         check_leftovers(layout)
     settle_units(layout)
     _note_unused(layout)
-    seen = _READERS[layout.shape](layout)
+    dated_ages = layout.shape == "ages" and "start" in layout.roles
+    seen = _READERS["in-service" if dated_ages else layout.shape](layout)
     if layout.shape in LOGS:
         note_planned_work(layout)
     seen.shape, seen.notes = layout.shape, [layout.describe(), *layout.table.notes]

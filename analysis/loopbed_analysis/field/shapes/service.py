@@ -7,43 +7,68 @@ import numpy as np
 from loopbed_analysis.field.layout.layout import MARKS, Layout
 from loopbed_analysis.field.reading.numbers import read_counts
 from loopbed_analysis.field.reading.times import read_times
-from loopbed_analysis.field.records import Observations, Sample
+from loopbed_analysis.field.records import Flags, Observations, Sample
+from loopbed_analysis.field.shapes.ages import from_ages
 from loopbed_analysis.field.shapes.fates import Fate, read_fates
-from loopbed_analysis.field.shapes.history import read_window
+from loopbed_analysis.field.shapes.history import number_units, read_window
 from loopbed_analysis.field.words.text import some
+from loopbed_core.errors import quoted
+from loopbed_core.laws.plain import Floats
+
+
+def _question_shared_starts(layout: Layout, start: Floats) -> None:
+    """Rows of one unit with one start are its parts, or its failures one after another."""
+    units = layout.roles.get("unit")
+    if layout.options.shape or not units or not units.repeats:
+        return
+    if len(np.unique([number_units(units)[0], start], axis=1).T) < len(start):
+        why = f"several rows of one {quoted(units.name)} have the same start"
+        raise layout.ask_shape(why, "ages", "in-service")
+
+
+def _censored(layout: Layout, dates: dict[str, Floats], end: Floats, until: float) -> Flags:
+    table, roles = layout.table, layout.roles
+    if mark := next((roles[r] for r in MARKS if r in roles and r not in dates), None):
+        fates = read_fates(layout, mark)
+        for row in np.flatnonzero(fates > Fate.CENSORED)[: "lower" not in dates]:
+            raise table.bad_cell(row, mark, "needs the last date of working in --columns lower=…")
+        for row in np.flatnonzero(np.isnan(dates["end"]) & (fates != Fate.CENSORED))[:1]:
+            raise table.bad_cell(row, mark, "says that the unit failed, but the row has no end")
+        return np.asarray(fates == Fate.CENSORED)
+    table.notes.append("took each row with an end as a failure, and the others as censored")
+    cut, units = end == until, roles.get("unit")
+    if len(dates) == 2 and cut.sum() > 1 and units and units.repeats:
+        table.notes.append(f"took {some(cut.sum(), 'row')} that end with the log as censored")
+        return np.asarray(cut | np.isnan(end))
+    return np.isnan(dates["end"])
 
 
 def from_service(layout: Layout) -> Observations:
+    """Further dates may say when watching began, and when a unit was last seen to work."""
     table, options, roles = layout.table, layout.options, layout.roles
-    columns = [roles["start"], roles["end"]]
-    left = roles.get("censored")
-    if left and left.kind == "date":  # a second end, for the units that did not fail
-        columns.append(left)
-    axis = read_times(table, columns, options)
-    start, end = axis.columns[:2]
-    censored = np.isnan(end)
-    if len(columns) > 2:
-        end = np.where(censored, axis.columns[2], end)
-    if mark := next((roles[r] for r in MARKS if r in roles and roles[r] not in columns), None):
-        fates = read_fates(layout, mark)
-        for row in np.flatnonzero(fates > Fate.CENSORED)[:1]:
-            raise table.bad_cell(row, mark, "needs ages in --columns lower=…,upper=…, not dates")
-        censored = fates == Fate.CENSORED
-        for row in np.flatnonzero(np.isnan(end) & ~censored)[:1]:
-            raise table.bad_cell(row, mark, "says that the unit failed, but the row has no end")
-    else:
-        table.notes.append("took each row with an end as a failure, and the others as censored")
+    dated: list[str] = [role for role in ("start", "end", "entry", "lower") if role in roles]
+    dated += ["censored"] * ("censored" in roles and roles["censored"].kind == "date")
+    axis = read_times(table, [roles[role] for role in dated], options)
+    dates = dict(zip(dated, axis.columns, strict=True))
+    start, end = dates["start"], dates["end"]
+    _question_shared_starts(layout, start)
+    for role in "censored", "lower":
+        end = np.where(np.isnan(end), dates.get(role, end), end)
+    for role in "entry", "lower":
+        for row in np.flatnonzero(dates.get(role, end) > end)[:1]:
+            raise table.bad_cell(row, roles[role], "is past the row's end")
     since, until = read_window(layout, axis, np.append(start, end))
-    cut = end == until
-    if not mark and len(columns) == 2 and cut.sum() > 1 and (u := roles.get("unit")) and u.repeats:
-        table.notes.append(f"took {some(cut.sum(), 'row')} that end with the log as censored")
-        censored |= cut
+    censored = _censored(layout, dates, end, until)
     if unended := np.isnan(end).sum():
         table.notes.append(f"took {some(unended, 'row')} with no end to be in service until then")
     end = np.where(np.isnan(end), np.inf, end)
-    inside = (start <= until) & (end >= since)
+    if layout.shape == "ages":
+        return from_ages(layout, np.minimum(end, until) - start, censored)
+    begin = np.fmax(dates.get("entry", start), np.maximum(start, since))
+    inside = (begin <= until) & (end >= since)
     if not inside.all():
         table.notes.append(f"skipped {some((~inside).sum(), 'row')} outside the window")
     counts = read_counts(table, roles.get("count"), options.decimal) * inside
-    age, entry = np.minimum(end, until) - start, np.maximum(since - start, 0)
-    return Observations(Sample.of_times(age, censored | (end > until), counts, entry))
+    worked = np.where(censored, end, np.fmax(dates.get("lower", end), start))
+    upper = np.where(censored | (end > until), np.inf, end - start)
+    return Observations(Sample.of(np.minimum(worked, until) - start, upper, counts, begin - start))

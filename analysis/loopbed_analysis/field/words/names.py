@@ -83,6 +83,7 @@ INSTALLED = _has(
     r"install\w*|commission\w*|in ?service|into service|deploy\w*|fitted|born|purchase\w*|bought|"
     r"insert\w*"
 )
+WATCHED = _has(r"monitor\w*|observation|study|entry|watch\w*|enrol\w*|track\w*")
 MADE = _has(r"manufactur\w+|built|made")
 RETIRED = _has(r"remov\w+|retire\w*|decommission\w*|scrapped|last (?:seen|checked)|censor\w*|as of")
 WHEN = _has(r"date|time|datetime|timestamp|ts|when|clock|epoch|day|at|on")
@@ -244,7 +245,7 @@ def split_name(name: str) -> Name:
     rest = re.sub("(?<!age) in$", "", " ".join(words).strip())
     if rest == "age in" and "(" not in text:  # as in `age in days`
         rest = "age"
-    return Name(rest, None if _SCALED.search(rest) else unit)
+    return Name(f"{rest} time", None) if _SCALED.search(rest) else Name(rest, unit)
 
 
 def is_known(name: str) -> bool:
