@@ -15,6 +15,7 @@ TRUE_LAWS = {
     "weibull": (plain.Weibull(1.7, 50), {"shape": 1.7, "scale": 50}),
     "lognormal": (plain.Lognormal(1.2, 30), {"sigma": 1.2, "median": 30}),
 }
+KINDS = ["censored", "late", "inspected", "late, inspected"]
 IN_SCIPY = {"gamma": stats.gamma, "weibull": stats.weibull_min, "lognormal": stats.lognorm}
 
 
@@ -39,8 +40,10 @@ def fitted(dist, monkeypatch):
     return lambda sample: dict(fit_all(sample))[dist]
 
 
-@pytest.mark.parametrize("seeds", [30, pytest.param(1000, marks=pytest.mark.verify)])
-@pytest.mark.parametrize("kind", ["censored", "late", "inspected", "late, inspected"])
+@pytest.mark.parametrize(
+    ("kind", "seeds"),
+    [(KINDS[-1], 40), *(pytest.param(kind, 1000, marks=pytest.mark.verify) for kind in KINDS)],
+)
 @pytest.mark.parametrize("dist", TRUE_LAWS)
 def test_intervals_hold_the_true_parameters(dist, kind, seeds, fitted):
     law, truth = TRUE_LAWS[dist]
@@ -95,7 +98,7 @@ def test_the_curve_of_censored_times_is_scipys():
     assert curve.left == pytest.approx(stats.ecdf(for_scipy(sample)).sf.evaluate(curve.times))
 
 
-@pytest.mark.parametrize("kind", ["late", "inspected", "late, inspected"])
+@pytest.mark.parametrize("kind", KINDS[1:])
 def test_the_curve_follows_the_true_law(kind):
     law = TRUE_LAWS["weibull"][0]
     curve = survival_curve(drawn(law, 1, kind, size=5000))

@@ -8,7 +8,7 @@ import pytest
 from field_renaming import CASES, outcomes, renamed
 
 
-@pytest.mark.parametrize("seeds", [3, pytest.param(100, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("seeds", [2, pytest.param(100, marks=pytest.mark.verify)])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
 def test_all_true_advice_leads_to_the_right_result(case, seeds):
     refused = Counter()

@@ -270,9 +270,11 @@ def _is_harmless(layout: Layout, column: Column) -> bool:
         if fated and not layout.mark and len(column.words) < 5:
             return False
         rows = len(column.head)
-        if column.has(names.GROUP) and column.is_whole and 2 * len(column.words) > rows:
-            return not _could_count(layout, column)
-        if column.has(names.REMARKS) and not layout.mark and column.kind == "text":
+        if column.has(names.GROUP) and column.is_whole:
+            uneven = column.numbers.max() > 10 * np.median(column.numbers)
+            return not ((uneven or 2 * len(column.words) > rows) and _could_count(layout, column))
+        varied = column.has(names.REMARKS, names.IDENTIFIER) and not column.has(names.TRAIT)
+        if varied and not layout.mark and column.kind == "text" and not column.has(*names.UNIT):
             return 3 * len(column.words) > 2 * rows  # remarks that come again are states
     return column.has(names.TRAIT, names.HANDLING, names.IDENTIFIER, *names.UNIT)
 

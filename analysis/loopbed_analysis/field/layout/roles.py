@@ -15,6 +15,7 @@ from loopbed_analysis.field.layout.joining import (
     spell_serial_dates,
 )
 from loopbed_analysis.field.layout.layout import Layout, Test
+from loopbed_analysis.field.layout.marks import words_by_gap
 from loopbed_analysis.field.layout.moments import find_moments, is_moment
 from loopbed_analysis.field.layout.splitting import split_ranges
 from loopbed_analysis.field.options import FieldOptions
@@ -73,7 +74,9 @@ def _bounds_by_cells(layout: Layout) -> None:
     pair = _ordered_pair(_measures(layout))
     if not pair or layout.first("lower", "upper", "entry", "duration", "repair"):
         return
-    words = {word for column in layout.free if column.kind == "text" for word in column.words}
+    # The words of the rows that have an end.
+    marks = [column for column in layout.free if column.kind == "text" and column.tally]
+    words = {word for column in marks for word in words_by_gap(column, pair[1])[0]}
     may_be_periods = pair[0].has(*names.START) and words & values.UP
     if words & values.INTERVAL or (any(gaps(pair[1])) and abut(*pair) and not may_be_periods):
         layout.pick("lower", [bool], pair[:1])

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from loopbed_analysis.field.layout.layout import Layout
+from loopbed_analysis.field.layout.marks import marks_gaps
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.records import Ints, Observations
 from loopbed_analysis.field.shapes.history import Outages
@@ -26,6 +27,12 @@ def question_downtime(layout: Layout, rows: Outages, seen: Observations) -> None
         why = "each unit would have one outage, and most would last over a week"
     else:
         return
+    mark, told = layout.mark, layout.options.failed or layout.options.censored
+    if mark and mark.is_flag and layout.shape != "outages" and not told and len(lengths) > 2:
+        ways = [typed("failed", word) for word in sorted(mark.words)]
+        raise layout.table.refusal(
+            f"{layout.describe()}. But {why}; say which value means down, with {' or '.join(ways)}"
+        )
     # A row or two fill a window that is taken from them.
     if (
         layout.options.shape
@@ -107,8 +114,10 @@ def question_periods(layout: Layout, start: Floats, end: Floats, following: Floa
     if not layout.options.shape and (gaps.sum() > 0.2 * whole or overlaps.sum() > 0.05 * whole):
         assert layout.mark
         keep = typed("where", f"{layout.mark.name}=VALUES")
+        only_open = "end" in layout.roles and marks_gaps(layout.mark, layout.roles["end"])
         raise layout.ask_shape(
             f"{layout.describe()}. But a unit's periods leave gaps, or overlap",
+            *["outages"] * only_open,
             *["changes"] * bool(layout.length),
             *["in-service"] * ("end" in layout.roles),
             other=f"--shape outages {keep} in place of any --failed if some rows are outages, "

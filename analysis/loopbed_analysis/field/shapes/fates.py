@@ -65,7 +65,9 @@ def _as_told(layout: Layout, column: Column, known: dict[str, bool]) -> dict[str
         return _lists(column.words, column.words - failed)
     if censored and not failed:
         plain = {word for word in column.words if known.get(word) is False and not column.is_flag}
-        return _lists(column.words, censored | plain)
+        return _lists(
+            column.words, censored | plain if column.words - censored - plain else censored
+        )
     return known | _lists(failed, censored)
 
 
