@@ -119,7 +119,7 @@ class DrillOptions:
             if name not in taken and value not in ((), [], unset.get(name)):
                 raise InputError(f"--{name.replace('_', '-')} is for emulated nodes, not drills")
         read = _reader(given)
-        copies = read("copies", lambda value: parse_whole(value, 1, 64), 4)
+        copies = read("copies", lambda value: parse_whole(value, 1, limits.COPIES), 4)
         return cls(read("system", _path), copies, **_common(read))
 
     def recorded(self) -> dict[str, Any]:

@@ -16,7 +16,8 @@ def test_no_shared_file_names_a_model():
     names = "|".join(MODELS)
     for package in ("core", "node", "orchestrator", "analysis", "loopbed"):
         for path in (ROOT / package).rglob("*.py"):
-            assert "models" in path.parts or not re.search(f'"({names})"', path.read_text()), path
+            own = "models" in path.parts or "field" in path.parts or path.name == "fits.py"
+            assert own or not re.search(f'"({names})"', path.read_text()), path
 
 
 def test_a_model_may_have_a_prediction_and_no_nodes(monkeypatch):

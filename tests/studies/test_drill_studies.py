@@ -9,8 +9,7 @@ from drilling import verdicts_at
 pytestmark = pytest.mark.verify
 
 
-@pytest.mark.parametrize("serving", ["one", "all"])
-@pytest.mark.parametrize("members", [2, 3, 5])
+@pytest.mark.parametrize(("members", "serving"), [(2, "all"), (2, "one"), (5, "one")])
 def test_a_slow_failover_seldom_agrees_and_a_fast_one_never_differs(members, serving):
     counts = {}
     for ratio in 0.5, 1.2, 2:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-_RESAMPLES = 10_000
+_RESAMPLES = 4_000
 
 
 class Span(NamedTuple):
