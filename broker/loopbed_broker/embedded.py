@@ -25,12 +25,26 @@ class RunPassword(BaseAuthPlugin):  # type: ignore[misc]
         return hmac.compare_digest(given.encode(), wanted.encode())
 
 
+class _Unprinted(dict[str, Any]):
+    def __repr__(self) -> str:
+        return "a message"
+
+
+class _Broadcasts(asyncio.Queue[dict[str, Any]]):
+    """amqtt spells out each payload for a log line that is then dropped: a quarter of its time."""
+
+    def put_nowait(self, item: dict[str, Any]) -> None:
+        super().put_nowait(_Unprinted(item))
+
+
 async def start(port: int) -> Broker:
     config = {
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
         "plugins": {f"{__name__}.{RunPassword.__name__}": {}},
     }
-    await (broker := Broker(config)).start()
+    broker = Broker(config)
+    broker._broadcast_queue = _Broadcasts()
+    await broker.start()
     return broker
 
 

@@ -19,6 +19,8 @@ UNPACKED_BYTES = 1024 * MIB
 TABLE_ROWS = 5_000_000
 TRACE_EVENTS = 2_000
 LANES = 65_536
+#: With its topic, a packet stays under the 120 KB that hosted brokers allow.
+PACKET_BYTES = 119_000
 MESSAGE_BYTES = 32 * MIB
 
 SHORTEST_DURATION = 1e-12

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import secrets
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -47,4 +48,9 @@ async def open_backend(
     fleet = _fleet(options, tell)
     async with Exchange(fleet, options.group is not None, tell).serving(largest) as exchange:
         tell(f"{largest.nodes} nodes on {fleet.address.url}, topics {fleet.group}/#")
-        yield Networked(exchange, options.clock == "real", watch)
+        thresholds = gc.get_threshold()
+        gc.set_threshold(700_000, 20, 20)  # reports are many small objects that live long
+        try:
+            yield Networked(exchange, options.clock == "real", watch)
+        finally:
+            gc.set_threshold(*thresholds)

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import asyncio
 import logging
 import os
+import re
 import secrets
 import socket
 import ssl
-from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
-from typing import Any
 from urllib.parse import urlsplit
 
 import aiomqtt
 
-from loopbed_core.errors import InputError, quoted
+from loopbed_core.errors import InfrastructureError, InputError, quoted
 from loopbed_core.system.environment import CA, CERT, KEY, PASSWORD, USER
-from loopbed_core.system.tasks import cancel
-from loopbed_core.wire import protocol
 
 _QUIET = logging.Logger("loopbed.mqtt", logging.CRITICAL + 1)
 
@@ -77,13 +73,37 @@ class Address:
         client.pending_calls_threshold = 10**6
         return client
 
+    async def subscribe(self, client: aiomqtt.Client, *topics: str) -> None:
+        codes = await client.subscribe([(topic, 0) for topic in topics])
+        for topic, code in zip(topics, codes, strict=False):
+            if getattr(code, "is_failure", code == 0x80):
+                raise InfrastructureError(
+                    f"the broker at {self.url} refuses a subscription to {topic}; "
+                    "allow it in the broker's access rules, or choose a --group that they allow"
+                )
+
+    @staticmethod
+    def is_refusal(error: BaseException) -> bool:
+        """Whether it is the credentials or a certificate, so that waiting would not help."""
+        return bool(re.search("(?i)authorized|password|CERTIFICATE_VERIFY", str(error)))
+
     def explain(self, error: BaseException) -> str:
         text = str(error) or type(error).__name__
         if "authorized" in text.lower() or "password" in text.lower():
             text += f"; check {USER} and {PASSWORD}"
         elif "CERTIFICATE_VERIFY" in text:
-            text += f"; {CA} names the file of a private certificate authority"
+            text += f"; {_certificate_advice(text)}"
         return f"cannot connect to the broker at {self.url}: {text}"
+
+
+def _certificate_advice(text: str) -> str:
+    if "mismatch" in text:
+        return "the broker's certificate must name the host just as --broker does"
+    if "expired" in text:
+        return "renew it, or check this machine's clock"
+    if file := os.environ.get(CA):
+        return f"{file}, which {CA} names, must hold the authority that signed it"
+    return f"{CA} names the file of a private certificate authority"
 
 
 def _tls_context() -> ssl.SSLContext:
@@ -91,37 +111,12 @@ def _tls_context() -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=os.environ.get(CA) or None)
     except OSError as error:
         raise InputError(f"{CA}: cannot read {os.environ.get(CA)}: {error}") from None
+    if os.environ.get(CA):
+        # From Python 3.13 it refuses an authority with no key usage, as in `man mosquitto-tls`.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if certificate := os.environ.get(CERT):
         try:
             context.load_cert_chain(certificate, os.environ.get(KEY) or None)
         except OSError as error:
             raise InputError(f"{CERT}, {KEY}: cannot read {certificate}: {error}") from None
     return context
-
-
-async def converse(
-    client: aiomqtt.Client,
-    receive: Callable[[protocol.AnyPacket], None],
-    outbox: asyncio.Queue[tuple[str, bytes]],
-    alongside: Coroutine[Any, Any, None],
-) -> None:
-    """Read packets and send the outbox, until the connection or `alongside` ends."""
-
-    async def read() -> None:
-        # One reader for good: a timeout round the iterator would lose messages.
-        async for message in client.messages:
-            if packet := protocol.decode(message.payload):
-                receive(packet)
-
-    async def write() -> None:
-        while True:
-            await client.publish(*await outbox.get())
-
-    tasks = [asyncio.create_task(work) for work in (read(), write(), alongside)]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        for error in [task.exception() for task in done]:
-            if error:
-                raise error
-    finally:
-        await cancel(tasks)

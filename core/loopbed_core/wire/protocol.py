@@ -13,7 +13,7 @@ from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
 
 VERSION = 1
-FEATURES = ("script", "real-clock", "repairs", "lossy-links")
+FEATURES = ("script", "real-clock", "repairs", "lossy-links", "parts", "again")
 #: The kinds of message that are facts. A node may send others, which are only carried.
 KINDS = frozenset({"request", "accept", "abort", "release"})
 
@@ -81,6 +81,8 @@ class Open(Packet):
     setup: msgspec.Raw
     #: Emulated seconds to a second, on the real clock; None on the virtual one.
     speed: Annotated[float, msgspec.Meta(gt=0)] | None = None
+    #: Whether all nodes have the feature `parts`, so that large packets are to be cut up.
+    parts: bool = False
 
 
 class Grant(Packet):
@@ -107,6 +109,30 @@ class Link(Packet):
     seq: int
     #: Lane, time sent, message.
     messages: list[tuple[int, int, Message]]
+    #: With the feature `again`: 1 for the batch's first packet on this link, and so on.
+    number: int = 0
+
+
+class Again(Packet):
+    """Asks a node to publish its latest links once more."""
+
+    batch: str
+
+
+class Part(Packet):
+    """A piece of a packet that is too large for some brokers."""
+
+    #: The same for all pieces of one packet.
+    id: str
+    index: Annotated[int, msgspec.Meta(ge=0)]
+    count: int
+    data: bytes
+
+
+class Echo(Packet):
+    """The orchestrator's test of what a broker lets through."""
+
+    padding: str = ""
 
 
 class Report(Packet):
@@ -146,7 +172,9 @@ class Error(Packet):
     at: int | None = None
 
 
-AnyPacket = Call | Taken | Hello | Open | Grant | Close | Link | Report | Lost | Error
+AnyPacket = (
+    Call | Taken | Hello | Open | Grant | Close | Link | Again | Part | Echo | Report | Lost | Error
+)
 
 encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder(AnyPacket).decode

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 from loopbed_core import models
@@ -22,6 +23,14 @@ class Journal:
     #: On the real clock: how late each message was, and the most by which any event was.
     late: list[int] = field(default_factory=list)
     lag: int = 0
+    #: Whether the first three hold their rows' cells, one after another, which is faster.
+    flat: bool = False
+
+    @cached_property
+    def writers(self) -> list[Callable[[Any], None]]:
+        """What adds a row to each of those three."""
+        own: list[list[Any]] = [self.states, self.sent, self.repairs]
+        return [rows.extend if self.flat else rows.append for rows in own]
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,8 @@ class Batch(ABC):
         self.lanes = [host.lane(stage, lane, True) for lane in range(opened.lanes)]
         self.seq = self.forwarded = self.fed = 0
         self.latest: dict[int, int] = {}
+        #: By neighbour: the last two packets to it. It has had all earlier ones.
+        self.links: dict[int, list[Link]] = {}
         self.report(0, [(index, lane.due()) for index, lane in enumerate(self.lanes)])
 
     @abstractmethod
@@ -69,6 +71,11 @@ class Batch(ABC):
     def repeat(self) -> None:
         self.send(self.topics.report(self.node), self.last)
 
+    def repeat_links(self) -> None:
+        for hop, packets in self.links.items():
+            for packet in packets:
+                self.send(self.topics.link(self.node, hop), packet)
+
     def forward(self) -> None:
         """Publish the messages that were sent since the last time, one packet to a link."""
         by_link: dict[int, list[tuple[int, int, Message]]] = defaultdict(list)
@@ -77,7 +84,10 @@ class Batch(ABC):
         self.forwarded = len(self.journal.sent)
         self.seq = max(self.seq + 1, time.time_ns() // 1000)
         for hop, messages in by_link.items():
-            packet = Link(self.run, self.name, self.node, self.seq, messages)
+            before = self.links.get(hop, [])[-1:]
+            number = before[0].number + 1 if before else 1
+            packet = Link(self.run, self.name, self.node, self.seq, messages, number)
+            self.links[hop] = [*before, packet]
             self.send(self.topics.link(self.node, hop), packet)
 
     def report(self, round: int, due: list[tuple[int, int | None]]) -> None:
@@ -99,6 +109,11 @@ class VirtualBatch(Batch):
     def packets(self) -> Counter[int]:
         return Counter()
 
+    def on_link(self, packet: Link) -> None:
+        """One that comes after a gap must not be counted in place of the one that was lost."""
+        if packet.number in (0, self.packets[packet.sender] + 1):
+            super().on_link(packet)
+
     def received(self, packet: Link) -> None:
         self.packets[packet.sender] += 1
         if self.grant:
@@ -108,9 +123,9 @@ class VirtualBatch(Batch):
         if any(self.packets[sender] < count for sender, count in grant.wait.items()):
             self.grant = grant
             return
-        self.grant, due = None, []
+        self.grant, due, lanes = None, [], self.lanes
         for index, until in grant.until:
-            lane = self.lanes[index]
+            lane = lanes[index]
             while not lane.run(math.inf if until is None else until):
                 pass
             due.append((index, lane.due()))

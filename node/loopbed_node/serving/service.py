@@ -9,6 +9,7 @@ import secrets
 import signal
 import time
 from collections import deque
+from functools import partial
 from pathlib import Path
 
 import aiomqtt
@@ -16,9 +17,10 @@ import aiomqtt
 from loopbed_core import models
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import run_loop
-from loopbed_core.wire import protocol
-from loopbed_core.wire.mqtt import Address, converse
-from loopbed_core.wire.protocol import Call, Close, Grant, Hello, Link, Lost, Open
+from loopbed_core.wire import parts, protocol
+from loopbed_core.wire.mqtt import Address
+from loopbed_core.wire.protocol import Again, Call, Close, Grant, Hello, Link, Lost, Open
+from loopbed_core.wire.talking import converse
 from loopbed_node.hosting.failures import MachineFailure
 from loopbed_node.hosting.stuck import watch_main_thread
 from loopbed_node.serving.batch import Batch, VirtualBatch
@@ -51,7 +53,7 @@ class NodeService:
                 async with self.broker.client() as client:
                     topics = self.topics
                     inbound = topics.call, topics.node(self.node), topics.link("+", self.node)
-                    await client.subscribe([(topic, 0) for topic in inbound])
+                    await self.broker.subscribe(client, *inbound)
                     deadline = None
                     print(f"node {self.node} is connected to {self.broker.url}", flush=True)
                     if sign:
@@ -83,8 +85,10 @@ class NodeService:
         if batch := self.batches.pop(key, None):
             batch.close()
 
-    def send(self, topic: str, packet: protocol.Packet) -> None:
-        self.outbox.put_nowait((topic, protocol.encode(packet)))
+    def send(self, topic: str, packet: protocol.Packet, in_parts: bool = False) -> None:
+        payload = protocol.encode(packet)
+        for each in parts.cut(packet.run, payload) if in_parts else [payload]:
+            self.outbox.put_nowait((topic, each))
 
     def handle(self, packet: protocol.AnyPacket) -> None:
         reply, self.silence = self.topics.report(self.node), 0
@@ -93,7 +97,7 @@ class NodeService:
             identity = self.node, packet.beat, self.instance, models.emulated()
             abilities = [*protocol.FEATURES], self.machine is None
             self.send(reply, Hello(packet.run, protocol.VERSION, *identity, *abilities))
-        elif isinstance(packet, Open | Grant | Link | Close):
+        elif isinstance(packet, Open | Grant | Link | Again | Close):
             try:
                 self._work(packet)
             except Exception as error:
@@ -103,7 +107,7 @@ class NodeService:
                     error = MachineFailure.of(self.node, error)
                 self.send(reply, error.packet(packet.run, packet.batch))
 
-    def _work(self, packet: Open | Grant | Link | Close) -> None:
+    def _work(self, packet: Open | Grant | Link | Again | Close) -> None:
         key = packet.run, packet.batch
         batch = self.batches.get(key)
         if isinstance(packet, Close):
@@ -114,10 +118,14 @@ class NodeService:
                 batch.repeat()
             elif packet.run in self.heard and key not in self.closed:
                 kind = RealBatch if packet.speed else VirtualBatch
-                self.batches[key] = kind(self.node, self.machine, self.topics, self.send, packet)
+                send = partial(self.send, in_parts=packet.parts)
+                self.batches[key] = kind(self.node, self.machine, self.topics, send, packet)
         elif isinstance(packet, Link):
             if batch:
                 batch.on_link(packet)
+        elif isinstance(packet, Again):
+            if batch:
+                batch.repeat_links()
         elif batch:
             batch.on_grant(packet)
         else:

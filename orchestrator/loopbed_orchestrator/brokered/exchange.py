@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import itertools
+import math
 import secrets
 import time
 from collections import Counter
@@ -12,16 +13,20 @@ from collections.abc import AsyncIterator, Callable, Iterable
 
 import aiomqtt
 
+from loopbed_core import limits
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import cancel
-from loopbed_core.wire import protocol
-from loopbed_core.wire.mqtt import converse
+from loopbed_core.wire import parts, protocol
 from loopbed_core.wire.protocol import Call, Error, Hello, Lost, Report, Taken
+from loopbed_core.wire.talking import converse
+from loopbed_orchestrator.brokered.diagnosis import Examiner
 from loopbed_orchestrator.campaign.experiment import Experiment, LacksFeature
 from loopbed_orchestrator.hosts.fleet import BROKER, Fleet
 
 #: Seconds to wait for a broker or a node that has gone, or has yet to come.
 PATIENCE = 30.0
+#: Seconds to wait for a user's broker to begin listening, and for a first word from any node.
+SHORT_PATIENCE = 4.0
 BEAT = 0.25
 #: Calls to send before a named group is taken to be free.
 CLAIM_BEATS = 4
@@ -47,6 +52,8 @@ class Exchange:
         self._false_starts: Counter[int] = Counter()
         self._twins: Counter[int] = Counter()
         self._tasks: list[asyncio.Task[None]] = []
+        self._largest = 0
+        self._examiner = Examiner(fleet.address, self.topics, fleet.owns_nodes)
         self._attempts = itertools.count(1)
 
     @contextlib.asynccontextmanager
@@ -78,10 +85,28 @@ class Exchange:
         await cancel(self._tasks)
         await self.fleet.stop()
 
-    def send(self, topic: str, packet: protocol.Packet | bytes) -> None:
-        if self.connected:
-            payload = packet if isinstance(packet, bytes) else protocol.encode(packet)
-            self._outbox.put_nowait((topic, payload))
+    def send(self, topic: str, packet: protocol.Packet, in_parts: bool = False) -> None:
+        whole = protocol.encode(packet)
+        for payload in parts.cut(self.run, whole) if in_parts else [whole]:
+            self._largest = max(self._largest, len(payload))
+            if self.connected:
+                self._outbox.put_nowait((topic, payload))
+
+    def all_have(self, feature: str, *nodes: int) -> bool:
+        return all(n in self.hellos and feature in self.hellos[n].features for n in nodes)
+
+    async def examine_broker(self, lasting: bool = False) -> None:
+        """Packets go missing. Raises if that is down to the rules of a user's broker."""
+        if self.fleet.owns_broker:
+            return
+        # Another's nodes may have other rights than we, so then silence on one topic shows little.
+        cause = await self._examiner.access() if self.fleet.owns_nodes or not self.hellos else ""
+        cause = cause or await self._examiner.size(self._largest, "which this run needs")
+        if lasting and not cause:
+            cause = await self._examiner.size(limits.PACKET_BYTES, "and nodes' packets go missing")
+        if cause:
+            self._fail(cause)
+            self.check()
 
     def new_attempt(self) -> str:
         name = f"{next(self._attempts)}-{secrets.token_hex(2)}"
@@ -97,7 +122,7 @@ class Exchange:
     ) -> None:
         """Wait for these nodes to be there; with `fresh`, for them to say so anew."""
         nodes, since = list(nodes), self.beat if fresh else -1
-        deadline, waiting = 0.0, None
+        deadline, waiting, examine_at = 0.0, None, time.monotonic() + SHORT_PATIENCE
         while missing := [n for n in nodes if n not in self.hellos or self.hellos[n].beat <= since]:
             if len(missing) != waiting or not self.connected:
                 deadline, waiting = time.monotonic() + max(PATIENCE - waited, 2), len(missing)
@@ -106,6 +131,9 @@ class Exchange:
                     f"no answer from node {', '.join(map(str, missing))} in {PATIENCE:.0f} s "
                     f"(broker {self.fleet.address.url}, group {self.topics.group})"
                 )
+            if self.connected and not self.hellos and time.monotonic() > examine_at:
+                examine_at = math.inf
+                await self.examine_broker()
             await self._pause()
         self.check()
         for node in nodes:
@@ -139,11 +167,11 @@ class Exchange:
 
     async def _stay_connected(self) -> None:
         address = self.fleet.address
-        deadline = time.monotonic() + (PATIENCE if self.fleet.owns_broker else 0)
+        deadline = time.monotonic() + (PATIENCE if self.fleet.owns_broker else SHORT_PATIENCE)
         while True:
             try:
                 async with address.client() as client:
-                    await client.subscribe([(self.topics.report("+"), 0), (self.topics.call, 0)])
+                    await address.subscribe(client, self.topics.report("+"), self.topics.call)
                     self._outbox = asyncio.Queue()
                     self.connected, self._false_starts[BROKER] = True, 0
                     await converse(client, self._receive, self._outbox, self._call())
@@ -152,7 +180,7 @@ class Exchange:
                     self.connected, deadline = False, time.monotonic() + PATIENCE
                     self.hellos.clear()
                     self._announce(f"the connection to the broker at {address.url} was lost")
-                elif time.monotonic() >= deadline:
+                elif time.monotonic() >= deadline or (not self.beat and address.is_refusal(error)):
                     raise InfrastructureError(address.explain(error)) from None
             await asyncio.sleep(0.1)
 

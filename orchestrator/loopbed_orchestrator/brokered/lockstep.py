@@ -4,54 +4,82 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import compress
+from operator import itemgetter, lt
+from typing import Any
 
+from loopbed_core.wire.protocol import Report
 from loopbed_node.hosting.failures import Endless
 from loopbed_orchestrator.brokered.attempt import Attempt
 from loopbed_orchestrator.campaign.experiment import MOST_STINTS, TOO_BUSY
 
+_NEVER = math.inf
 
-async def run_in_lockstep(attempt: Attempt) -> None:
-    """No message arrives sooner than `delay` after a lane's next event, so grant up to then."""
-    delay, end = attempt.job.experiment.delay, attempt.trial.end
-    never: float = math.inf
-    limit = never if end is None else end + 1
-    due = [[never] * (len(attempt.nodes) + 1) for _ in range(attempt.trial.lanes)]
-    packets: dict[int, Counter[int]] = defaultdict(Counter)
-    live = list(range(attempt.trial.lanes))
-    reports = await attempt.open()
-    review_at = attempt.trial.quiet_rounds
-    for rounds in range(MOST_STINTS * review_at):
+
+class _Clocks:
+    """When each node next has something to do, in each lane."""
+
+    def __init__(self, nodes: Sequence[int], lanes: int, delay: int, end: int | None) -> None:
+        self.due: dict[int, list[Any]] = {node: [_NEVER] * lanes for node in nodes}
+        self.delay, self.limit = delay, _NEVER if end is None else end + 1
+
+    def note(self, reports: Sequence[Report]) -> None:
+        due, delay = self.due, self.delay
         for report in reports:
-            node = report.node
+            own = due[report.node]
             for lane, at in report.next:
-                due[lane][node] = never if at is None else at
+                own[lane] = _NEVER if at is None else at
         for report in reports:
             for lane, at, hop, _ in report.sent:
-                if at + delay < due[lane][hop]:
-                    due[lane][hop] = at + delay
-            for hop in {row[2] for row in report.sent}:
-                packets[hop][report.node] += 1
+                if (arrival := at + delay) < (own := due[hop])[lane]:
+                    own[lane] = arrival
 
+    def soonest(self) -> list[Any]:
+        soonest, *others = self.due.values()
+        for own in others:
+            soonest = [
+                a if a < b else b for a, b in zip(soonest, own, strict=True)
+            ]  # min is slower
+        return soonest[:]
+
+    def stop(self, lane: int) -> None:
+        for own in self.due.values():
+            own[lane] = _NEVER
+
+    def grants(self) -> dict[int, list[tuple[int, int | None]]]:
+        """No message arrives sooner than `delay` after a lane's next event, so grant up to then."""
+        delay, limit = self.delay or _NEVER, self.limit
+        untils = [until if (until := at + delay) < limit else limit for at in self.soonest()]
+        entries: list[Any] = list(
+            enumerate(untils if self.delay else [None if u == _NEVER else u for u in untils])
+        )
+        found = {n: list(compress(entries, map(lt, own, untils))) for n, own in self.due.items()}
+        return {node: own for node, own in found.items() if own}
+
+
+async def run_in_lockstep(attempt: Attempt) -> None:
+    trial, lanes = attempt.trial, attempt.piece.lanes
+    clocks = _Clocks(attempt.nodes, len(lanes), attempt.job.experiment.delay, trial.end)
+    packets: dict[int, Counter[int]] = defaultdict(Counter)
+    reports = await attempt.open()
+    review_at = trial.quiet_rounds
+    for rounds in range(MOST_STINTS * review_at):
+        clocks.note(reports)
+        # A node that was sent a link is granted at once, if only nothing, so that a loss shows.
+        granted: dict[int, list[tuple[int, int | None]]] = {}
+        for report in reports:
+            for hop in set(map(itemgetter(2), report.sent)):
+                packets[hop][report.node] += 1
+                granted[hop] = []
         if rounds == review_at:
             review_at += review_at // 2
-            reached = {lane: int(min(due[lane])) - 1 for lane in live if min(due[lane]) < limit}
-            live = attempt.trial.review(attempt.journals, reached) or []
-
-        granted: dict[int, list[tuple[int, int | None]]] = defaultdict(list)
-        still = []
-        for lane in live:
-            times = due[lane]
-            soonest = min(times)
-            if soonest < limit:
-                still.append(lane)
-                until = min(soonest + delay, limit) if delay else limit
-                entry = lane, None if until == never else int(until)
-                for node, when in enumerate(times):
-                    if when < until:
-                        granted[node].append(entry)
-        if not still:
+            soonest = zip(lanes, clocks.soonest(), strict=True)
+            reached = {lane: at - 1 for lane, at in soonest if at < clocks.limit}
+            for lane in reached.keys() - (trial.review(attempt.journals, reached) or []):
+                clocks.stop(lane - lanes.start)
+        if not (granted := granted | clocks.grants()):
             return
-        live = still
         grants = {node: attempt.grant(node) for node in granted}
         for node, grant in grants.items():
             grant.wait, grant.until = dict(packets[node]), granted[node]

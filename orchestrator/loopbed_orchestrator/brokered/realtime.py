@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from loopbed_core.wire.protocol import Report
 from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.brokered.attempt import Attempt
 from loopbed_orchestrator.campaign import trace
-from loopbed_orchestrator.campaign.experiment import Job, Outage, Outcome, TraceEvent
+from loopbed_orchestrator.campaign.experiment import Job, Outage, TraceEvent
 
 #: Is told the events of the traced lane as they come.
 Watch = Callable[[Job, list[TraceEvent]], None]
@@ -98,11 +98,11 @@ class RealRun:
     async def follow(self) -> None:
         end = self.attempt.trial.end
         last = math.inf if end is None else self.wall(end)
-        live, review_at = list(range(self.attempt.trial.lanes)), time.time() + REVIEW
+        live, review_at = list(self.attempt.piece.lanes), time.time() + REVIEW
         while time.time() < last:
             asked = time.time()
             reports = await self.poll()
-            if self.watch and self.attempt.job.traced:
+            if self.watch and self.attempt.job.traced and 0 in self.attempt.piece.lanes:
                 news = {report.node: Journal(report.states, report.sent) for report in reports}
                 self.watch(self.attempt.job, trace.first_lane(news))
             if end is None and not any(report.next for report in reports):
@@ -116,8 +116,9 @@ class RealRun:
         await asyncio.sleep(POLL)  # for what is late, or still under way
         self.over.set()
 
-    async def run(self) -> Outcome:
-        attempt, delay = self.attempt, self.attempt.job.experiment.delay
+    async def run(self) -> list[str]:
+        """Returns notes on what Docker did."""
+        attempt = self.attempt
         await attempt.open()
         self.epoch = time.time() + 0.2 + 0.01 * len(attempt.nodes)
         outages = attempt.trial.outages() if self.fleet.has_real_faults else []
@@ -129,8 +130,9 @@ class RealRun:
         finally:
             await cancel(tasks)
         await self.poll()
-        outcome = attempt.trial.audit(attempt.journals)
-        late = np.array([t for log in attempt.journals.values() for t in log.late], dtype=float)
-        outcome.tally.lateness = Lateness.of(late / delay, delay / self.rate, self.speed)
-        outcome.tally.notes += self.notes
-        return outcome
+        return self.notes
+
+
+def lateness(journals: Mapping[int, Journal], delay: int, speed: float) -> Lateness:
+    late = np.array([each for log in journals.values() for each in log.late], dtype=float)
+    return Lateness.of(late / delay, delay / (speed * TICKS_PER_SECOND), speed)

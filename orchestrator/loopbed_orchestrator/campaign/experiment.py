@@ -55,12 +55,21 @@ class Trial(ABC):
     end: int | None = None
     #: More rounds than the nodes need unless they chatter; after so many, lanes get a review.
     quiet_rounds: int
+    #: Whether its audit is likely to need no more than `columns` of the journals.
+    by_columns = False
     #: On the real clock: when an outage was to end, and how many ticks later it really had.
     slips: list[tuple[int, int]]
 
     @abstractmethod
     def setup(self, nodes: Sequence[int]) -> object:
         """What the host of these nodes needs."""
+
+    def share(self, node: int, lanes: range) -> object:
+        """What one node needs for these of the lanes, which it numbers from 0."""
+        return self.setup([node])
+
+    def forget(self, lanes: range) -> None:  # noqa: B027
+        """These lanes are to be run again from their start."""
 
     @abstractmethod
     def audit(self, journals: Mapping[int, Journal]) -> Outcome:
@@ -83,8 +92,11 @@ class Trial(ABC):
         message = f"the machine of node {failure.node} failed: {failure.message}"
         return Outcome(Tally(violations=[Violation("machine", message, failure.node)]))
 
-    def supply(self, node: int, name: str, journal: Journal) -> object:
-        """More draws of this name, for a node that has run out."""
+    def supply(self, node: int, name: str, journal: Journal, sparingly: bool = False) -> object:
+        """More draws of this name, for a node that has run out.
+
+        `sparingly` gives the same draws, but so few at a time that the node's reports stay small.
+        """
         raise MachineFailure(node, "this model supplies no draws")
 
     def outages(self) -> list[Outage]:

@@ -18,7 +18,7 @@ BROKER = 0
 class Fleet:
     """A broker and nodes that somebody else started: `--on external`."""
 
-    owns_broker = False
+    owns_broker = owns_nodes = False
     #: Whether `impose` really kills, freezes or disconnects a node.
     has_real_faults = False
 
@@ -48,6 +48,8 @@ class Fleet:
 
 class LocalFleet(Fleet):
     """A process per node: `--on local`."""
+
+    owns_nodes = True
 
     def __init__(
         self, broker: str, group: str, machine: str | None, commands: Mapping[int, Sequence[str]]

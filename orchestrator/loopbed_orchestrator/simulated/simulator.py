@@ -24,7 +24,8 @@ class Batch:
     def __init__(self, job: Job, machine: type | None) -> None:
         experiment, self.traced = job.experiment, job.traced
         self.host, self.trial = host_for(experiment.model), experiment.trial(job)
-        self.journals = {node: Journal() for node in range(1, experiment.nodes + 1)}
+        flat = self.trial.by_columns and not machine  # our own never chatters, so needs no review
+        self.journals = {node: Journal(flat=flat) for node in range(1, experiment.nodes + 1)}
         setup = self.trial.setup(list(self.journals))
         # Requests serve only to find who is at fault, so our own node is spared the journaling.
         kinds = protocol.KINDS if machine or self.traced else protocol.KINDS - {"request"}

@@ -9,7 +9,7 @@ from heapq import heappush
 from loopbed_core.models.loop.wire import OFFLINE, Action, Routes
 from loopbed_node.effects import Effects, Enter
 from loopbed_node.models.loop.machine import LoopMachine
-from loopbed_node.models.loop.seat import INJECTED, Event, Seat
+from loopbed_node.models.loop.seat import ACT, AT, DETAIL, INJECTED, RANK, SEAT, Event, Seat
 
 
 class Disturbance:
@@ -25,14 +25,14 @@ class Disturbance:
 
     def swallows(self, event: Event, delay: int) -> bool:
         """Whether this event is lost, or put off until the node resumes."""
-        if event.act is Seat.receive:
-            return bool(self.offline) or event.at - delay < self.deaf.get(event.rank, -math.inf)
+        if event[ACT] is Seat.receive:
+            return bool(self.offline) or event[AT] - delay < self.deaf.get(event[RANK], -math.inf)
         if not self.offline or (
-            event.act == self.step and event.detail.do not in ("fail", "trouble")
+            event[ACT] == self.step and event[DETAIL].do not in ("fail", "trouble")
         ):
             return False
         if self.offline == "pause":
-            event.act = self.inject if event.act == self.step else event.act
+            event[ACT] = self.inject if event[ACT] == self.step else event[ACT]
             self.held.append(event)
         return True
 
@@ -50,14 +50,14 @@ class Disturbance:
             return [] if was else [Enter(OFFLINE)]
         elif action.do == "resume":
             for event in self.held:
-                event.at, event.rank, event.serial = action.at, INJECTED, next(seat.serial)
+                event[:ACT] = action.at, INJECTED, next(seat.serial)
                 heappush(seat.queue, event)
             self.offline, self.held = None, []
             return [Enter(seat.machine.state)]
         elif action.do == "restart":
             for event in seat.queue:
-                if event.seat is seat and event.act not in (Seat.receive, self.step):
-                    event.act = None
+                if event[SEAT] is seat and event[ACT] not in (Seat.receive, self.step):
+                    event[ACT] = None
             self.offline, self.held = None, []
             seat.machine, seat.timers, seat.troubles = self.new_machine(seat.node), {}, {}
             seat.renew(action.at)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from heapq import heappop, heappush
-from itertools import count
+from itertools import count, repeat
 from typing import Any
 
 import msgspec
@@ -17,7 +17,7 @@ from loopbed_node.hosting.contract import Host, Stage
 from loopbed_node.hosting.failures import MachineFailure
 from loopbed_node.models.loop.disturbance import Disturbance
 from loopbed_node.models.loop.machine import LoopMachine
-from loopbed_node.models.loop.seat import INJECTED, TIMED, Event, Seat
+from loopbed_node.models.loop.seat import ACT, AT, INJECTED, SEAT, TIMED, Event, Seat
 from loopbed_node.models.loop.terms import TERMS
 
 #: So many events within one hop's time are a machine that runs without end.
@@ -35,9 +35,10 @@ class LoopLane:
         self.serial, cycles = count(), self.setup.cycles[lane]
         shared = cycles, self.queue, self.serial, self.attempts, self.setup.request - self.attempts
         self.seats = {
-            node: Seat(node, lane, self.new_machine(node), journal, *shared)
+            node: Seat(node, lane, self.new_machine(node), journal, self.setup.links[node], *shared)
             for node, journal in stage.journals.items()
         }
+        self.some_seat = next(iter(self.seats.values()))
         self.disturbed: dict[int, Disturbance] = {}
         for action in self.setup.script:
             self.schedule(action)
@@ -83,53 +84,74 @@ class LoopLane:
             self.schedule(action)
 
     def due(self) -> int | None:
-        while self.queue and not self.queue[0].act:
+        while self.queue and not self.queue[0][ACT]:
             heappop(self.queue)
-        return self.queue[0].at if self.queue else None
+        return self.queue[0][AT] if self.queue else None
 
     def run(self, until: float, clock: int = 0) -> bool:
         # One flat loop: a call for each message or timer would cost a tenth of the speed.
-        queue, seats, lane, serial = self.queue, self.seats, self.lane, self.serial
-        delay, kinds, links = self.stage.delay, self.stage.kinds, self.setup.links
-        seat, now, bounded, receive = next(iter(seats.values())), 0, until != math.inf, Seat.receive
+        queue, seats, lane, serial, stage = (
+            self.queue,
+            self.seats,
+            self.lane,
+            self.serial,
+            self.stage,
+        )
+        delay, kinds, lossy, disturbed = stage.delay, stage.kinds, self.links, self.disturbed
+        seat, now, bounded, receive = self.some_seat, 0, until != math.inf, Seat.receive
+        every_message = self.every_message
         try:
-            for _ in range(self.stint):
-                if not queue or (bounded and queue[0].at >= until):
+            for _ in repeat(None, self.stint):
+                if not queue or (bounded and queue[0][AT] >= until):
                     return True
-                event = heappop(queue)
-                if not (act := event.act) or (self.disturbed and self.swallowed(event)):
+                due, _, _, act, seat, detail = event = heappop(queue)
+                if act is None or (disturbed and self.swallowed(event)):
                     continue
-                seat, now = event.seat, clock or event.at
-                if clock and act is receive:
-                    seat.log.late.append(clock - event.at)
+                now = clock or due
+                if act is not receive:
+                    effects = act(seat, now, detail)
+                else:
+                    if clock:
+                        seat.log.late.append(clock - due)
+                    if detail.to != seat.node or detail.kind == "accept":
+                        effects = seat.machine.on_message(detail, False)
+                    else:
+                        effects = receive(seat, now, detail)
                 effect: Any
-                for effect in act(seat, now, event.detail):
+                for effect in effects:
                     if (form := type(effect)) is Enter:
-                        seat.log.states.append((lane, now, effect.state))
-                    elif form is Send and (hop := effect.hop) in links[node := seat.node]:
+                        seat.log_state((lane, now, effect.state))
+                    elif form is Send and (hop := effect.hop) in seat.neighbours:
                         message = effect.message
-                        if (kind := message.kind) in kinds or self.every_message:
-                            seat.log.sent.append((lane, now, hop, message))
-                        if kind == "accept" and message.origin == node:
+                        if (kind := message.kind) in kinds or every_message:
+                            seat.log_sent((lane, now, hop, message))
+                        if kind == "accept" and message.origin == seat.node:
                             seat.promise(now, message)
-                        if self.links and hop in seats:
-                            self.deliver(hop, node, now, message)
-                        elif hop in seats:
-                            heappush(
-                                queue,
-                                Event(
-                                    now + delay, node, next(serial), receive, seats[hop], message
-                                ),
-                            )
+                        if hop not in seats:
+                            continue
+                        if lossy:
+                            self.deliver(hop, seat.node, now, message)
+                            continue
+                        event = [now + delay, seat.node, next(serial), receive, seats[hop], message]
+                        heappush(queue, event)
+                    elif form is Cancel:
+                        if running := seat.timers.pop(effect.name, None):
+                            running[ACT] = None
                     elif form is Repair:
                         seat.order_repair(now, bool(effect.both))
-                    elif form is Cancel or (form is Timer and effect.after >= 0):
-                        if running := seat.timers.pop(effect.name, None):
-                            running.act = None
-                        if form is Timer:
-                            seat.timers[effect.name] = seat.plan(
-                                now + int(effect.after), TIMED, Seat.wake, effect.name
-                            )
+                    elif form is Timer and effect.after >= 0:
+                        if running := seat.timers.get(name := effect.name):
+                            running[ACT] = None
+                        event = [
+                            now + int(effect.after),
+                            TIMED,
+                            next(serial),
+                            Seat.wake,
+                            seat,
+                            name,
+                        ]
+                        seat.timers[name] = event
+                        heappush(queue, event)
                     else:
                         _refuse(seat.node, effect)
         except (Exception, SystemExit) as error:
@@ -143,7 +165,7 @@ class LoopLane:
         return False
 
     def swallowed(self, event: Event) -> bool:
-        disturbance = self.disturbed.get(event.seat.node)
+        disturbance = self.disturbed.get(event[SEAT].node)
         return disturbance is not None and disturbance.swallows(event, self.stage.delay)
 
 

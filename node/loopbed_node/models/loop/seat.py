@@ -11,10 +11,8 @@ from dataclasses import dataclass, field
 from heapq import heappush
 from typing import Any
 
-from msgspec import Struct
-
 from loopbed_core.models.loop.wire import NO_CYCLE, Cycle, drawn
-from loopbed_core.wire.protocol import Message
+from loopbed_core.wire.protocol import Message, RepairRow, SentRow, StateRow
 from loopbed_node.effects import Effects
 from loopbed_node.hosting.contract import Journal
 from loopbed_node.models.loop.machine import LoopMachine
@@ -23,14 +21,10 @@ from loopbed_node.models.loop.machine import LoopMachine
 INJECTED, TIMED = 0, 1_000
 
 
-class Event(Struct, order=True):
-    at: int
-    rank: int
-    serial: int
-    #: None once it is withdrawn.
-    act: Callable[[Seat, int, Any], Effects] | None
-    seat: Seat
-    detail: Any
+#: Its time, rank and serial number; what to do, or None once it is withdrawn; its seat; a detail.
+#: A class in place of the list would cost a tenth of the speed.
+Event = list[Any]
+AT, RANK, ACT, SEAT, DETAIL = 0, 1, 3, 4, 5
 
 
 @dataclass(slots=True, eq=False)
@@ -39,6 +33,7 @@ class Seat:
     lane: int
     machine: LoopMachine
     log: Journal
+    neighbours: frozenset[int]
     #: The whole lane's draws and events, and the serial numbers for those.
     cycles: list[list[Cycle]]
     queue: list[Event]
@@ -55,11 +50,17 @@ class Seat:
     troubles: dict[tuple[int, int], Event] = field(default_factory=dict)
     #: Whether a script has made it busy.
     busy: bool = False
+    log_state: Callable[[StateRow], None] = field(init=False)
+    log_sent: Callable[[SentRow], None] = field(init=False)
+    log_repair: Callable[[RepairRow], None] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.log_state, self.log_sent, self.log_repair = self.log.writers
 
     def plan(
         self, at: int, rank: int, act: Callable[[Seat, int, Any], Effects], detail: Any
     ) -> Event:
-        heappush(self.queue, event := Event(at, rank, next(self.serial), act, self, detail))
+        heappush(self.queue, event := [at, rank, next(self.serial), act, self, detail])
         return event
 
     def renew(self, now: int) -> None:
@@ -68,11 +69,15 @@ class Seat:
         self.failed, self.failure, self.repair = 0, None, None
         self.cycle = cycle = drawn(self.cycles, self.node, self.request)
         if cycle.first is not None:
-            self.failure = self.plan(now + cycle.first, INJECTED, Seat.fail, cycle.gap)
+            at = now + cycle.first
+            self.failure = [at, INJECTED, next(self.serial), Seat.fail, self, cycle.gap]
+            heappush(self.queue, self.failure)
 
     def fail(self, now: int, gap: int | None) -> Effects:
         if gap is not None and self.failure:
-            self.failure = self.plan(self.failure.at + gap, INJECTED, Seat.fail, None)
+            at = self.failure[AT] + gap
+            self.failure = [at, INJECTED, next(self.serial), Seat.fail, self, None]
+            heappush(self.queue, self.failure)
         if self.repair or self.failed == 2:  # only in a script
             return []
         self.failed += 1
@@ -80,39 +85,43 @@ class Seat:
 
     def order_repair(self, now: int, both: bool) -> None:
         if self.repair:
-            if self.repair.detail:  # the one under way will renew the node
+            if self.repair[DETAIL]:  # the one under way will renew the node
                 return
-            self.repair.act = None
+            self.repair[ACT] = None
         if self.failure:
-            self.failure.act = None
-        self.log.repairs.append((self.lane, now, self.request, both))
+            self.failure[ACT] = None
+        self.log_repair((self.lane, now, self.request, both))
         end = now + (self.cycle.repair_both if both else self.cycle.repair_one)
-        self.repair = self.plan(end, TIMED, Seat.repaired, both or self.failed < 2)
+        renews = both or self.failed < 2
+        self.repair = [end, TIMED, next(self.serial), Seat.repaired, self, renews]
+        heappush(self.queue, self.repair)
 
     def repaired(self, now: int, renews: bool) -> Effects:
         if renews and self.repair:
-            self.renew(self.repair.at)
+            self.renew(self.repair[AT])
         return self.machine.on_repaired()
 
     def promise(self, now: int, accept: Message) -> None:
         if (after := drawn(self.cycles, accept.to, accept.request).trouble) is not None:
             backup = accept.to, accept.request
-            self.troubles[backup] = self.plan(now + after, INJECTED, Seat.trouble, backup)
+            event = [now + after, INJECTED, next(self.serial), Seat.trouble, self, backup]
+            self.troubles[backup] = event
+            heappush(self.queue, event)
 
     def trouble(self, now: int, backup: tuple[int, int]) -> Effects:
         self.troubles.pop(backup, None)
         return self.machine.on_trouble(*backup)
 
     def receive(self, now: int, message: Message) -> Effects:
+        """For a message that is addressed to this node, unless it is an accept."""
         busy = False
-        if message.to == self.node:
-            if message.kind == "request":
-                mask = drawn(self.cycles, message.origin, message.request).busy
-                busy = self.busy or mask >> self.node - 1 & 1 == 1
-            elif message.kind == "release" and (
-                trouble := self.troubles.pop((message.origin, message.request), None)
-            ):
-                trouble.act = None
+        if (kind := message.kind) == "request":
+            mask = drawn(self.cycles, message.origin, message.request).busy
+            busy = self.busy or mask >> self.node - 1 & 1 == 1
+        elif kind == "release" and (
+            trouble := self.troubles.pop((message.origin, message.request), None)
+        ):
+            trouble[ACT] = None
         return self.machine.on_message(message, busy)
 
     def wake(self, now: int, name: Hashable) -> Effects:

@@ -23,7 +23,7 @@ S = TypeVar("S", bound=Spec)
 #: Keeps a batch short however long its episodes are. An episode that has begun is always
 #: finished, since cutting it off would drop the long ones.
 _EVENTS_PER_NODE = 150_000
-_LARGEST_SUPPLY = 16_384
+_LARGEST_SUPPLY, _SPARING_SUPPLY = 16_384, 512
 
 
 class EpisodeExperiment(Experiment, Generic[S]):
@@ -70,12 +70,21 @@ class EpisodeTrial(Trial):
         self.experiment, self.job = experiment, job
         self.log = EpisodeLog(experiment.tracks, experiment.nodes)
         self.supplied: Counter[tuple[int, str]] = Counter()
+        self.kept: dict[tuple[int, str], list[int]] = {}
 
     def setup(self, nodes: Sequence[int]) -> EpisodeSetup:
         return EpisodeSetup(self.job.lanes, _EVENTS_PER_NODE, self.experiment.settings())
 
-    def supply(self, node: int, name: str, journal: Journal) -> dict[str, list[int]]:
+    def supply(
+        self, node: int, name: str, journal: Journal, sparingly: bool = False
+    ) -> dict[str, list[int]]:
         self.log.absorb(node, journal.states)
+        left = self.kept.pop((node, name), None) or self._draw(node, name)
+        if sparingly:
+            left, self.kept[node, name] = left[:_SPARING_SUPPLY], left[_SPARING_SUPPLY:]
+        return {name: left}
+
+    def _draw(self, node: int, name: str) -> list[int]:
         experiment, block = self.experiment, self.supplied[node, name]
         names = [*experiment.waits, *experiment.tosses]
         if name not in names:
@@ -86,11 +95,11 @@ class EpisodeTrial(Trial):
         source: Law | float = getattr(experiment.spec, name)
         if not isinstance(source, Law):
             if name in experiment.tosses:
-                return {name: (rng.random(size) < source).astype(int).tolist()}
+                return integers((rng.random(size) < source).astype(float))
             if math.isinf(source):
-                return {name: [-1] * size}
+                return [-1] * size
             source = exponential(source)
-        return {name: integers(on_clock(source.sample(rng, size)))}
+        return integers(on_clock(source.sample(rng, size)))
 
     def audit(self, journals: Mapping[int, Journal]) -> Outcome:
         log = self.log

@@ -20,6 +20,7 @@ from loopbed_node.hosting.contract import Journal
 from loopbed_node.hosting.failures import MachineFailure
 from loopbed_orchestrator.brokered.attempt import Attempt, BatchLost
 from loopbed_orchestrator.brokered.exchange import Exchange
+from loopbed_orchestrator.brokered.pieces import pieces
 from loopbed_orchestrator.brokered.realtime import RealRun
 from loopbed_orchestrator.campaign import trace
 from loopbed_orchestrator.campaign.experiment import Job, Outcome, TraceEvent
@@ -96,8 +97,9 @@ class Playground:
     async def _play(self, exchange: Exchange) -> None:
         job = Job(self.experiment, 0, 0, 0, 1, {})
         trial = _OpenEnded(job, plan_until(self.spec, 1, job.rng(), 1, 0, _MOST_STEPS))
+        [piece] = pieces(trial, range(1, self.spec.nodes + 1), in_parts=True)
         while True:
-            attempt = Attempt(exchange, job, trial)
+            attempt = Attempt(exchange, job, trial, piece)
             try:
                 await exchange.gather(attempt.nodes, self.experiment, fresh=True)
                 await self._session(attempt)

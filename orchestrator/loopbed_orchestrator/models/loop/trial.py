@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
-from loopbed_core.models.loop.wire import LoopSetup, event_limit
+from loopbed_core.models.loop.wire import Cycle, LoopSetup, Lossy, event_limit
 from loopbed_core.units import ticks
 from loopbed_node.hosting.contract import Journal
 from loopbed_node.hosting.failures import Endless, MachineFailure
 from loopbed_orchestrator.campaign import trace
+from loopbed_orchestrator.campaign.columns import into_rows
 from loopbed_orchestrator.campaign.experiment import Job, Outcome, TraceEvent, Trial
 from loopbed_orchestrator.models.loop.audit.auditor import audited, facts_of, violated
 from loopbed_orchestrator.models.loop.audit.facts import Facts
@@ -43,6 +45,27 @@ class LoopTrial(Trial):
         spec, lossy = self.spec, self.setting.lossy
         return LoopSetup(spec.nodes, spec.coupled, links, routes, self.cycles, lossy=lossy)
 
+    @cached_property
+    def _asked(self) -> list[list[list[Cycle]]]:
+        """The cycles as other nodes need them: only what answering a request depends on."""
+        return [
+            [[Cycle(0, 0, 0, 0, each.busy, each.trouble) for each in seat] for seat in lane]
+            for lane in self.cycles
+        ]
+
+    def share(self, node: int, lanes: range) -> LoopSetup:
+        setup, own = self.setup([node]), slice(lanes.start, lanes.stop)
+        setup.cycles = [
+            [*others[: node - 1], whole[node - 1], *others[node:]]
+            for whole, others in zip(self.cycles[own], self._asked[own], strict=True)
+        ]
+        if lossy := setup.lossy:
+            setup.lossy = Lossy(lossy.timeout, lossy.retries, lossy.fates[own], lossy.spare[own])
+        return setup
+
+    def forget(self, lanes: range) -> None:
+        self.stopped = {lane: at for lane, at in self.stopped.items() if lane not in lanes}
+
     def slack(self, journals: Mapping[int, Journal]) -> Slack:
         speed = self.job.experiment.speed
         return Slack.measured(journals, speed, self.slips) if speed else Slack()
@@ -51,6 +74,7 @@ class LoopTrial(Trial):
         self, journals: Mapping[int, Journal], horizons: Mapping[int, float] | None = None
     ) -> Iterator[Facts]:
         """Of these lanes up to these times; by default, of all that was run."""
+        into_rows(journals)
         if horizons is None:
             end = NEVER if self.end is None else self.end
             horizons = {lane: self.stopped.get(lane, end) for lane in range(self.lanes)}

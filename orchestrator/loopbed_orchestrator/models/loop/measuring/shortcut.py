@@ -7,17 +7,19 @@ least doubt it gives up, and the audit decides. A test holds it to the audit.
 
 from __future__ import annotations
 
-from array import array
-from collections.abc import Iterable, Mapping
-from itertools import chain, product
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from loopbed_core.models.loop.wire import TRANSITIONS
+from loopbed_core.wire.protocol import Message
 from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.campaign.clock import on_clock
+from loopbed_orchestrator.campaign.columns import columns
 from loopbed_orchestrator.models.loop.audit.setting import Setting
 from loopbed_orchestrator.models.loop.injection.plan import Plan
 from loopbed_orchestrator.models.loop.measuring.history import (
@@ -30,8 +32,8 @@ from loopbed_orchestrator.models.loop.measuring.history import (
 )
 
 _USUAL = np.array([flags(*TRANSITIONS[state]) for state in STATES])
-_KINDS = {"accept": 0, "abort": 1, "release": 2}
 _ABSENT, _FAR = -1, 2.0**61
+_KINDS = {"accept": 0, "abort": 1, "release": 2, "request": _ABSENT}
 
 
 class _Doubt(Exception):
@@ -43,8 +45,18 @@ def _sure(*conditions: Any) -> None:
         raise _Doubt
 
 
-def _ints(values: Iterable[Any]) -> Ints:
-    return np.frombuffer(array("q", list(values)), np.int64)
+def _ints(values: Sequence[Any]) -> Ints:
+    """Several times as fast as NumPy's own way, and it refuses what is no whole number."""
+    return np.frombuffer(struct.Struct(f"{len(values)}q").pack(*values), np.int64)
+
+
+def _spelled(messages: list[Message]) -> list[list[int]]:
+    return [
+        [_KINDS[each.kind] for each in messages],
+        [each.origin for each in messages],
+        [each.to for each in messages],
+        [each.request for each in messages],
+    ]
 
 
 def _ticks(seconds: NDArray[np.float64]) -> Ints:
@@ -60,7 +72,7 @@ def proven_claims(
     """
     try:
         return _Cycles(setting, plan, journals).proven()
-    except (_Doubt, LookupError, OverflowError, TypeError, ValueError):
+    except (_Doubt, LookupError, struct.error, TypeError, ValueError):
         return None
 
 
@@ -70,17 +82,21 @@ class _Cycles:
     def __init__(self, setting: Setting, plan: Plan, journals: Mapping[int, Journal]) -> None:
         self.setting, self.plan, self.logs = setting, plan, list(journals.values())
         self.nodes, self.each, self.size = len(journals), int(plan.counts[0]), len(plan.askers)
-        # One pass for each kind of row, since the rows lie far apart in memory.
-        flat: list[int] = []
-        for index, log in enumerate(self.logs):
-            for lane, at, state in log.states:
-                flat += lane * self.nodes + index, CODE[state], at
-        seat, code, times = _ints(flat).reshape(-1, 3).T
+        node, lane, times, code = self._table("states", lambda names: [[CODE[s] for s in names]])
+        seat = lane * self.nodes + node - 1
         self.history = history = History(seat, code, times, len(plan.counts), self.nodes)
         _sure(times < _FAR)
         _sure(_USUAL[history.previous, history.code] | np.roll(history.is_last, 1))
         cycles = np.bincount(history.seat[history.starts])
         _sure(cycles == self.each + 1, history.code[history.is_last] == HEALTHY)
+
+    def _table(self, name: str, last: Callable[[list[Any]], list[list[int]]]) -> Ints:
+        """The node, then the columns of all journals. `last` makes numbers of the last column."""
+        parts = []
+        for node, log in enumerate(self.logs, 1):
+            *plain, final = columns(log, name)
+            parts.append([np.full(len(final), node), *map(_ints, plain + last(final))])
+        return np.concatenate(parts, axis=1)
 
     def _cycle(self, lane: Ints, node: Ints, number: Ints) -> Ints:
         _sure(node >= 1, node <= self.nodes, number >= 0, number < self.each)
@@ -102,9 +118,7 @@ class _Cycles:
         drawn, history = self.plan.draws, self.history
         renewals = history.at[history.starts].reshape(-1, self.each + 1)
         start, end = renewals[:, :-1].ravel(), renewals[:, 1:].ravel()
-        orders = [log.repairs for log in self.logs]
-        node = np.repeat(np.arange(1, self.nodes + 1), list(map(len, orders)))
-        lane, at, number, both = _ints(chain.from_iterable(chain(*orders))).reshape(-1, 4).T
+        node, lane, at, number, both = self._table("repairs", lambda both: [both])
         stop, both = self._placed(self._cycle(lane, node, number), at, both)
         first = start + _ticks(drawn.first)
         second = first + _ticks(drawn.gap)
@@ -124,12 +138,8 @@ class _Cycles:
 
     def _backups(self, covered: Ints, end: Ints) -> None:
         setting, drawn, nodes = self.setting, self.plan.draws, self.nodes
-        flat: list[int] = []
-        for sender, log in enumerate(self.logs, 1):
-            for lane, at, hop, m in log.sent:
-                if m.kind in _KINDS:
-                    flat += sender, lane, at, hop, _KINDS[m.kind], m.origin, m.to, m.request
-        node, lanes, times, hops, kind, origin, to, number = _ints(flat).reshape(-1, 8).T
+        table = self._table("sent", _spelled)
+        node, lanes, times, hops, kind, origin, to, number = table[:, table[4] != _ABSENT]
         asker, other = np.where(kind == _KINDS["release"], (origin, to), (to, origin))
         cycle = self._cycle(lanes, asker, number)
 
@@ -151,7 +161,7 @@ class _Cycles:
         )
 
         pairs = product(range(1, nodes + 1), repeat=2)
-        way = _ints(setting.network.routes[a][b][0] for a, b in pairs).reshape(nodes, nodes)
+        way = _ints([setting.network.routes[a][b][0] for a, b in pairs]).reshape(nodes, nodes)
         own = self.plan.askers
         place = (helper - 1 - own) % nodes
         _sure(

@@ -75,11 +75,10 @@ class CycleTrial(MeasuringTrial):
         drawn = draw(spec, acceptance, job.bias, job.rng(), askers, job.reach)
         super().__init__(job, Plan(spec, drawn, np.full(seats, self.each)), acceptance)
         self.draws_matter = acceptance < 1 or spec.trouble_rate > 0
+        self.by_columns = job.batch > 0 and not (job.experiment.speed or spec.lossy)
 
     def tally(self, journals: Mapping[int, Journal]) -> Tally:
-        usual = self.job.batch and not (
-            self.job.experiment.speed or self.stopped or self.spec.lossy
-        )
+        usual = self.by_columns and not self.stopped
         found = proven_claims(self.setting, self.plan, journals) if usual else None
         if not (found := found or self._history(self.counted(journals))):
             return Tally(halted=_UNDRAWN)
