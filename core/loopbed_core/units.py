@@ -130,6 +130,13 @@ def parse_duration(value: object) -> float:
     return seconds
 
 
+def minutes_note(text: str) -> str:
+    """For a duration with a capital M that is not among hours or seconds; otherwise nothing."""
+    if re.search(r"(^|[0-9.\s])M(?![a-zA-Z])", text) and not re.search(r"(?i)[0-9] ?[hs]", text):
+        return f"the M in {quoted(text)} was read as minutes; for months, use days, as in '30 d'"
+    return ""
+
+
 def as_word(value: object) -> str | None:
     """A keyword in its usual spelling, if `value` is text."""
     return (

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import WithJsonSchema
 
 from loopbed_core.errors import Invalid
-from loopbed_core.models import spec
+from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Measure
 from loopbed_core.units import parse_probability, parse_whole
 
@@ -18,7 +18,9 @@ def _decay(value: object) -> float:
     return decay
 
 
-Decay = Annotated[float, spec.parsed(_decay), WithJsonSchema(spec.NUMBER_SCHEMA)]
+Decay = Annotated[
+    float, spec.parsed(_decay), WithJsonSchema(schemas.without(schemas.PROBABILITY, schemas.NIL))
+]
 
 
 class DebuggingSpec(spec.Spec):
@@ -43,7 +45,7 @@ class DebuggingSpec(spec.Spec):
     faults: Annotated[
         int,
         spec.parsed(lambda value: parse_whole(value, 1, 10_000)),
-        WithJsonSchema({"type": "integer", "minimum": 1}),
+        WithJsonSchema(schemas.whole(1, 10_000)),
     ]
 
 

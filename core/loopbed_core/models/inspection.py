@@ -8,7 +8,7 @@ from typing import Annotated, Self
 from pydantic import WithJsonSchema, model_validator
 
 from loopbed_core.errors import Invalid
-from loopbed_core.models import spec
+from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Measure
 from loopbed_core.units import as_word, parse_choice, positive_duration
 
@@ -37,7 +37,11 @@ class InspectionSpec(spec.Spec):
 
     fault_mttf: spec.Mean
     fault_mttr: spec.MeanOrNever
-    interval: Annotated[float | str, spec.parsed(_interval), WithJsonSchema({"type": "string"})]
+    interval: Annotated[
+        float | str,
+        spec.parsed(_interval),
+        WithJsonSchema(schemas.either(schemas.POSITIVE, schemas.word(*CHOICES))),
+    ]
     inspection_cost: spec.Cost
     hourly_cost: spec.Cost
     target: spec.Probability

@@ -7,9 +7,12 @@ from typing import Annotated, Self
 from pydantic import WithJsonSchema, model_validator
 
 from loopbed_core.errors import Invalid
-from loopbed_core.models import spec
+from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Measure
-from loopbed_core.units import as_word, parse_whole
+from loopbed_core.units import as_word, parse_probability, parse_whole
+
+_RESETS_SCHEMA = schemas.either(schemas.whole(1, 10**9), schemas.word("never"))
+_UNCERTAIN = schemas.without(schemas.PROBABILITY, schemas.CERTAIN)
 
 
 def _resets(value: object) -> int | None:
@@ -32,11 +35,11 @@ class ResetSpec(spec.Spec):
     init_time: spec.AnyLaw
     local_time: spec.AnyLaw
     connect_time: spec.AnyLaw
-    connect_failure: spec.Probability
+    connect_failure: Annotated[float, spec.parsed(parse_probability), WithJsonSchema(_UNCERTAIN)]
     retry_wait: spec.AnyLaw
     network_time: spec.AnyLaw
     #: None for never.
-    max_resets: Annotated[int | None, spec.parsed(_resets), WithJsonSchema(spec.NUMBER_SCHEMA)]
+    max_resets: Annotated[int | None, spec.parsed(_resets), WithJsonSchema(_RESETS_SCHEMA)]
     recovery_time: spec.AnyLaw
     reset_cost: spec.Cost
     interruption_cost: spec.Cost

@@ -15,7 +15,7 @@ from loopbed_core.entries import entry, items, only_keys, optional
 from loopbed_core.errors import Invalid, hint, quoted
 from loopbed_core.laws.plain import Constant, Law
 from loopbed_core.laws.syntax import parse_law
-from loopbed_core.models import spec
+from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Kind, Measure
 from loopbed_core.units import (
     UNITS,
@@ -154,27 +154,32 @@ def _objective(value: object) -> Objective:
     return Objective(availability, optional(keys, "per", positive_duration, 30 * UNITS["d"]))
 
 
-def _keys(properties: dict[str, Any], *required: str) -> dict[str, Any]:
-    closed = {"type": "object", "additionalProperties": False}
-    return closed | {"properties": properties, "required": list(required)}
+def _each(schema: schemas.Schema, most: int) -> schemas.Schema:
+    names = schemas.without(schemas.NAME, {"pattern": r"\."})
+    return {
+        "type": "object",
+        "propertyNames": names,
+        "additionalProperties": schema,
+        "maxProperties": most,
+    }
 
 
-def _each(schema: dict[str, Any]) -> WithJsonSchema:
-    return WithJsonSchema({"type": "object", "additionalProperties": schema})
-
-
-_NAMES = {"type": "array", "items": {"type": ["string", "integer"]}, "minItems": 1}
-_COUNT = {"type": "integer", "minimum": 1, "maximum": limits.MEMBERS}
-_UNIT_KEYS = {"mttf": {"type": "string"}, "repair": spec.LAW_SCHEMA, "drill": {"type": "boolean"}}
+_NAMES = schemas.listed(schemas.NAME, 1, limits.MEMBERS, unique=True)
+_COUNT = schemas.whole(1, limits.MEMBERS)
+_UNIT_KEYS = {"mttf": schemas.OR_NEVER, "repair": schemas.LAW, "drill": schemas.FLAG}
 _CAUSE_KEYS = {"takes": _NAMES} | _UNIT_KEYS
 _TIER_KEYS = _UNIT_KEYS | {
-    "members": {"anyOf": [_COUNT, _NAMES]},
+    "members": schemas.either(_COUNT, _NAMES),
     "need": _COUNT,
-    "failover": spec.LAW_SCHEMA,
-    "coverage": spec.NUMBER_SCHEMA,
-    "serving": {"enum": ["one", "all"]},
+    "failover": schemas.LAW,
+    "coverage": schemas.PROBABILITY,
+    "serving": schemas.word("one", "all"),
 }
-_SLO = _keys({"availability": spec.NUMBER_SCHEMA, "per": {"type": "string"}}, "availability")
+_TIERS = _each(schemas.keys(_TIER_KEYS, "mttf", "repair"), limits.MEMBERS) | {"minProperties": 1}
+_CAUSES = _each(schemas.keys(_CAUSE_KEYS, "takes", "mttf", "repair"), limits.SHARED_CAUSES)
+_SHARED = schemas.either(_CAUSES, {"type": "null"})
+_SHARE = schemas.without(schemas.PROBABILITY, schemas.NIL, schemas.CERTAIN)
+_SLO = schemas.keys({"availability": _SHARE, "per": schemas.POSITIVE}, "availability")
 
 
 class ServiceSpec(spec.Spec):
@@ -194,8 +199,8 @@ class ServiceSpec(spec.Spec):
         ),
     )
 
-    tiers: Annotated[tuple[Tier, ...], spec.parsed(_tiers), _each(_keys(_TIER_KEYS))]
-    shared: Annotated[tuple[Unit, ...], spec.parsed(_causes), _each(_keys(_CAUSE_KEYS))] = ()
+    tiers: Annotated[tuple[Tier, ...], spec.parsed(_tiers), WithJsonSchema(_TIERS)]
+    shared: Annotated[tuple[Unit, ...], spec.parsed(_causes), WithJsonSchema(_SHARED)] = ()
     slo: Annotated[Objective | None, spec.parsed(_objective), WithJsonSchema(_SLO)] = None
 
     @model_validator(mode="after")

@@ -12,7 +12,8 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
 
 from loopbed_core.errors import Invalid
 from loopbed_core.laws import plain
-from loopbed_core.laws.syntax import KEYS, parse_law
+from loopbed_core.laws.syntax import parse_law
+from loopbed_core.models import schemas
 from loopbed_core.units import (
     TICKS_PER_SECOND,
     as_word,
@@ -127,29 +128,11 @@ def parsed(parse: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(lambda value: parse(value))
 
 
-DURATION_SCHEMA: dict[str, Any] = {"anyOf": [{"type": "string"}, {"const": 0}]}
-NUMBER_SCHEMA: dict[str, Any] = {"type": ["number", "string"]}
-LAW_SCHEMA: dict[str, Any] = {
-    "anyOf": [
-        *DURATION_SCHEMA["anyOf"],
-        {"type": "object", "required": ["sum"], "properties": {"sum": {"type": "array"}}},
-        *(
-            {
-                "type": "object",
-                "required": ["dist"],
-                "additionalProperties": False,
-                "properties": {"dist": {"const": dist}} | {key: {} for key in keys},
-            }
-            for dist, keys in KEYS.items()
-        ),
-    ]
-}
-
-Duration = Annotated[float, parsed(parse_duration), WithJsonSchema(DURATION_SCHEMA)]
-Mean = Annotated[float, parsed(_mean), WithJsonSchema({"type": "string"})]
-MeanOrNever = Annotated[float, parsed(mean_or_never), WithJsonSchema({"type": "string"})]
-Probability = Annotated[float, parsed(parse_probability), WithJsonSchema(NUMBER_SCHEMA)]
+Duration = Annotated[float, parsed(parse_duration), WithJsonSchema(schemas.DURATION)]
+Mean = Annotated[float, parsed(_mean), WithJsonSchema(schemas.POSITIVE)]
+MeanOrNever = Annotated[float, parsed(mean_or_never), WithJsonSchema(schemas.OR_NEVER)]
+Probability = Annotated[float, parsed(parse_probability), WithJsonSchema(schemas.PROBABILITY)]
 Cost = Annotated[
-    float, parsed(lambda value: parse_bounded(value, 0, 1e15)), WithJsonSchema(NUMBER_SCHEMA)
+    float, parsed(lambda value: parse_bounded(value, 0, 1e15)), WithJsonSchema(schemas.COST)
 ]
-AnyLaw = Annotated[plain.Law, parsed(parse_law), WithJsonSchema(LAW_SCHEMA)]
+AnyLaw = Annotated[plain.Law, parsed(parse_law), WithJsonSchema(schemas.LAW)]

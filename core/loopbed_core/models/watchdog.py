@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import WithJsonSchema, model_validator
 
 from loopbed_core.errors import Invalid
-from loopbed_core.models import spec
+from loopbed_core.laws.plain import Law
+from loopbed_core.laws.syntax import parse_law
+from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Measure
 
 
@@ -23,7 +25,7 @@ class WatchdogSpec(spec.Spec):
         Measure("cost_gain", "1", "predicted", higher=True),
     )
 
-    error_interval: spec.AnyLaw
+    error_interval: Annotated[Law, spec.parsed(parse_law), WithJsonSchema(schemas.POSITIVE_LAW)]
     detection_time: spec.AnyLaw
     runaway_time: spec.AnyLaw
     coverage: spec.Probability

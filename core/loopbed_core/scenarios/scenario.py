@@ -18,7 +18,7 @@ from loopbed_core.errors import Invalid, Path, hint, quoted
 from loopbed_core.laws.syntax import SIZES
 from loopbed_core.models.spec import Spec
 from loopbed_core.scenarios.document import Document, normal_key
-from loopbed_core.units import parse_choice, parse_whole
+from loopbed_core.units import minutes_note, parse_choice, parse_whole
 
 VERSION = 1
 _GENERAL = ("title", "version", "model", "sweep")
@@ -177,6 +177,19 @@ def plain(value: object, path: Path = ()) -> Any:
     raise Invalid(f"expected text, a number, a list or a mapping; got {quoted(value)}", *path)
 
 
+def _months(value: object, key: str = "") -> Iterator[str]:
+    """Notes on the durations that may have been meant as months."""
+    if isinstance(value, dict):
+        for inner, each in value.items():
+            if inner.rpartition(".")[2] not in ("title", "members", "takes", "column"):
+                yield from _months(each, f"{key}.{inner}".lstrip("."))
+    elif isinstance(value, list):
+        for each in value:
+            yield from _months(each, key)
+    elif isinstance(value, str) and (note := minutes_note(value)):
+        yield f"{key}: {note}"
+
+
 def build_scenario(
     document: Document,
     name: str,
@@ -189,6 +202,7 @@ def build_scenario(
     with located(document, {}):
         if not isinstance(data, dict):
             raise Invalid(f"expected keys such as 'model: loop', got {quoted(data)}")
+        data.pop("$schema", None)  # it is for editors
         for key, value in plain(overrides).items():
             _override(document, key, value)
         inline(data)
@@ -210,4 +224,5 @@ def build_scenario(
             for key in sorted(params, key=len):  # a law before its own parameters
                 assign(written, key, params[key])
             points.append(Point(params, written, make_spec(model, written), choices))
-    return Scenario(name, str(title or name), model, tuple(points), document, tuple(notes))
+    said = tuple(dict.fromkeys([*notes, *itertools.islice(_months(data), 3)]))
+    return Scenario(name, str(title or name), model, tuple(points), document, said)

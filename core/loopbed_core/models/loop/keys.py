@@ -13,8 +13,11 @@ from loopbed_core.entries import entry, items, only_keys
 from loopbed_core.errors import Invalid, quoted
 from loopbed_core.laws.plain import SimpleLaw
 from loopbed_core.laws.syntax import parse_lifetime
-from loopbed_core.models import spec
+from loopbed_core.models import schemas, spec
 from loopbed_core.models.loop.script import (
+    EXPECT_SCHEMA,
+    LINK_SCHEMA,
+    SCRIPT_SCHEMA,
     Expect,
     Step,
     parse_expectations,
@@ -54,13 +57,11 @@ def _acceptance(value: object) -> float | str:
 _HOP_ON_THE_WALL = 0.2
 #: Each attempt of each node has draws for every node; this bounds those of one lane.
 _MOST_ATTEMPTS = 4 * limits.NODES**2
-_LIST_SCHEMA = {"type": "array", "items": {"type": "object"}}
-_TOPOLOGY_SCHEMA = {
-    "anyOf": [
-        {"enum": list(TOPOLOGIES)},
-        {"type": "object", "required": ["links"], "properties": {"links": {"type": "array"}}},
-    ]
-}
+_TOPOLOGY_SCHEMA = schemas.either(
+    schemas.word(*TOPOLOGIES),
+    schemas.keys({"links": {"type": "array", "items": LINK_SCHEMA}}, "links"),
+)
+_ACCEPTANCE_SCHEMA = schemas.either(schemas.PROBABILITY, schemas.word("availability", "state"))
 
 
 class LoopSpec(spec.Spec):
@@ -78,38 +79,38 @@ class LoopSpec(spec.Spec):
     nodes: Annotated[
         int,
         parsed(lambda value: parse_whole(value, 2, limits.NODES)),
-        WithJsonSchema({"type": "integer", "minimum": 2, "maximum": limits.NODES}),
+        WithJsonSchema(schemas.whole(2, limits.NODES)),
     ] = 4
     topology: Annotated[
         str | tuple[Link, ...], parsed(_topology), WithJsonSchema(_TOPOLOGY_SCHEMA)
     ] = "single"
     delay: spec.Duration
     lifetime: Annotated[
-        SimpleLaw | None, parsed(parse_lifetime), WithJsonSchema(spec.LAW_SCHEMA)
+        SimpleLaw | None, parsed(parse_lifetime), WithJsonSchema(schemas.ref("lifetime"))
     ] = None
     repair_one: spec.AnyLaw
     repair_both: spec.AnyLaw
     backup_mttf: spec.MeanOrNever = math.inf
-    acceptance: Annotated[Acceptance, parsed(_acceptance), WithJsonSchema(spec.NUMBER_SCHEMA)] = (
+    acceptance: Annotated[Acceptance, parsed(_acceptance), WithJsonSchema(_ACCEPTANCE_SCHEMA)] = (
         "availability"
     )
     loss: spec.Probability = 0.0
     jitter: spec.Duration = 0.0
     timeout: Annotated[
-        float | None, parsed(positive_duration), WithJsonSchema({"type": "string"})
+        float | None, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)
     ] = None
     retries: Annotated[
         int,
         parsed(lambda value: parse_whole(value, 0, limits.RETRIES)),
-        WithJsonSchema({"type": "integer", "minimum": 0, "maximum": limits.RETRIES}),
+        WithJsonSchema(schemas.whole(0, limits.RETRIES)),
     ] = 0
     common_cause: spec.Probability = 0.0
-    until: Annotated[
-        float | None, parsed(positive_duration), WithJsonSchema({"type": "string"})
-    ] = None
-    script: Annotated[tuple[Step, ...], parsed(parse_script), WithJsonSchema(_LIST_SCHEMA)] = ()
+    until: Annotated[float | None, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)] = (
+        None
+    )
+    script: Annotated[tuple[Step, ...], parsed(parse_script), WithJsonSchema(SCRIPT_SCHEMA)] = ()
     expect: Annotated[
-        tuple[Expect, ...], parsed(parse_expectations), WithJsonSchema(_LIST_SCHEMA)
+        tuple[Expect, ...], parsed(parse_expectations), WithJsonSchema(EXPECT_SCHEMA)
     ] = ()
 
     @model_validator(mode="after")

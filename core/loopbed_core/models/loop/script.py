@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from loopbed_core import limits
 from loopbed_core.entries import entry, items, only_keys
 from loopbed_core.errors import Invalid
+from loopbed_core.models import schemas
 from loopbed_core.models.loop.wire import OFFLINE, TRANSITIONS
 from loopbed_core.topology import Link
 from loopbed_core.units import parse_choice, parse_duration, parse_whole
@@ -15,6 +16,14 @@ ON_LINKS = ("cut", "heal", "lose")
 ON_NODES = (
     "fail", "busy", "free", "trouble", "crash", "restart", "pause", "resume", "isolate", "rejoin",
 )  # fmt: skip
+
+LINK_SCHEMA = schemas.listed(schemas.NODE, 2, 2, unique=True)
+_ACTIONS = dict.fromkeys(ON_NODES, schemas.NODE) | dict.fromkeys(ON_LINKS, LINK_SCHEMA)
+_STEP = schemas.one_of(schemas.keys({"at": schemas.DURATION} | _ACTIONS, "at"), *_ACTIONS)
+_EXPECTED = {"state": schemas.word(*TRANSITIONS, OFFLINE), "downtime": schemas.DURATION}
+_EXPECT = schemas.keys({"at": schemas.DURATION, "node": schemas.NODE} | _EXPECTED, "node")
+SCRIPT_SCHEMA = schemas.listed(_STEP, 0, limits.SCRIPT_STEPS)
+EXPECT_SCHEMA = schemas.listed(schemas.one_of(_EXPECT, *_EXPECTED), 0, limits.SCRIPT_STEPS)
 
 
 @dataclass(frozen=True)
