@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := @$(BIN)/python scripts/install.py
 
 .PHONY: run drill test test-slow test-drills test-docker verify bench figure lint base-image
 
@@ -27,7 +27,7 @@ test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image` first
 verify: $(VENV)/.dev  ## the long studies
 	$(BIN)/pytest -m verify -s $(ARGS)
 
-bench: $(VENV)/.dev  ## ratios to the SimPy baseline; ARGS="speed" for one group
+bench: $(VENV)/.dev  ## ratios to the SimPy baseline; ARGS="speed" for one group, or "--against COMMIT"
 	$(BIN)/python benchmarks/bench.py $(ARGS)
 
 figure: $(VENV)/.run  ## the figure in the README

@@ -1,10 +1,13 @@
 """`make bench`: loopbed beside the SimPy baseline, as ratios within one run.
 
 Name some of the groups to run only those: speed, scale, start, watch, fit.
+`--against COMMIT` compares the speed with that commit's instead.
 """
 
+import argparse
 import contextlib
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -114,7 +117,42 @@ def watch() -> None:
     show("speed while the live feed is read", watched / (sum(rates) - watched), "0.9", same)
 
 
+def against(commit: str) -> None:
+    """The two take turns, and the median of the pairs is shown, since a machine's speed drifts."""
+    packages = "core", "node", "broker", "orchestrator", "analysis", "."
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit], stdout=subprocess.PIPE)
+        if archive.returncode:
+            raise SystemExit(f"--against: there is no commit {commit}")
+        subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
+        then = {**os.environ, "PYTHONPATH": os.pathsep.join(f"{folder}/{p}" for p in packages)}
+        for what, target, more in (
+            ("through the broker", "1.3", ["--cycles=135000"]),
+            ("sim, one worker,", "1", ["--cycles=400000", "--on=sim", "--workers=1"]),
+        ):
+            command = [*RUN, *STATED, "--sampling=plain", *more]
+            pairs = [
+                [
+                    json.loads(measure(*command, env=env).output)["timing"]["cycles_per_s"]
+                    for env in (None, then)
+                ]
+                for _ in range(5)
+            ]
+            ratios = sorted(now / before for now, before in pairs)
+            now, before = map(statistics.median, zip(*pairs, strict=True))
+            detail = f"{ratios[0]:.2f} to {ratios[-1]:.2f}; {now:,.0f} and {before:,.0f} cycles/s"
+            show(f"{what} against {commit}", statistics.median(ratios), target, detail)
+
+
 if __name__ == "__main__":
     groups = {"speed": speed, "scale": scale, "start": start, "watch": watch, "fit": fit_scale.main}
-    for name in sys.argv[1:] or groups:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*")
+    parser.add_argument("--against", metavar="COMMIT")
+    given = parser.parse_args()
+    if unknown := set(given.groups) - groups.keys():
+        parser.error(f"there is no group {unknown.pop()}")
+    for name in given.groups or ([] if given.against else groups):
         groups[name]()
+    if given.against:
+        against(given.against)

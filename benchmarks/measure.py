@@ -20,11 +20,13 @@ class Usage:
     megabytes: float
 
 
-def measure(*command: object, memory: bool = False) -> Usage:
+def measure(*command: object, memory: bool = False, env: dict[str, str] | None = None) -> Usage:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         began, peak = time.perf_counter(), 0
         words = list(map(str, command))
-        process = subprocess.Popen(words, cwd=folder, stdout=output, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(
+            words, cwd=folder, env=env, stdout=output, stderr=subprocess.DEVNULL
+        )
         while memory and process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 parent = psutil.Process(process.pid)

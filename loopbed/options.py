@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import secrets
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from loopbed_broker.local import KINDS
 from loopbed_core import limits, models
 from loopbed_core.errors import InputError, Invalid, option, quoted
 from loopbed_core.scenarios.scenario import Scenario
+from loopbed_core.system.children import split_command
 from loopbed_core.units import (
     parse_bounded,
     parse_choice,
@@ -59,7 +59,7 @@ def _command(text: str) -> tuple[int, list[str]]:
     """`N=COMMAND`, split into words as a shell would, though no shell runs it."""
     number, _, command = text.partition("=")
     try:
-        words = shlex.split(command)
+        words = split_command(command)
     except ValueError as error:
         raise Invalid(f"{quoted(text)}: {error}") from None
     if not words:

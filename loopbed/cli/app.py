@@ -158,7 +158,7 @@ def solve(
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the value of one key that meets a target, for each point."""
+    """Find the value of one key that meets a target."""
     from loopbed.cli.solving import solve_scenario
 
     _print(solve_scenario(_load(scenario, settings), key, target), as_json)

@@ -15,11 +15,18 @@ from loopbed_core.errors import InputError
 RUNS, SCENARIOS = Path("/work/runs"), Path("/scenarios")
 NODES = 4
 _NOBODY = 10001
+_UID_MAP = Path("/proc/self/uid_map")
+
+
+def is_rootless(uid_map: str) -> bool:
+    """Under rootless Docker, root is the host's user, and any other user a stranger to the host."""
+    inside, outside, count = (uid_map.split() or ["0", "0", "0"])[:3]
+    return (inside, count) == ("0", "1") and outside != "0"
 
 
 def drop_root() -> None:
     """Become whoever owns runs/, so that the results are theirs; failing that, the project."""
-    if os.getuid():
+    if os.getuid() or (_UID_MAP.exists() and is_rootless(_UID_MAP.read_text())):
         return
     owners = [folder.stat() for folder in (RUNS, SCENARIOS) if folder.exists()]
     user, group = next(((o.st_uid, o.st_gid) for o in owners if o.st_uid), (_NOBODY, _NOBODY))

@@ -54,7 +54,7 @@ def fit(
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Fit laws to field data, and print lines to paste into a scenario."""
+    """Fit laws to field data, as lines for a scenario."""
     given = without(locals(), "file", "plot", "no_plot", "as_json")
     from loopbed import fitting
     from loopbed.cli.console import console, say

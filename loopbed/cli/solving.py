@@ -11,7 +11,7 @@ from loopbed_core import __version__
 from loopbed_core.errors import InputError, hint, option, quoted
 from loopbed_core.scenarios.document import normal_key
 from loopbed_core.scenarios.scenario import Point, Scenario
-from loopbed_core.units import format_duration, format_number
+from loopbed_core.units import format_duration, format_number, minutes_note
 
 
 def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -> PointResult:
@@ -52,6 +52,6 @@ def solve_scenario(scenario: Scenario, key: str, aim: str) -> Result:
         status="predicted",
         options={"for": key, "target": aim},
         versions={"loopbed": __version__},
-        notes=list(scenario.notes),
+        notes=[*scenario.notes, *filter(None, [minutes_note(aim.partition("=")[2])])],
         points=[_solve_point(scenario.model, point, key, target, aim) for point in points],
     )

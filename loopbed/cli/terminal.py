@@ -12,6 +12,7 @@ from rich.text import Text
 from loopbed.cli.console import console, say, table
 from loopbed_analysis.result import MeasureResult, PointResult, Result
 from loopbed_analysis.showing import drills, tabular, wording
+from loopbed_analysis.showing.summary import setting, summary
 from loopbed_core.errors import printable
 from loopbed_core.tally import Moment
 
@@ -78,19 +79,26 @@ def _show_point(out: Console, model: str, point: PointResult, measured: bool) ->
 
 
 def _overview(result: Result) -> Table:
-    """Many predictions, a row to a point."""
+    """Many predictions, a row to a point, with all of their measures."""
     lines = []
     for point in result.points:
         rows = tabular.rows(tabular.main_measures(result.model, point.measures))
-        cells = {key: wording.written(value) for key, value in point.params.items()}
-        if point.reached is not None:
-            cells["solution"] = point.notes[0].partition(" the target")[0]
-        lines.append(cells | {r.measure: r.predicted for r in rows if r.measure in point.measures})
+        lines.append(setting(point) | {r.measure: r.predicted for r in rows if r.measure[0] != " "})
     columns = list(dict.fromkeys(column for cells in lines for column in cells))
     made = table(*columns)
     for cells in lines:
         made.add_row(*(Text(printable(cells.get(column, ""))) for column in columns))
     return made
+
+
+def _show_summary(out: Console, result: Result) -> None:
+    legend, columns, rows = summary(result)
+    say(out, "\nside by side" + f": {legend}" * bool(legend), "bold")
+    made = table(*map(printable, columns))
+    for *cells, last in rows:
+        style = _STYLES.get(last, "") if result.verdict else ""
+        made.add_row(*(Text(printable(cell)) for cell in cells), Text(printable(last), style))
+    out.print(made)
 
 
 def print_result(result: Result, as_json: bool) -> None:
@@ -120,6 +128,8 @@ def _show(result: Result) -> None:
         out.print(_timeline(wording.episode_moments(shown.episode)))
     if shown and shown.replay:
         say(out, f"> {shown.replay}")
+    if len(result.points) > 1:
+        _show_summary(out, result)
     if measured:
         say(out, f"\n{wording.headline(result)}", f"bold {_STYLES[result.verdict or '']}")
         facts = [f"verdict: {result.verdict}", f"seed {result.seed}"]

@@ -72,6 +72,10 @@ def test_a_report_stands_alone_and_fits_a_phone(page, name, figures):
     expect(page.locator(".headline")).to_contain_text(re.compile("^(Agrees|Inconclusive): "))
     for figure in figures.split():
         expect(page.locator(f"figure[data-name='{figure}'] svg")).to_be_visible()
+    titles = page.locator("figure svg text[style*='700']").all_text_contents()
+    assert len(set(titles)) >= page.locator("figure").count()
+    count = len(loopbed.load(name).points)
+    assert page.locator(".headline + #summary tbody tr").count() == count * (count > 1)
     expect(page.locator("pre").first).to_contain_text("loopbed run scenario.yaml --seed 1 --on sim")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert len(requests) == 1

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import resource
 import shutil
 import signal
@@ -10,6 +11,7 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import loopbed
@@ -70,18 +72,24 @@ def test_a_machine_that_takes_its_worker_down():
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_points_though_a_worker_is_killed(unbroken):
     port, dask = free_port(), [sys.executable, "-m", "dask"]
-    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    local = re.search("dask scheduler (.*) &", (ROOT / "docs/scale.md").read_text())[1].split()
     address, quiet = f"tcp://127.0.0.1:{port}", {"stdout": None, "stderr": None}
     worker = [*dask, "worker", address, "--nthreads=1", "--no-nanny", "--local-directory=.", *local]
     command = [*RUN, *WORK, f"--scheduler={address}", "--json", "--out=out"]
     with (
-        started([*dask, "scheduler", f"--port={port}", *local], **quiet),
+        started([*dask, "scheduler", f"--port={port}", *local], **quiet) as scheduler,
         started(worker, **quiet),
         started(worker, **quiet) as victim,
     ):
         wait_for(lambda: listening(port))
         with started(command) as run:
             wait_for(lambda: batches("out") > 3)
+            held = [
+                c
+                for each in (scheduler, victim)
+                for c in psutil.Process(each.pid).net_connections()
+            ]
+            assert {c.laddr.ip for c in held if c.status == "LISTEN"} == {"127.0.0.1"}
             victim.kill()
             output, errors = run.communicate(timeout=120)
         assert run.returncode == 0, errors

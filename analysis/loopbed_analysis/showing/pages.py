@@ -8,6 +8,7 @@ from pathlib import Path
 import jinja2
 
 from loopbed_analysis.showing import drills, tabular, wording
+from loopbed_analysis.showing.summary import summary
 from loopbed_core import units
 
 HERE = Path(__file__).parent
@@ -22,7 +23,9 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(drills=drills, wording=wording, tabular=tabular, units=units)
+    environment.globals.update(
+        sweep_summary=summary, drills=drills, wording=wording, tabular=tabular, units=units
+    )
     return environment
 
 

@@ -59,6 +59,14 @@ def _scaled_row(name: str, measure: MeasureResult) -> Row:
     return _row(name, measure, size, unit)
 
 
+def percent_up(down: float | None) -> str:
+    if not down:
+        return "" if down is None else "100%"
+    if down < 1e-8:
+        return f"1 - {format_number(down, 2)}"
+    return f"{1 - down:.{max(2, math.ceil(-math.log10(down)))}%}"
+
+
 def _availability_rows(name: str, down: MeasureResult) -> list[Row]:
     """An availability from its complement, which keeps the digits that 1 − x would lose."""
 
@@ -67,18 +75,11 @@ def _availability_rows(name: str, down: MeasureResult) -> list[Row]:
             return "" if value is None else "infinite"
         return f"{max(0, -math.log10(value)):.2f}"
 
-    def percent(value: float | None) -> str:
-        if not value:
-            return "" if value is None else "100%"
-        if value < 1e-8:
-            return f"1 - {format_number(value, 2)}"
-        return f"{1 - value:.{max(2, math.ceil(-math.log10(value)))}%}"
-
     interval = f"{nines(down.high)} to {nines(down.low)}" if down.measured else ""
     if down.measured is None and down.high:
         interval = f"over {nines(down.high)}"
     return [
-        Row(name, percent(down.predicted), percent(down.measured), "", "", ""),
+        Row(name, percent_up(down.predicted), percent_up(down.measured), "", "", ""),
         Row("  in nines", nines(down.predicted), nines(down.measured), interval, "", ""),
     ]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -21,6 +22,15 @@ from loopbed_core.system.owner import owner_label
 def python_module(module: str, *arguments: str) -> list[str]:
     """The command for one of our modules, which no file in the working folder may shadow."""
     return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def split_command(text: str) -> list[str]:
+    """Words as a shell finds them, but that Windows keeps its backslashes. Raises ValueError."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if sys.platform == "win32":
+        words.escape = ""
+    return list(words)
 
 
 def exit_with_parent() -> None:

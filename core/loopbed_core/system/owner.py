@@ -6,18 +6,44 @@ import contextlib
 import hashlib
 import os
 import re
+import secrets
 import socket
 import sys
+from functools import cache
+from pathlib import Path
 
 _LABEL = re.compile(r"(\d{1,9})-(\d+)-(\w+)")
 
 
-def _place() -> str:
-    """Process ids mean something only on this host, and in this namespace."""
+def state_folder() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "loopbed"
+
+
+def _machine() -> str:
+    """Not its name, which changes with the network on many laptops."""
+    for name in "/etc/machine-id", "/var/lib/dbus/machine-id", "/proc/sys/kernel/random/boot_id":
+        with contextlib.suppress(OSError):
+            if text := Path(name).read_text().strip():
+                return text
+    with contextlib.suppress(OSError, RuntimeError):
+        (path := state_folder() / "machine-id").parent.mkdir(parents=True, exist_ok=True)
+        with contextlib.suppress(FileExistsError), path.open("x") as file:
+            file.write(secrets.token_hex(16))
+        return path.read_text()
+    return socket.gethostname()
+
+
+@cache
+def _places() -> tuple[str, ...]:
+    """Process ids mean something only on this machine, and in this namespace.
+
+    The first is for our labels; the second is in those of releases that went by the host's name.
+    """
     namespace = ""
     with contextlib.suppress(OSError):
         namespace = os.readlink("/proc/self/ns/pid")
-    return hashlib.sha256(f"{socket.gethostname()} {namespace}".encode()).hexdigest()[:10]
+    names = _machine(), socket.gethostname()
+    return tuple(hashlib.sha256(f"{name} {namespace}".encode()).hexdigest()[:10] for name in names)
 
 
 def _started(pid: int) -> float | None:
@@ -36,13 +62,13 @@ def _started(pid: int) -> float | None:
 def owner_label(pid: int | None = None) -> str:
     """Names a process, by default this one, even after its id has gone to another."""
     pid = pid or os.getpid()
-    return f"{pid}-{_started(pid) or 0:.0f}-{_place()}"
+    return f"{pid}-{_started(pid) or 0:.0f}-{_places()[0]}"
 
 
 def living_pid(label: str) -> int | None:
     """The id of the process that the label names, if that is here and still runs."""
     found = _LABEL.fullmatch(label)
-    return int(found[1]) if found and found[3] == _place() and not is_orphaned(label) else None
+    return int(found[1]) if found and found[3] in _places() and not is_orphaned(label) else None
 
 
 def is_orphaned(label: str) -> bool:
@@ -50,7 +76,7 @@ def is_orphaned(label: str) -> bool:
     import psutil
 
     found = _LABEL.fullmatch(label)
-    if not found or found[3] != _place():
+    if not found or found[3] not in _places():
         return False
     try:
         started = _started(int(found[1]))

@@ -8,8 +8,9 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib
 from matplotlib import ticker
@@ -69,11 +70,18 @@ def line_look(index: int) -> dict[str, Any]:
     return look(index, marker="")
 
 
-class Chart(NamedTuple):
+@dataclass(frozen=True)
+class Chart:
     #: For its file.
     name: str
+    #: Drawn on the figure, so that a saved one has it too.
+    title: str
     caption: str
     figure: Figure
+
+    def __post_init__(self) -> None:
+        self.figure.set_figheight(self.figure.get_figheight() + 0.22)
+        self.figure.suptitle(short(self.title, 42), fontsize=9.5, fontweight="bold")
 
 
 def panels(count: int, height: float) -> tuple[Figure, list[Axes]]:

@@ -64,7 +64,7 @@ def _forest(run: StoredRun, name: str, title: str, rows: list[tuple[str, Measure
             )
         axes.set(xlabel="off the prediction (%)", xlim=limits, ylim=(len(rows) - 0.4, -0.6))
     canvas.legend_below(figure, axes)
-    return Chart(name, f"{title}, with 95% intervals.", figure)
+    return Chart(name, title, "Measured against predicted, with 95% intervals.", figure)
 
 
 def agreement(run: StoredRun) -> Iterator[Chart]:
@@ -114,7 +114,9 @@ def convergence(run: StoredRun) -> Iterator[Chart]:
     axes.set(xlabel="cycles (thousands)", ylabel="off the prediction (%)", xlim=(0, None))
     canvas.legend_below(figure, axes)
     some = f" The first {len(shown)} points." if len(shown) < len(run.progress) else ""
-    yield Chart("convergence", f"{name} and its interval, after each batch.{some}", figure)
+    yield Chart(
+        "convergence", "Convergence", f"{name} and its interval, after each batch.{some}", figure
+    )
 
 
 def sensitivity(run: StoredRun) -> Iterator[Chart]:
@@ -137,6 +139,7 @@ def sensitivity(run: StoredRun) -> Iterator[Chart]:
     canvas.legend_below(figure, axes)
     yield Chart(
         "sensitivity",
+        "Sensitivities",
         f"The predicted effect of 1% more of each key{wording.at_point(point)}.",
         figure,
     )
@@ -162,4 +165,4 @@ def lateness(run: StoredRun) -> Iterator[Chart]:
     axes.set(xlabel="lateness (% of the delay)", ylabel="messages no later (%)")
     canvas.plain_ticks(axes.xaxis, shares, log=True)
     canvas.legend_below(figure, axes)
-    yield Chart("lateness", "How late messages were on the real clock.", figure)
+    yield Chart("lateness", "Lateness", "How late messages were on the real clock.", figure)

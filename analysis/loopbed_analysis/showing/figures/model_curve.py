@@ -57,4 +57,9 @@ def chart(
         p.measures[measure].measured is not None for _, p in points
     )
     some = f" The first {len(points)} points." * (len(points) < len(run.result.points))
-    return Chart(f"{measure}-against-{setting}", caption + marks + some, figure)
+    return Chart(
+        f"{measure}-against-{setting}",
+        f"{measure} against {setting}",
+        caption + marks + some,
+        figure,
+    )

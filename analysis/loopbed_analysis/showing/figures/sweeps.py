@@ -86,11 +86,8 @@ def _curves(run: StoredRun, key: str, by: str | None, name: str) -> Chart | None
     held_at = wording.label(
         {other: values[0] for other, values in sweep.items() if other not in (key, by)}
     )
-    caption = (
-        f"{name} along {key}: lines are predicted, marks measured."
-        + f" At {held_at}." * bool(held_at)
-    )
-    return Chart(f"sweep-{key}-{name}", caption, figure)
+    caption = "Lines are predicted, marks measured." + f" At {held_at}." * bool(held_at)
+    return Chart(f"sweep-{key}-{name}", f"{name} along {key}", caption, figure)
 
 
 def curves(run: StoredRun) -> Iterator[Chart]:

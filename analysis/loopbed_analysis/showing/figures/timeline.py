@@ -59,7 +59,7 @@ def episode(run: StoredRun) -> Iterator[Chart]:
     axes.set_xticks([0.5, 1.5], [f"node {story.node} claimed", "the facts"])
     axes.plot(-0.0, len(times) - 0.5, ">", color="#b03200", clip_on=False, zorder=5)
     caption = f"What node {story.node} claimed, beside what was so; a dark frame means down."
-    yield Chart("violation", f"{caption} The mark is at the violation.", figure)
+    yield Chart("violation", "Claims and facts", f"{caption} The mark is at the violation.", figure)
 
 
 def states(run: StoredRun) -> Iterator[Chart]:
@@ -98,5 +98,8 @@ def states(run: StoredRun) -> Iterator[Chart]:
     biased = " Its failures were biased, so they are far from typical." * scene["biased"]
     where = wording.at_point(run.result.points[index])
     yield Chart(
-        "states", f"The first states of one lane{where}; a dark frame means down.{biased}", figure
+        "states",
+        "States over time",
+        f"The first states of one lane{where}; a dark frame means down.{biased}",
+        figure,
     )

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from loopbed_core.errors import Invalid, quoted
+from loopbed_core.system.children import split_command
 
 Variables = Mapping[str, str]
 
@@ -65,7 +66,7 @@ class Command:
             words = [str(word) for word in value]
         elif isinstance(value, str):
             try:
-                words = shlex.split(value)
+                words = split_command(value)
             except ValueError as error:
                 raise Invalid(f"{str(error).lower()} in {quoted(value)}") from None
             if operator := re.search(r"\s(&&|\|\|?|;|2?>>?|2>&1|<|&)(\s|$)", _unquoted(value)):

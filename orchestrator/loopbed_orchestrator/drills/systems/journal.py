@@ -17,6 +17,7 @@ import msgspec
 
 from loopbed_core.errors import InputError
 from loopbed_core.system.files import is_locked, lock, write_atomically, writing
+from loopbed_core.system.owner import state_folder
 
 _FILE = "journal.json"
 
@@ -33,10 +34,6 @@ class Entries(msgspec.Struct):
         return f"{what} may still be broken; run: loopbed clean --system {shlex.quote(self.system)}"
 
 
-def _home() -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "loopbed"
-
-
 def _read(folder: Path) -> Entries | None:
     try:
         return msgspec.json.decode((folder / _FILE).read_bytes(), type=Entries)
@@ -51,7 +48,7 @@ class Journal:
 
     def __init__(self, system: Path) -> None:
         system = system.resolve()
-        self.folder = _home() / hashlib.sha256(os.fsencode(system)).hexdigest()[:16]
+        self.folder = state_folder() / hashlib.sha256(os.fsencode(system)).hexdigest()[:16]
         self.path = self.folder / _FILE
         with writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -71,7 +68,7 @@ class Journal:
 
 def overdue() -> Iterator[str]:
     """What dead runs left broken, and how to mend it."""
-    for path in _home().glob(f"*/{_FILE}"):
+    for path in state_folder().glob(f"*/{_FILE}"):
         with contextlib.suppress(InputError):
             if (entries := _read(path.parent)) and entries.faults and not is_locked(path.parent):
                 yield entries.due

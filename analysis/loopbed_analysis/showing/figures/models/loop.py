@@ -46,7 +46,8 @@ def _network(network: Network, name: str, number: int) -> Chart:
     axes.set_axis_off()
     return Chart(
         f"topology-{number}",
-        f"Topology {name}: the main loop is solid, other links dashed.",
+        f"Topology: {name}",
+        "The main loop is solid, other links dashed.",
         figure,
     )
 
@@ -83,8 +84,8 @@ def _causes(run: StoredRun) -> Iterator[Chart]:
     some = " The first 8 points." * (len(run.result.points) > 8)
     yield Chart(
         "causes",
-        f"Downtime by cause: both processors lost before the answer, the helper lost, "
-        f"or no helper.{some}",
+        "Downtime by cause",
+        f"Both processors lost before the answer, the helper lost, or no helper.{some}",
         figure,
     )
 
@@ -165,6 +166,7 @@ def _sequence(run: StoredRun) -> Iterator[Chart]:
     where = wording.at_point(run.result.points[index])
     yield Chart(
         "sequence",
+        "The messages of one backup",
         f"One backup as it happened{where}, from the failure at node {asker}.{part}",
         figure,
     )

@@ -37,7 +37,7 @@ def _outages(number: int, tier: Tier, drills: Sequence[Drill], point: PointResul
     axes.set(xlabel=f"outage × {count} members (s)", xlim=(0, None), ylim=(len(faults) + 0.5, -0.6))
     canvas.legend_below(figure, axes)
     caption = f"The outages of {tier.name}, by fault, and its failover with a 95% interval."
-    return Chart(f"outages-{number}", caption, figure)
+    return Chart(f"outages-{number}", f"Outages of {tier.name}", caption, figure)
 
 
 def _downtime(run: StoredRun, point: PointResult) -> Chart:
@@ -55,7 +55,7 @@ def _downtime(run: StoredRun, point: PointResult) -> Chart:
     axes.set_yticks(range(len(names)), [canvas.short(name, 22) for name in names])
     axes.set(xlabel=f"downtime a year ({unit})", ylim=(len(names) - 0.5, -0.5))
     canvas.legend_below(figure, axes)
-    return Chart("downtime", "Downtime by cause. Drills measure only the failovers.", figure)
+    return Chart("downtime", "Downtime by cause", "Drills measure only the failovers.", figure)
 
 
 def charts(run: StoredRun) -> Iterator[Chart]:
