@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import hmac
 import logging
 import os
 import sys
+from functools import lru_cache
 from typing import Any
 
 from amqtt.broker import Broker
@@ -44,6 +46,7 @@ async def start(port: int) -> Broker:
     }
     broker = Broker(config)
     broker._broadcast_queue = _Broadcasts()
+    broker._matches = lru_cache(4096)(broker._matches)
     await broker.start()
     return broker
 
@@ -56,4 +59,6 @@ async def serve(port: int) -> None:
 if __name__ == "__main__":
     exit_with_parent()
     logging.disable(logging.CRITICAL)
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
     asyncio.run(serve(int(sys.argv[1])))

@@ -52,11 +52,10 @@ class Batch(ABC):
         self.lanes.clear()
 
     def on_link(self, packet: Link) -> None:
-        sound = all(0 <= row[0] < len(self.lanes) for row in packet.messages)
+        named = [row[0] for row in packet.messages]
+        sound = not named or 0 <= min(named) <= max(named) < len(self.lanes)
         if sound and packet.seq > self.latest.get(packet.sender, -1):
             self.latest[packet.sender] = packet.seq
-            for lane, sent_at, message in packet.messages:
-                self.lanes[lane].deliver(self.node, packet.sender, sent_at, message)
             self.received(packet)
 
     def on_grant(self, grant: Grant) -> None:
@@ -109,13 +108,20 @@ class VirtualBatch(Batch):
     def packets(self) -> Counter[int]:
         return Counter()
 
+    @cached_property
+    def arrived(self) -> dict[int, list[tuple[int, int, Message]]]:
+        """By lane. They are delivered as it runs, since fetching a lane from memory is dear."""
+        return defaultdict(list)
+
     def on_link(self, packet: Link) -> None:
         """One that comes after a gap must not be counted in place of the one that was lost."""
         if packet.number in (0, self.packets[packet.sender] + 1):
             super().on_link(packet)
 
     def received(self, packet: Link) -> None:
-        self.packets[packet.sender] += 1
+        self.packets[sender := packet.sender] += 1
+        for lane, sent_at, message in packet.messages:
+            self.arrived[lane].append((sender, sent_at, message))
         if self.grant:
             self.granted(self.grant)
 
@@ -123,9 +129,11 @@ class VirtualBatch(Batch):
         if any(self.packets[sender] < count for sender, count in grant.wait.items()):
             self.grant = grant
             return
-        self.grant, due, lanes = None, [], self.lanes
+        self.grant, due, lanes, arrived = None, [], self.lanes, self.arrived
         for index, until in grant.until:
             lane = lanes[index]
+            for sender, sent_at, message in arrived.pop(index, ()):
+                lane.deliver(self.node, sender, sent_at, message)
             while not lane.run(math.inf if until is None else until):
                 pass
             due.append((index, lane.due()))

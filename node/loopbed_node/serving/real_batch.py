@@ -35,7 +35,8 @@ class RealBatch(Batch):
         super().close()
 
     def received(self, packet: Link) -> None:
-        for lane, _, _ in packet.messages:
+        for lane, sent_at, message in packet.messages:
+            self.lanes[lane].deliver(self.node, packet.sender, sent_at, message)
             self.arm(lane)
 
     def granted(self, grant: Grant) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from heapq import heappop, heappush
+from heapq import heappop, heappush, heappushpop
 from itertools import count, repeat
 from typing import Any
 
@@ -27,7 +27,7 @@ _FLOOD = 250_000
 class LoopLane:
     def __init__(self, stage: Stage, lane: int, every_message: bool) -> None:
         self.setup: LoopSetup = stage.setup
-        self.stage, self.lane, self.every_message = stage, lane, every_message
+        self.stage, self.lane = stage, lane
         self.queue: list[Event] = []
         lossy = self.setup.lossy
         self.links = Links(lossy, lane) if lossy else None
@@ -38,8 +38,10 @@ class LoopLane:
             node: Seat(node, lane, self.new_machine(node), journal, self.setup.links[node], *shared)
             for node, journal in stage.journals.items()
         }
-        self.some_seat = next(iter(self.seats.values()))
         self.disturbed: dict[int, Disturbance] = {}
+        own = self.queue, self.seats, lane, self.serial, stage.delay, stage.kinds, every_message
+        #: What `run` needs, in one piece, since a node calls it for nearly every event.
+        self.kit = *own, self.links, self.disturbed, next(iter(self.seats.values()))
         for action in self.setup.script:
             self.schedule(action)
         for seat in self.seats.values():
@@ -73,7 +75,8 @@ class LoopLane:
     def deliver(self, node: int, sender: int, sent_at: int, message: Message) -> None:
         held = self.links.fate(sender, node, sent_at, message) if self.links else 0
         if held != LOST:
-            self.seats[node].plan(sent_at + held + self.stage.delay, sender, Seat.receive, message)
+            at, seat = sent_at + held + self.stage.delay, self.seats[node]
+            heappush(self.queue, [at, sender, next(self.serial), Seat.receive, seat, message])
 
     def wants(self) -> dict[int, str]:
         return {}
@@ -84,27 +87,32 @@ class LoopLane:
             self.schedule(action)
 
     def due(self) -> int | None:
-        while self.queue and not self.queue[0][ACT]:
-            heappop(self.queue)
-        return self.queue[0][AT] if self.queue else None
+        queue = self.queue
+        while queue:
+            if (event := queue[0])[ACT]:
+                at: int = event[AT]
+                return at
+            heappop(queue)
+        return None
 
     def run(self, until: float, clock: int = 0) -> bool:
         # One flat loop: a call for each message or timer would cost a tenth of the speed.
-        queue, seats, lane, serial, stage = (
-            self.queue,
-            self.seats,
-            self.lane,
-            self.serial,
-            self.stage,
-        )
-        delay, kinds, lossy, disturbed = stage.delay, stage.kinds, self.links, self.disturbed
-        seat, now, bounded, receive = self.some_seat, 0, until != math.inf, Seat.receive
-        every_message = self.every_message
+        queue, seats, lane, serial, delay, kinds, every_message, lossy, disturbed, seat = self.kit
+        now, bounded, receive = 0, until != math.inf, Seat.receive
+        # The latest message is mostly the next event, and then need not pass through the heap.
+        latest: Event | None = None
         try:
             for _ in repeat(None, self.stint):
-                if not queue or (bounded and queue[0][AT] >= until):
+                if latest:
+                    event, latest = heappushpop(queue, latest), None
+                    if bounded and event[AT] >= until:
+                        heappush(queue, event)
+                        return True
+                elif not queue or (bounded and queue[0][AT] >= until):
                     return True
-                due, _, _, act, seat, detail = event = heappop(queue)
+                else:
+                    event = heappop(queue)
+                due, _, _, act, seat, detail = event
                 if act is None or (disturbed and self.swallowed(event)):
                     continue
                 now = clock or due
@@ -132,8 +140,16 @@ class LoopLane:
                         if lossy:
                             self.deliver(hop, seat.node, now, message)
                             continue
-                        event = [now + delay, seat.node, next(serial), receive, seats[hop], message]
-                        heappush(queue, event)
+                        if latest:
+                            heappush(queue, latest)
+                        latest = [
+                            now + delay,
+                            seat.node,
+                            next(serial),
+                            receive,
+                            seats[hop],
+                            message,
+                        ]
                     elif form is Cancel:
                         if running := seat.timers.pop(effect.name, None):
                             running[ACT] = None
@@ -156,6 +172,8 @@ class LoopLane:
                         _refuse(seat.node, effect)
         except (Exception, SystemExit) as error:
             raise MachineFailure.of(seat.node, error, self.lane, now) from None
+        if latest:
+            heappush(queue, latest)
         if now > self.flooded_at + self.stage.delay:
             self.flood, self.flooded_at = 0, now
         self.flood += self.stint

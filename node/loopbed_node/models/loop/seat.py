@@ -66,7 +66,8 @@ class Seat:
     def renew(self, now: int) -> None:
         """Both processors are as new: begin the next cycle."""
         self.request += self.attempts
-        self.failed, self.failure, self.repair = 0, None, None
+        self.failed = 0
+        self.failure = self.repair = None
         self.cycle = cycle = drawn(self.cycles, self.node, self.request)
         if cycle.first is not None:
             at = now + cycle.first
