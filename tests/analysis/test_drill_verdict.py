@@ -1,12 +1,15 @@
 """The verdict on drills, on made-up costs."""
 
 import math
+import shutil
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
-from drilling import made_up, service, verdicts_at
+from drilling import made_up, service, strips, verdicts_at
 from loopbed_core.units import YEAR
+from support import ROOT, cli
 
 
 def nines(value):
@@ -117,3 +120,13 @@ def test_a_shared_cause_that_hangs_is_named_with_its_cost():
     _, [violation] = made_up(scenario, lambda order, _: None if order.kind == "shared" else 0.1)
     assert violation.message.startswith("losing rack takes the service down")
     assert "4 h a year" in violation.message
+
+
+def test_a_stored_folder_of_drills_opens():
+    shutil.copytree(ROOT / "tests/stored/format-1-drills", "out")
+    assert cli("report", "out").returncode == 0
+    page = Path("out/report.html").read_text()
+    assert ("Agrees: the system kept" in page, page.count('class="served"')) == (
+        True,
+        strips("out"),
+    )

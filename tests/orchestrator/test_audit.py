@@ -148,6 +148,7 @@ def test_the_one_bad_node_is_named(machine, keys, rule, words):
         pytest.param(f"{BROKEN}:Raises", "machine", ["--on=local"], marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_counterexample_replays(machine, rule, more):
     arguments = [*TWO_WAY, "--on=sim", "--seed=1", *more, f"--machine={machine}", "--out=out"]
     [violation] = run_json(*arguments, code=1)["violations"]
@@ -254,6 +255,7 @@ def test_a_request_number_with_no_draws_earns_no_verdict():
     assert "a number that it was not given" in result.points[0].notes[-1]
 
 
+@pytest.mark.slow
 def test_being_better_is_said_and_may_pass():
     arguments = ["run", *TWO_WAY, "--on=sim", "--seed=1", f"--machine={BETTER}"]
     strict, lenient = cli(*arguments, "--no-report"), cli(*arguments, "--one-sided", "--out=out")

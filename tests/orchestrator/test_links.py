@@ -159,6 +159,7 @@ def test_a_second_copy_has_a_fate_of_its_own():
 
 
 @pytest.mark.parametrize("keys", [{}, {"timeout": "30 h", "retries": 1, "jitter": "3 h"}])
+@pytest.mark.slow
 def test_a_counterexample_has_the_lost_messages_and_the_late_answer(keys):
     machine = f"--machine={WRONG}:TakesStaleAccepts"
     run_json(stored(EVERYTHING | keys), "--on=sim", "--seed=1", machine, "--out=out", code=1)
@@ -187,6 +188,7 @@ def test_an_abort_that_is_still_under_way_at_the_end_is_nobodys_fault():
         assert loopbed.run(scenario, on="sim", seed=seed).violations == []
 
 
+@pytest.mark.slow
 def test_the_same_points_through_the_broker_with_the_example_node_among_ours():
     arguments = [stored(EVERYTHING), "--seed=2", "--cycles=1500", "--tolerance=30%"]
     mixed = run_json(*arguments, f"--node-command=2={PAHO}")

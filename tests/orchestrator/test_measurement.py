@@ -35,6 +35,7 @@ def test_reference_cases_agree(name):
         {"repair_one": 0, "repair_both": 0},
     ],
 )
+@pytest.mark.slow
 def test_edges_agree(keys):
     assert loopbed.run(STRESSED | keys, **ROUGH | {"precision": "8%"}).verdict == "agrees"
 
