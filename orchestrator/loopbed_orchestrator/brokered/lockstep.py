@@ -23,6 +23,7 @@ class _Clocks:
     def __init__(self, nodes: Sequence[int], lanes: int, delay: int, end: int | None) -> None:
         self.due: dict[int, list[Any]] = {node: [_NEVER] * lanes for node in nodes}
         self.delay, self.limit = delay, _NEVER if end is None else end + 1
+        self.first_stopped = False
 
     def note(self, reports: Sequence[Report]) -> None:
         due, delay = self.due, self.delay
@@ -34,6 +35,8 @@ class _Clocks:
             for lane, at, hop, _ in report.sent:
                 if (arrival := at + delay) < (own := due[hop])[lane]:
                     own[lane] = arrival
+        if self.first_stopped:  # a grant of no time names it, so it is reported on still
+            self.stop(0)
 
     def soonest(self) -> list[Any]:
         soonest, *others = self.due.values()
@@ -44,6 +47,7 @@ class _Clocks:
         return soonest[:]
 
     def stop(self, lane: int) -> None:
+        self.first_stopped |= lane == 0
         for own in self.due.values():
             own[lane] = _NEVER
 
@@ -66,12 +70,12 @@ async def run_in_lockstep(attempt: Attempt) -> None:
     review_at = trial.quiet_rounds
     for rounds in range(MOST_STINTS * review_at):
         clocks.note(reports)
-        # A node that was sent a link is granted at once, if only nothing, so that a loss shows.
+        # A node that was sent a link is granted at once, if only no time, so that a loss shows.
         granted: dict[int, list[tuple[int, int | None]]] = {}
         for report in reports:
             for hop in set(map(itemgetter(2), report.sent)):
                 packets[hop][report.node] += 1
-                granted[hop] = []
+                granted[hop] = [(0, 0)]
         if rounds == review_at:
             review_at += review_at // 2
             soonest = zip(lanes, clocks.soonest(), strict=True)
