@@ -48,9 +48,15 @@ class Attempt:
         self.name = exchange.new_attempt()
         self.nodes = range(1, job.experiment.nodes + 1)
         self.in_parts = exchange.all_have("parts", *self.nodes)
+        #: Only our own machine is sure to come to rest, and so needs no review on the way.
+        self.ahead = all(
+            exchange.all_have("ahead", n) and exchange.hellos[n].stock for n in self.nodes
+        )
+        flat = self.ahead and trial.by_columns and len(piece.lanes) == trial.lanes
         #: Their lanes are the trial's; those in packets are counted from the piece's first.
         self.journals = {
-            node: Journal(has_repairs=exchange.all_have("repairs", node)) for node in self.nodes
+            node: Journal(has_repairs=exchange.all_have("repairs", node), flat=flat)
+            for node in self.nodes
         }
         self.rounds = dict.fromkeys(self.nodes, 0)
         self.wanted: dict[int, str | None] = {}
@@ -139,10 +145,16 @@ class Attempt:
 
     def _enter(self, report: Report) -> None:
         journal = self.journals[report.node]
-        journal.states += self._placed(report.states)
-        sent = self._placed(report.sent)
-        journal.sent += [row for row in sent if row[3].kind in KINDS or not row[0]]
-        journal.repairs += self._placed(report.repairs)
+        if journal.flat:  # requests serve only to find who is at fault
+            sent: list[Any] = [row for row in report.sent if row[3].kind != "request"]
+            tables: list[list[Any]] = [report.states, sent, report.repairs]
+            for write, rows in zip(journal.writers, tables, strict=True):
+                write(chain.from_iterable(rows))
+        else:
+            journal.states += self._placed(report.states)
+            sent = self._placed(report.sent)
+            journal.sent += [row for row in sent if row[3].kind in KINDS or not row[0]]
+            journal.repairs += self._placed(report.repairs)
         journal.late += report.late
         journal.lag = max(journal.lag, report.lag)
         self.wanted[report.node] = report.wants

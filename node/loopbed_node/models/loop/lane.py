@@ -136,6 +136,8 @@ class LoopLane:
                         if kind == "accept" and message.origin == seat.node:
                             seat.promise(now, message)
                         if hop not in seats:
+                            if (answer := now + 2 * delay) < until:  # the feature `ahead`
+                                until, bounded = answer, True
                             continue
                         if lossy:
                             self.deliver(hop, seat.node, now, message)
