@@ -19,6 +19,10 @@ from loopbed_node.hosting.contract import Journal, Lane, Stage, host_for
 from loopbed_node.hosting.failures import Endless, MachineFailure
 from loopbed_orchestrator.campaign.experiment import MOST_STINTS, TOO_BUSY, Job, Outcome
 
+# Once glibc has freed a block this large, it keeps smaller ones for the next batch, and does not
+# have the kernel clear their pages again. The block itself is never touched.
+bytes(24 << 20)
+
 
 class Batch:
     def __init__(self, job: Job, machine: type | None) -> None:

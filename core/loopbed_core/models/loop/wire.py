@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from msgspec import Struct
 
 #: What our own node does. Another may go other ways, so long as its claims are true.
@@ -50,13 +48,6 @@ class Cycle(Struct, frozen=True, array_like=True, gc=False):
 
 #: Past the end of a node's cycles.
 NO_CYCLE = Cycle(None, 0, 0, 0, 0, None)
-
-
-def drawn(cycles: Sequence[Sequence[Cycle]], asker: int, request: int) -> Cycle:
-    try:
-        return cycles[asker - 1][request]
-    except IndexError:
-        return NO_CYCLE
 
 
 class Routes(Struct, frozen=True):

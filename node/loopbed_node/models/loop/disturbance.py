@@ -9,7 +9,17 @@ from heapq import heappush
 from loopbed_core.models.loop.wire import OFFLINE, Action, Routes
 from loopbed_node.effects import Effects, Enter
 from loopbed_node.models.loop.machine import LoopMachine
-from loopbed_node.models.loop.seat import ACT, AT, DETAIL, INJECTED, RANK, SEAT, Event, Seat
+from loopbed_node.models.loop.seat import (
+    ACT,
+    AT,
+    DETAIL,
+    INJECTED,
+    MESSAGE,
+    RANK,
+    SEAT,
+    Event,
+    Seat,
+)
 
 
 class Disturbance:
@@ -25,7 +35,7 @@ class Disturbance:
 
     def swallows(self, event: Event, delay: int) -> bool:
         """Whether this event is lost, or put off until the node resumes."""
-        if event[ACT] is Seat.receive:
+        if event[ACT] is MESSAGE:
             return bool(self.offline) or event[AT] - delay < self.deaf.get(event[RANK], -math.inf)
         if not self.offline or (
             event[ACT] == self.step and event[DETAIL].do not in ("fail", "trouble")
@@ -56,7 +66,7 @@ class Disturbance:
             return [Enter(seat.machine.state)]
         elif action.do == "restart":
             for event in seat.queue:
-                if event[SEAT] is seat and event[ACT] not in (Seat.receive, self.step):
+                if event[SEAT] is seat and event[ACT] not in (MESSAGE, self.step):
                     event[ACT] = None
             self.offline, self.held = None, []
             seat.machine, seat.timers, seat.troubles = self.new_machine(seat.node), {}, {}

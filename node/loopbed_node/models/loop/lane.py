@@ -17,7 +17,7 @@ from loopbed_node.hosting.contract import Host, Stage
 from loopbed_node.hosting.failures import MachineFailure
 from loopbed_node.models.loop.disturbance import Disturbance
 from loopbed_node.models.loop.machine import LoopMachine
-from loopbed_node.models.loop.seat import ACT, AT, INJECTED, SEAT, TIMED, Event, Seat
+from loopbed_node.models.loop.seat import ACT, AT, INJECTED, MESSAGE, SEAT, TIMED, Event, Seat
 from loopbed_node.models.loop.terms import TERMS
 
 #: So many events within one hop's time are a machine that runs without end.
@@ -76,7 +76,7 @@ class LoopLane:
         held = self.links.fate(sender, node, sent_at, message) if self.links else 0
         if held != LOST:
             at, seat = sent_at + held + self.stage.delay, self.seats[node]
-            heappush(self.queue, [at, sender, next(self.serial), Seat.receive, seat, message])
+            heappush(self.queue, [at, sender, next(self.serial), MESSAGE, seat, message])
 
     def wants(self) -> dict[int, str]:
         return {}
@@ -98,7 +98,7 @@ class LoopLane:
     def run(self, until: float, clock: int = 0) -> bool:
         # One flat loop: a call for each message or timer would cost a tenth of the speed.
         queue, seats, lane, serial, delay, kinds, every_message, lossy, disturbed, seat = self.kit
-        now, bounded, receive = 0, until != math.inf, Seat.receive
+        now, bounded = 0, until != math.inf
         # The latest message is mostly the next event, and then need not pass through the heap.
         latest: Event | None = None
         try:
@@ -116,15 +116,21 @@ class LoopLane:
                 if act is None or (disturbed and self.swallowed(event)):
                     continue
                 now = clock or due
-                if act is not receive:
+                if act is not MESSAGE:
                     effects = act(seat, now, detail)
                 else:
                     if clock:
                         seat.log.late.append(clock - due)
-                    if detail.to != seat.node or detail.kind == "accept":
-                        effects = seat.machine.on_message(detail, False)
-                    else:
-                        effects = receive(seat, now, detail)
+                    busy = False
+                    if (kind := detail.kind) == "request":
+                        busy = detail.to == seat.node and seat.busy_for(detail)
+                    elif (
+                        kind == "release"
+                        and detail.to == seat.node
+                        and (running := seat.troubles.pop((detail.origin, detail.request), None))
+                    ):
+                        running[ACT] = None
+                    effects = seat.machine.on_message(detail, busy)
                 effect: Any
                 for effect in effects:
                     if (form := type(effect)) is Enter:
@@ -148,13 +154,15 @@ class LoopLane:
                             now + delay,
                             seat.node,
                             next(serial),
-                            receive,
+                            MESSAGE,
                             seats[hop],
                             message,
                         ]
                     elif form is Cancel:
                         if running := seat.timers.pop(effect.name, None):
                             running[ACT] = None
+                            if queue and queue[0] is running:
+                                heappop(queue)
                     elif form is Repair:
                         seat.order_repair(now, bool(effect.both))
                     elif form is Timer and effect.after >= 0:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from heapq import heappush
 from typing import Any
 
-from loopbed_core.models.loop.wire import NO_CYCLE, Cycle, drawn
+from loopbed_core.models.loop.wire import NO_CYCLE, Cycle
 from loopbed_core.wire.protocol import Message, RepairRow, SentRow, StateRow
 from loopbed_node.effects import Effects
 from loopbed_node.hosting.contract import Journal
@@ -25,6 +25,8 @@ INJECTED, TIMED = 0, 1_000
 #: A class in place of the list would cost a tenth of the speed.
 Event = list[Any]
 AT, RANK, ACT, SEAT, DETAIL = 0, 1, 3, 4, 5
+#: In place of what to do, for a message that arrives.
+MESSAGE = object()
 
 
 @dataclass(slots=True, eq=False)
@@ -65,19 +67,23 @@ class Seat:
 
     def renew(self, now: int) -> None:
         """Both processors are as new: begin the next cycle."""
-        self.request += self.attempts
-        self.failed = 0
-        self.failure = self.repair = None
-        self.cycle = cycle = drawn(self.cycles, self.node, self.request)
-        if cycle.first is not None:
-            at = now + cycle.first
-            self.failure = [at, INJECTED, next(self.serial), Seat.fail, self, cycle.gap]
-            heappush(self.queue, self.failure)
+        self.request = request = self.request + self.attempts
+        self.failed, self.repair = 0, None
+        try:
+            self.cycle = cycle = self.cycles[self.node - 1][request]
+        except IndexError:
+            self.cycle = cycle = NO_CYCLE
+        if cycle.first is None:
+            self.failure = None
+        else:
+            event = [now + cycle.first, INJECTED, next(self.serial), _fail, self, cycle.gap]
+            heappush(self.queue, event)
+            self.failure = event
 
     def fail(self, now: int, gap: int | None) -> Effects:
         if gap is not None and self.failure:
             at = self.failure[AT] + gap
-            self.failure = [at, INJECTED, next(self.serial), Seat.fail, self, None]
+            self.failure = [at, INJECTED, next(self.serial), _fail, self, None]
             heappush(self.queue, self.failure)
         if self.repair or self.failed == 2:  # only in a script
             return []
@@ -94,7 +100,7 @@ class Seat:
         self.log_repair((self.lane, now, self.request, both))
         end = now + (self.cycle.repair_both if both else self.cycle.repair_one)
         renews = both or self.failed < 2
-        self.repair = [end, TIMED, next(self.serial), Seat.repaired, self, renews]
+        self.repair = [end, TIMED, next(self.serial), _repaired, self, renews]
         heappush(self.queue, self.repair)
 
     def repaired(self, now: int, renews: bool) -> Effects:
@@ -103,9 +109,13 @@ class Seat:
         return self.machine.on_repaired()
 
     def promise(self, now: int, accept: Message) -> None:
-        if (after := drawn(self.cycles, accept.to, accept.request).trouble) is not None:
+        try:
+            after = self.cycles[accept.to - 1][accept.request].trouble
+        except IndexError:
+            return
+        if after is not None:
             backup = accept.to, accept.request
-            event = [now + after, INJECTED, next(self.serial), Seat.trouble, self, backup]
+            event = [now + after, INJECTED, next(self.serial), _trouble, self, backup]
             self.troubles[backup] = event
             heappush(self.queue, event)
 
@@ -113,18 +123,17 @@ class Seat:
         self.troubles.pop(backup, None)
         return self.machine.on_trouble(*backup)
 
-    def receive(self, now: int, message: Message) -> Effects:
-        """For a message that is addressed to this node, unless it is an accept."""
-        busy = False
-        if (kind := message.kind) == "request":
-            mask = drawn(self.cycles, message.origin, message.request).busy
-            busy = self.busy or mask >> self.node - 1 & 1 == 1
-        elif kind == "release" and (
-            trouble := self.troubles.pop((message.origin, message.request), None)
-        ):
-            trouble[ACT] = None
-        return self.machine.on_message(message, busy)
+    def busy_for(self, request: Message) -> bool:
+        try:
+            mask = self.cycles[request.origin - 1][request.request].busy
+        except IndexError:
+            return self.busy
+        return self.busy or mask >> self.node - 1 & 1 == 1
 
     def wake(self, now: int, name: Hashable) -> Effects:
         del self.timers[name]
         return self.machine.on_timer(name)
+
+
+# Found faster here than on the class.
+_fail, _repaired, _trouble = Seat.fail, Seat.repaired, Seat.trouble

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from loopbed_core.models.loop.links import Links
-from loopbed_core.models.loop.wire import LOST, NO_CYCLE, Cycle, drawn
+from loopbed_core.models.loop.wire import LOST, NO_CYCLE, Cycle
 from loopbed_core.wire.protocol import Message
 from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.models.loop.audit.lives import Life, lives_of, orders_in
@@ -94,7 +94,10 @@ class Facts:
         return lives[max(bisect_right(lives, at, key=_start) - 1, 0)]
 
     def draws(self, asker: int, request: int) -> Cycle:
-        return drawn(self.cycles, asker, request)
+        try:
+            return self.cycles[asker - 1][request]
+        except IndexError:
+            return NO_CYCLE
 
     def _fates_of(self, node: int, links: Links | None) -> Iterator[int]:
         upsets, delay = self.setting.upsets, self.setting.delay

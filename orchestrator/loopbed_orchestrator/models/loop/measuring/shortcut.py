@@ -8,8 +8,10 @@ least doubt it gives up, and the audit decides. A test holds it to the audit.
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Mapping, Sequence
-from itertools import product
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import count, product
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -50,13 +52,16 @@ def _ints(values: Sequence[Any]) -> Ints:
     return np.frombuffer(struct.Struct(f"{len(values)}q").pack(*values), np.int64)
 
 
-def _spelled(messages: list[Message]) -> list[list[int]]:
-    return [
-        [_KINDS[each.kind] for each in messages],
-        [each.origin for each in messages],
-        [each.to for each in messages],
-        [each.request for each in messages],
-    ]
+def _coded(codes: Mapping[Any, int], keys: list[Any]) -> Ints:
+    return _ints(itemgetter(*keys)(codes) if len(keys) > 1 else [codes[key] for key in keys])
+
+
+def _spelled(messages: list[Message]) -> Ints:
+    """A column for each field. Lanes are alike, so few of their messages differ."""
+    places = defaultdict[Message, int](count().__next__)
+    place = _coded(places, messages)
+    cells = [cell for m in places for cell in (_KINDS[m.kind], m.origin, m.to, m.request)]
+    return _ints(cells).reshape(-1, 4).T[:, place]
 
 
 def _ticks(seconds: NDArray[np.float64]) -> Ints:
@@ -82,7 +87,7 @@ class _Cycles:
     def __init__(self, setting: Setting, plan: Plan, journals: Mapping[int, Journal]) -> None:
         self.setting, self.plan, self.logs = setting, plan, list(journals.values())
         self.nodes, self.each, self.size = len(journals), int(plan.counts[0]), len(plan.askers)
-        node, lane, times, code = self._table("states", lambda names: [[CODE[s] for s in names]])
+        node, lane, times, code = self._table("states", lambda names: [_coded(CODE, names)])
         seat = lane * self.nodes + node - 1
         self.history = history = History(seat, code, times, len(plan.counts), self.nodes)
         _sure(times < _FAR)
@@ -90,12 +95,12 @@ class _Cycles:
         cycles = np.bincount(history.seat[history.starts])
         _sure(cycles == self.each + 1, history.code[history.is_last] == HEALTHY)
 
-    def _table(self, name: str, last: Callable[[list[Any]], list[list[int]]]) -> Ints:
+    def _table(self, name: str, last: Callable[[list[Any]], Iterable[Ints]]) -> Ints:
         """The node, then the columns of all journals. `last` makes numbers of the last column."""
         parts = []
         for node, log in enumerate(self.logs, 1):
             *plain, final = columns(log, name)
-            parts.append([np.full(len(final), node), *map(_ints, plain + last(final))])
+            parts.append([np.full(len(final), node), *map(_ints, plain), *last(final)])
         return np.concatenate(parts, axis=1)
 
     def _cycle(self, lane: Ints, node: Ints, number: Ints) -> Ints:
@@ -118,7 +123,7 @@ class _Cycles:
         drawn, history = self.plan.draws, self.history
         renewals = history.at[history.starts].reshape(-1, self.each + 1)
         start, end = renewals[:, :-1].ravel(), renewals[:, 1:].ravel()
-        node, lane, at, number, both = self._table("repairs", lambda both: [both])
+        node, lane, at, number, both = self._table("repairs", lambda both: [_ints(both)])
         stop, both = self._placed(self._cycle(lane, node, number), at, both)
         first = start + _ticks(drawn.first)
         second = first + _ticks(drawn.gap)
