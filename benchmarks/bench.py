@@ -136,7 +136,7 @@ def against(commit: str) -> None:
                     json.loads(measure(*command, env=env).output)["timing"]["cycles_per_s"]
                     for env in (None, then)
                 ]
-                for _ in range(5)
+                for _ in range(9)
             ]
             ratios = sorted(now / before for now, before in pairs)
             now, before = map(statistics.median, zip(*pairs, strict=True))
