@@ -2,6 +2,7 @@
 
 A method that takes a time and a detail is what an `Event` does; it returns the machine's effects.
 Failures count from when the last was due, so on the real clock they come when the audit has them.
+Draws are looked up in place, since a call for each would slow every cycle.
 """
 
 from __future__ import annotations
