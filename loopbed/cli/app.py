@@ -171,6 +171,9 @@ app.command()(fit)
 def scenarios(
     name: Annotated[str | None, typer.Argument(help="The one to print.")] = None,
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema.")] = False,
+    system_schema: Annotated[
+        bool, typer.Option("--system-schema", help="Print the JSON Schema of a system file.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """List the built-in scenarios, or print one to copy."""
@@ -183,6 +186,10 @@ def scenarios(
 
     if schema:
         print(json.dumps(json_schema(), indent=1))
+    elif system_schema:
+        from loopbed_orchestrator.drills import system_file
+
+        print(json.dumps(system_file.json_schema(), indent=1))
     elif name:
         path = builtin(name)
         print(json.dumps(data(path), indent=1) if as_json else path.read_text("utf-8").rstrip())

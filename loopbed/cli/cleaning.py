@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from loopbed_core.errors import printable
-from loopbed_orchestrator.drills.reading.system_file import read_system
+from loopbed_orchestrator.drills.system_file import read_system
 from loopbed_orchestrator.drills.systems.commands import mend_leftovers
 from loopbed_orchestrator.drills.systems.journal import overdue
 from loopbed_orchestrator.hosts.leftovers import clean_docker, clean_host

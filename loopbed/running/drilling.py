@@ -17,10 +17,11 @@ from loopbed_core.errors import InfrastructureError
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.tally import Violation
+from loopbed_orchestrator.drills import checks
 from loopbed_orchestrator.drills.agenda import Agenda
 from loopbed_orchestrator.drills.course import Course
-from loopbed_orchestrator.drills.reading import checks
-from loopbed_orchestrator.drills.reading.system_file import SystemFile, read_system
+from loopbed_orchestrator.drills.system_file import SystemFile, read_system
+from loopbed_orchestrator.drills.systems.kinds import fault_shares
 from loopbed_orchestrator.drills.target import Target, victims
 
 
@@ -44,7 +45,7 @@ class Drilling(Work):
         self.judge = DrillJudge(spec, prediction, file.probe.every, options.tolerance)
         self.agenda = Agenda(
             spec,
-            file.faults,
+            fault_shares(file),
             self.judge.look,
             options.seed,
             options.cycles,

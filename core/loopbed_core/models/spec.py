@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, WithJsonSchema
 
 from loopbed_core.errors import Invalid
 from loopbed_core.laws import plain
@@ -26,6 +26,7 @@ from loopbed_core.units import (
 
 SHORTEST_ON_CLOCK = 100 / TICKS_PER_SECOND
 
+M = TypeVar("M", bound=BaseModel)
 Unit = Literal["1", "s", "1/s"]
 Kind = Literal["duration", "number", "probability", "whole"]
 
@@ -126,6 +127,20 @@ def _mean(value: object) -> float:
 def parsed(parse: Callable[[Any], Any]) -> PlainValidator:
     """Marks a field as read by this function, which raises `Invalid`."""
     return PlainValidator(lambda value: parse(value))
+
+
+def validated(kind: type[M], written: Mapping[str, Any]) -> M:
+    """The model with these keys. The first problem is raised as `Invalid`, with its place."""
+    try:
+        return kind.model_validate(written)
+    except ValidationError as errors:
+        error = min(errors.errors(), key=lambda each: each["type"] == "missing")
+        cause = error.get("ctx", {}).get("error")
+        if isinstance(cause, Invalid):
+            raise cause.under(*error["loc"]) from None
+        if error["type"] == "missing":
+            raise Invalid(f"the key {error['loc'][0]!r} is missing") from None
+        raise Invalid(error["msg"], *error["loc"]) from None
 
 
 Duration = Annotated[float, parsed(parse_duration), WithJsonSchema(schemas.DURATION)]

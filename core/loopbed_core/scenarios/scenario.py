@@ -9,14 +9,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-import pydantic
 import yaml
 
 from loopbed_core import limits, models
 from loopbed_core.entries import entry, items
 from loopbed_core.errors import Invalid, Path, hint, quoted
 from loopbed_core.laws.syntax import SIZES
-from loopbed_core.models.spec import Spec
+from loopbed_core.models.spec import Spec, validated
 from loopbed_core.scenarios.document import Document, normal_key
 from loopbed_core.units import minutes_note, parse_choice, parse_whole
 
@@ -104,15 +103,7 @@ def make_spec(model: str, written: Mapping[str, Any]) -> Spec:
         if key not in kind.model_fields:
             known = [*kind.model_fields, *_GENERAL]
             raise Invalid(f"unknown key for the model {model!r}; {hint(key, known)}", key)
-    try:
-        return kind.model_validate(written)
-    except pydantic.ValidationError as errors:
-        error = min(errors.errors(), key=lambda each: each["type"] == "missing")
-        cause = error.get("ctx", {}).get("error")
-        if isinstance(cause, Invalid):
-            raise cause.under(*error["loc"]) from None
-        missing = f"the key {error['loc'][0]!r} is missing" if error["type"] == "missing" else ""
-        raise (Invalid(missing) if missing else Invalid(error["msg"], *error["loc"])) from None
+    return validated(kind, written)
 
 
 def _override(document: Document, key: str, value: Any) -> None:

@@ -61,6 +61,7 @@ class Child:
         folder: Path | None = None,
         log: Path | None = None,
         owned: bool = True,
+        descriptors: Sequence[int] = (),
     ) -> None:
         """Its output is added to `log`, if given. `clean` leaves alone one that is not `owned`."""
         self.name, self._log = name, log
@@ -77,6 +78,7 @@ class Child:
                     env={**os.environ, **environment} | ({OWNER: owner_label()} if owned else {}),
                     cwd=folder,
                     start_new_session=True,
+                    pass_fds=descriptors,
                 )
         except OSError as error:
             cause = f"{error.filename or command[0]}: {error.strerror}"

@@ -13,7 +13,6 @@ from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import cancel
 from loopbed_orchestrator.drills.agenda import Agenda, Order
 from loopbed_orchestrator.drills.prober import Prober
-from loopbed_orchestrator.drills.probes import sender
 from loopbed_orchestrator.drills.rig import Disturbed, Rig
 from loopbed_orchestrator.drills.target import Target
 
@@ -64,7 +63,7 @@ class Course:
         system = target.copy(self.logs and self.logs / f"copy{number}")
         rig = self._rigs[number] = Rig(number, system, target.spec)
         await rig.call(system.open)
-        async with sender(target.file, system.variables, target.function) as send:
+        async with probe.client(system.variables, target.file.folder) as send:
             prober = Prober(send, probe.every, probe.timeout)
             probing = asyncio.create_task(prober.run())
             try:

@@ -10,7 +10,7 @@ from bisect import bisect_left, insort
 
 from loopbed_core.system.tasks import cancel
 from loopbed_core.units import format_duration
-from loopbed_orchestrator.drills.probes import Send, Unserved
+from loopbed_orchestrator.drills.probes.base import Send, Unserved
 
 #: A probe is late if it leaves after the next one was due, and by at least this.
 _LATE = 0.05

@@ -15,6 +15,7 @@ from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import format_duration
 from loopbed_orchestrator.drills.agenda import Order
+from loopbed_orchestrator.drills.breaking import Breakage
 from loopbed_orchestrator.drills.prober import Prober
 from loopbed_orchestrator.drills.systems.base import System
 
@@ -76,8 +77,12 @@ class Rig:
                 self.ports, since = self.ports | ports, prober.next
                 self.to_listen = 2 * waited + 2
             if unready and prober.calm(0, prober.every):
-                unready, since = await self.call(self.system.hook, "ready", limit), prober.next
-            if waited < limit and await self.call(self.system.starting):
+                unready, since = (
+                    await self.call(self.system.run, "ready", self.system.file.ready, limit),
+                    prober.next,
+                )
+            unhealthy = await self.call(self.system.unhealthy)
+            if waited < limit and unhealthy:
                 since = prober.next
             all_listen = len(self.ports) == len(self.system.ports) or waited > _TO_LISTEN
             if all_listen and not unready and prober.calm(since, self.settle):
@@ -124,7 +129,7 @@ class Rig:
 
     async def _fail(self, order: Order, parts: list[str]) -> bool:
         """Break the parts and hold the fault. False if the service hung."""
-        await self.call(self.system.inject, parts, order.fault)
+        await self.call(self.breakage.take, order.members)
         if order.kind != "blackout":
             return await self._until_calm(self.prober.next, self._promise(order.members))
         await asyncio.sleep(self.settle)
@@ -137,10 +142,13 @@ class Rig:
             waited = time.monotonic() - began
             # A port may be only a leader's, so that silence there is no fault.
             silent = self.ports - await self.call(self.system.listening)
-            if (silent and waited < self.to_listen) or await self.call(self.system.starting):
+            unhealthy = await self.call(self.system.unhealthy)
+            if (silent and waited < self.to_listen) or unhealthy:
                 trouble = "it is not healthy"
             else:
-                trouble = await self.call(self.system.hook, "ready", self.patience)
+                trouble = await self.call(
+                    self.system.run, "ready", self.system.file.ready, self.patience
+                )
             if not trouble or waited > max(self.patience, self.to_listen):
                 return trouble
             await asyncio.sleep(0.2)
@@ -148,7 +156,7 @@ class Rig:
 
     async def _recover(self, parts: list[str], fault: str) -> tuple[bool, str]:
         """Mend and watch. Returns whether the service settled, and what else went wrong."""
-        await self.call(self.system.mend, parts, fault)
+        await self.call(self.breakage.mend)
         began = self.prober.next
         trouble = await self._await_return()
         if not await self._until_calm(began):
@@ -156,7 +164,9 @@ class Rig:
         if trouble := trouble or await self._gone():
             return True, f"redundancy did not return: {trouble}"
         since = self.prober.known
-        trouble = await self.call(self.system.hook, "verify", max(self.patience, 60))
+        trouble = await self.call(
+            self.system.run, "verify", self.system.file.verify, max(self.patience, 60)
+        )
         quiet = not self.prober.failures(since, self.prober.next)
         return quiet or await self._until_calm(self.prober.next), trouble
 
@@ -169,6 +179,7 @@ class Rig:
         prober, file = self.prober, self.system.file
         await self._wait(order)
         self.pass_idle_time()
+        self.breakage = Breakage(self.system, file.known_faults[order.fault])
         held, settled, problem = file.parts(*order.first), True, ""
         if order.first:
             [member] = order.first

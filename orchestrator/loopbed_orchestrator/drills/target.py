@@ -8,40 +8,42 @@ from pathlib import Path
 
 from loopbed_core.errors import InputError
 from loopbed_core.models.service import ServiceSpec
-from loopbed_orchestrator.drills.probes import load_function
-from loopbed_orchestrator.drills.reading import checks
-from loopbed_orchestrator.drills.reading.system_file import SystemFile
-from loopbed_orchestrator.drills.systems import compose_file
-from loopbed_orchestrator.drills.systems.base import System
-from loopbed_orchestrator.drills.systems.commands import Commands, refuse_if_broken
+from loopbed_orchestrator.drills import checks
+from loopbed_orchestrator.drills.system_file import SystemFile
+from loopbed_orchestrator.drills.systems import compose_file, kinds
+from loopbed_orchestrator.drills.systems.base import System, stand_ins
+from loopbed_orchestrator.drills.systems.commands import refuse_if_broken
 from loopbed_orchestrator.drills.systems.compose import Compose
-from loopbed_orchestrator.drills.systems.processes import Processes
 
 
 def victims(file: SystemFile, spec: ServiceSpec) -> list[str]:
     """The members that will be broken."""
-    tiers = [tier for tier in spec.tiers if tier.drill and (tier.spares or not file.commands)]
+    blackout = kinds.blackout_fault(file)
+    tiers = [tier for tier in spec.tiers if tier.drill and (tier.spares or blackout)]
     if not tiers:
-        why = "no tier has both a spare and" if file.commands else "no tier has"
+        why = "no tier has" if blackout else "no tier has both a spare and"
         raise InputError(f"there is nothing to drill: {why} `drill: true`")
     return [member for tier in tiers for member in tier.members]
 
 
 def _threat(file: SystemFile, spec: ServiceSpec) -> str:
     broken = ", ".join(file.parts(*victims(file, spec)))
-    return f"drills would break {broken}, again and again, by {' or '.join(file.faults)}"
+    faults = " or ".join(kinds.fault_shares(file))
+    whole = ", and once a whole tier together" if file.blackout else ""
+    return f"drills would break {broken}, again and again, by {faults}{whole}"
 
 
 def rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
     """What a run would do, with nothing run. A copy's own variables stay as they are written."""
-    variables = {name: name.join(("${", "}")) for name in checks.stand_ins(file)}
-    broken = file.parts(*victims(file, spec))
+    variables = {name: name.join(("${", "}")) for name in stand_ins(file)}
+    members = victims(file, spec)
+    names = file.parts(*members) if file.commands else members
     yield _threat(file, spec)
     if file.compose:
         yield f"compose: up -d, on {file.compose}, as a project of its own"
-    for path, command in checks.commands_of(file):
+    for path, command, per_member in checks.commands_of(file):
         name = " ".join(map(str, path[path[0] in ("commands", "processes") :]))
-        for member in broken if path[0] == "commands" else [""]:
+        for member in names if per_member else [""]:
             words = command.words(variables | ({"MEMBER": member} if member else {}))
             yield f"{name} {member}".strip() + f": {shlex.join(words)}"
 
@@ -58,7 +60,8 @@ class Target:
             reason = next(compose_file.shared_things(file, self.config), reason)
         if file.commands:
             refuse_if_broken(file)
-        self.function = load_function(file)
+        with file.at("probe"):
+            file.probe.load(file.folder)
         self.copies = 1 if reason or file.commands else copies
         lowered = self.copies < copies and not file.commands
         self.notes = [f"only one copy ran, since {reason}"] * lowered
@@ -72,5 +75,5 @@ class Target:
 
     def copy(self, logs: Path | None) -> System:
         if self.file.compose:
-            return Compose(self.file, logs, self.patience, self.config)
-        return (Commands if self.file.commands else Processes)(self.file, logs, self.patience)
+            return Compose(self.file, logs, self.patience, self.config["services"])
+        return kinds.SYSTEMS[self.file.kind](self.file, logs, self.patience)

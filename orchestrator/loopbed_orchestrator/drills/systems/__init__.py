@@ -1,1 +1,1 @@
-"""The ways to start, break and mend one copy: as processes, under Compose, or by commands."""
+"""The kinds of system, one in each file. Each starts a copy, and offers faults what it can."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import random
 import re
 import socket
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -15,7 +17,9 @@ from pathlib import Path
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.children import Child
 from loopbed_core.system.files import writing
-from loopbed_orchestrator.drills.reading.system_file import SystemFile
+from loopbed_orchestrator.drills.system_file import SystemFile
+from loopbed_orchestrator.drills.systems.process_tree import ProcessTree
+from loopbed_orchestrator.drills.words import Command
 from loopbed_orchestrator.hosts.scratch import Scratch
 
 #: Under the range that systems hand to clients, one of which could take a killed member's port.
@@ -44,6 +48,12 @@ def free_ports(names: Sequence[str]) -> dict[str, str]:
     return {name: str(port) for name, port in ports.items()}
 
 
+def stand_ins(file: SystemFile) -> dict[str, str]:
+    """Variables as a copy would have them. No real service is likely to have these ports."""
+    ports = {name: str(65_001 - index) for index, name in enumerate(file.ports)}
+    return ports | {"DIR": os.path.join(os.sep, "loopbed-copy")}
+
+
 class Abandoned(Exception):
     """The run is ending, so a command was cut short."""
 
@@ -58,46 +68,59 @@ class System(ABC):
         self.scratch = Scratch()
         self.logs = logs or self.scratch.path
         self.variables = self.ports | {"DIR": str(self.scratch.folder)}
-        self._setup: Child | None = None
+        #: The commands that run, or have left something running.
+        self._children: list[Child] = []
 
     def log(self, name: str) -> Path:
         """The file for the output of a process or a service."""
         safe = re.sub(r"[^a-z0-9_-]+", "_", name.lower())[:60].lstrip("-")
-        tag = f"-{hashlib.sha256(name.encode()).hexdigest()[:6]}" * (safe != name)
+        tag = "" if safe == name else f"-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
         with writing(self.logs):
             self.logs.mkdir(parents=True, exist_ok=True)
         return self.logs / f"{safe}{tag}.log"
 
-    def spawn(self, name: str, words: Sequence[str], log: Path) -> Child:
-        child = Child(name, words, self.variables, folder=self.file.folder, log=log)
+    def spawn(self, name: str, words: Sequence[str], log: Path, **more: str) -> Child:
+        """What it starts ends with the copy at the latest."""
+        for done in [c for c in self._children if isinstance(c, ProcessTree) and c.is_empty]:
+            done.kill()
+            self._children.remove(done)
+        kind = Child if sys.platform == "win32" else ProcessTree
+        child = kind(name, words, self.variables | more, folder=self.file.folder, log=log)
+        self._children.append(child)
         self.scratch.enlist(child.pid)
         return child
+
+    def sleep(self, seconds: float) -> None:
+        if self.ending.wait(seconds):
+            raise Abandoned
 
     def wait(self, child: Child, timeout: float) -> bool:
         """Whether it ended by itself, and well."""
         child.end_input()
         deadline = time.monotonic() + timeout
         while child.alive and time.monotonic() < deadline:
-            if self.ending.wait(0.01):
-                child.kill()
-                raise Abandoned
+            self.sleep(0.01)
         return child.code == 0
 
-    def hook(self, name: str, timeout: float) -> str:
-        """Run `setup`, `ready` or `verify`, if given. Returns what went wrong, if anything."""
-        if not (command := self.file.hooks.get(name)):
+    def run(self, key: str, command: Command | None, timeout: float, member: str = "") -> str:
+        """Run a command of the file, if it is given. Returns what went wrong, if anything."""
+        if not command:
             return ""
-        words = command.resolved(self.variables, self.file.folder)
-        child = self.spawn(f"`{name}`", words, self.log(name).with_suffix(".txt"))
-        if name == "setup":  # what it starts may stay for as long as the copy
-            self._setup = child
+        own = {"MEMBER": member} if member else {}
+        words = command.resolved(self.variables | own, self.file.folder)
+        name = f"`{key}` for {member}" if member else f"`{key}`"
+        child = self.spawn(name, words, self.log(key).with_suffix(".txt"), **own)
         trouble = "" if self.wait(child, timeout) else child.last_words(1)
-        if name != "setup":
-            child.kill()
+        if key != "setup":  # what that starts may stay for as long as the copy
+            child.send("SIGKILL")
         return trouble
 
+    def names(self, member: str) -> list[str]:
+        """The values of `$MEMBER` that stand for a member."""
+        return [member]
+
     def open(self) -> None:
-        if trouble := self.hook("setup", float("inf")):
+        if trouble := self.run("setup", self.file.setup, float("inf")):
             raise InfrastructureError(trouble)
         self.start()
 
@@ -105,8 +128,8 @@ class System(ABC):
         try:
             self.stop()
         finally:
-            if self._setup:
-                self._setup.kill()
+            for child in self._children:
+                child.kill()
             self.scratch.remove()
             _given.difference_update(map(int, self.ports.values()))
 
@@ -117,12 +140,6 @@ class System(ABC):
     def start(self) -> None: ...
 
     @abstractmethod
-    def inject(self, parts: Sequence[str], fault: str) -> None: ...
-
-    @abstractmethod
-    def mend(self, parts: Sequence[str], fault: str) -> None: ...
-
-    @abstractmethod
     def stop(self) -> None:
         """Leave nothing running that we started, and nothing broken that we did not."""
 
@@ -130,9 +147,13 @@ class System(ABC):
         """The parts that no longer run, each with its exit code and its last words."""
         return {}
 
-    def starting(self) -> bool:
-        """Whether some part says that it is not yet healthy."""
-        return False
+    def unhealthy(self) -> list[str]:
+        """The parts whose own health check has not yet passed."""
+        return []
+
+    def time_to_be_healthy(self) -> float:
+        """How long the system's own health checks may take to say that a sound part is."""
+        return 0.0
 
     def last_lines(self) -> list[str]:
         return []

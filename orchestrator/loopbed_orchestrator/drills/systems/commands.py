@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from loopbed_core.errors import InfrastructureError, InputError, Invalid, quoted
 from loopbed_core.system.children import Child
 from loopbed_core.system.files import writing
-from loopbed_orchestrator.drills.reading.system_file import SystemFile
+from loopbed_orchestrator.drills.abilities import UserCommands
+from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems.base import Abandoned, System
 from loopbed_orchestrator.drills.systems.journal import Journal
 
@@ -23,10 +24,7 @@ def _run(file: SystemFile, journal: Journal, step: str, fault: str, member: str,
     with file.at("commands", fault, step):
         if fault not in file.commands:
             raise Invalid(f"is missing, and {quoted(member)} needs it")
-        remedy = file.commands[fault]
-        words = (remedy.breaks if step == "break" else remedy.mends).resolved(
-            variables, file.folder
-        )
+        words = file.commands[fault].by_key()[step].resolved(variables, file.folder)
     name = f"the `{step}` of {fault} for {member}"
     child = Child(name, words, variables, folder=file.folder, log=log, owned=False)
     child.end_input()
@@ -75,7 +73,7 @@ def refuse_if_broken(file: SystemFile) -> None:
         raise InputError(f"an earlier run was cut short, and {journal.entries.due}")
 
 
-class Commands(System):
+class Commands(System, UserCommands):
     journal: Journal | None = None
 
     def open(self) -> None:
@@ -91,19 +89,23 @@ class Commands(System):
     def start(self) -> None:
         """It runs already."""
 
-    def inject(self, parts: Sequence[str], fault: str) -> None:
-        assert self.journal
-        for member in parts:
-            if self.ending.is_set():
-                raise Abandoned
-            self.journal.entries.faults.append((fault, member))
-            self.journal.save()
-            _run(self.file, self.journal, "break", fault, member, self.log(member))
+    def names(self, member: str) -> list[str]:
+        return self.file.parts(member)
 
-    def mend(self, parts: Sequence[str], fault: str) -> None:
+    def run_break(self, fault: str, part: str) -> None:
         assert self.journal
-        for member in parts:
-            _mend(self.file, self.journal, fault, member, self.log(member))
+        if self.ending.is_set():
+            raise Abandoned
+        self.journal.entries.faults.append((fault, part))
+        self.journal.save()
+        _run(self.file, self.journal, "break", fault, part, self.log(part))
+
+    def run_mend(self, fault: str, part: str) -> None:
+        assert self.journal
+        _mend(self.file, self.journal, fault, part, self.log(part))
+
+    def run_landed(self, fault: str, part: str) -> str:
+        return self.run("landed", self.file.commands[fault].landed, self.patience, part)
 
     def stop(self) -> None:
         if self.journal:

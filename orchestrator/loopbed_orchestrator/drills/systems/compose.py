@@ -5,14 +5,16 @@ from __future__ import annotations
 import contextlib
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.children import last_lines
 from loopbed_core.system.files import writing
-from loopbed_orchestrator.drills.reading.system_file import SystemFile
+from loopbed_orchestrator.drills.abilities import Freezes, Links, Parts, Restarts
+from loopbed_orchestrator.drills.system_file import SystemFile
+from loopbed_orchestrator.drills.systems import containers
 from loopbed_orchestrator.drills.systems.base import Abandoned, System
 from loopbed_orchestrator.drills.systems.compose_file import compose_command
 from loopbed_orchestrator.hosts import images, projects
@@ -31,12 +33,12 @@ def _docker() -> Iterator[None]:
         raise InfrastructureError(f"Docker failed: {cause}") from None
 
 
-class Compose(System):
+class Compose(System, Restarts, Freezes, Links):
     def __init__(
-        self, file: SystemFile, logs: Path | None, patience: float, config: Mapping[str, Any]
+        self, file: SystemFile, logs: Path | None, patience: float, services: Mapping[str, Any]
     ) -> None:
         super().__init__(file, logs, patience)
-        self.config, self.project = config, projects.new_project()
+        self.services, self.project = services, projects.new_project()
         self.client: Any = None
         self.cut_short = False
         #: By container: its settings from before the fault.
@@ -48,21 +50,24 @@ class Compose(System):
         words = [*compose_command(self.file, self.project), *arguments]
         child = self.spawn("Compose", words, self.log("compose").with_suffix(".txt"))
         self.cut_short = True
-        went_well = self.wait(child, float("inf"))
+        try:
+            went_well = self.wait(child, float("inf"))
+        finally:
+            child.send("SIGKILL")
         self.cut_short = False
         if not went_well:
             raise InfrastructureError("; ".join([child.last_words(), *self._said(ended=True)]))
 
     def start(self) -> None:
         self.client = images.connect()
-        services = self.config["services"].items()
+        services = self.services.items()
         # An image with a name of its own is the user's, and is built only if it is missing.
         if built := [name for name, keys in services if "build" in keys and "image" not in keys]:
             with _BUILDING:
                 self._compose("build", "--force-rm", *built)
         self._compose("up", "-d")
 
-    def _containers(self, parts: Sequence[str] | None = None) -> list[tuple[str, Any]]:
+    def _containers(self, parts: Parts | None = None) -> list[tuple[str, Any]]:
         """Each with its service."""
         ours = {"label": f"{projects.PROJECT_LABEL}={self.project}"}
         found = self.client.containers.list(all=True, filters=ours, ignore_removed=True)
@@ -71,39 +76,79 @@ class Compose(System):
             raise InfrastructureError(f"the service {part} has no container")
         return [(name, each) for name, each in named if parts is None or name in parts]
 
-    def inject(self, parts: Sequence[str], fault: str) -> None:
-        with _docker():
-            for name, container in self._containers(parts):
-                self.before[container.id] = container.attrs
-                networks = container.attrs["NetworkSettings"]["Networks"]
-                if fault == "kill":
-                    container.update(restart_policy={"Name": "no"})
-                    container.kill()
-                elif fault == "pause":
-                    container.pause()
-                elif not networks.keys() - {"host", "none"}:
-                    raise InfrastructureError(
-                        f"cannot isolate {name}: it has no network of its own"
-                    )
-                else:
-                    for network in networks:
-                        self.client.api.disconnect_container_from_network(container.id, network)
+    @_docker()
+    def crash(self, parts: Parts) -> None:
+        for _, container in self._containers(parts):
+            self.before[container.id] = container.attrs
+            container.update(restart_policy={"Name": "no"})
+            container.kill()
 
-    def mend(self, parts: Sequence[str], fault: str) -> None:
-        with _docker():
-            for _, container in self._containers(parts):
-                before = self.before.pop(container.id)
-                if fault == "kill":
-                    container.start()
-                    if (policy := before["HostConfig"]["RestartPolicy"])["Name"]:
-                        container.update(restart_policy=policy)
-                elif fault == "pause":
-                    container.unpause()
-                else:
-                    self._rejoin(container.id, before["NetworkSettings"]["Networks"])
+    @_docker()
+    def restart(self, parts: Parts) -> None:
+        stopped = self._containers(parts)
+        addresses = {
+            name: containers.address(joined)
+            for name, container in stopped
+            for joined in containers.networks(self.before[container.id]).values()
+        }
+        order = list(containers.start_order(self.services, addresses))
+        for name, container in sorted(stopped, key=lambda each: order.index(each[0])):
+            needed = containers.dependencies(self.services[name])
+            self._await_health([each for each in parts if needed.get(each) == "service_healthy"])
+            container.start()
+            if (policy := self.before.pop(container.id)["HostConfig"]["RestartPolicy"])["Name"]:
+                container.update(restart_policy=policy)
+        # A sidecar that ran on is still in the network that its container had before.
+        owners = {container.id for _, container in stopped}
+        for name, container in self._containers():
+            stranded = name not in parts and containers.network_owner(container.attrs) in owners
+            if stranded and container.status == "running":
+                container.restart(timeout=0)
 
-    def _rejoin(self, container: str, networks: Mapping[str, Any]) -> None:
-        for network, joined in networks.items():
+    def _await_health(self, parts: Parts) -> None:
+        deadline = time.monotonic() + self.time_to_be_healthy() if parts else 0
+        while time.monotonic() < deadline and self._unhealthy(parts):
+            self.sleep(0.2)
+
+    @_docker()
+    def running(self, parts: Parts) -> list[str]:
+        return [name for name, each in self._containers(parts) if each.status != "exited"]
+
+    @_docker()
+    def freeze(self, parts: Parts) -> None:
+        for _, container in self._containers(parts):
+            container.pause()
+
+    @_docker()
+    def thaw(self, parts: Parts) -> None:
+        for _, container in self._containers(parts):
+            container.unpause()
+
+    @_docker()
+    def awake(self, parts: Parts) -> list[str]:
+        return [name for name, each in self._containers(parts) if each.status != "paused"]
+
+    @_docker()
+    def disconnect(self, parts: Parts) -> None:
+        found = self._containers(parts)
+        ids = {container.id for _, container in found}
+        for name, container in found:
+            networks = containers.networks(container.attrs)
+            if not networks and containers.network_owner(container.attrs) not in ids:
+                raise InfrastructureError(f"cannot isolate {name}: it has no network of its own")
+            self.before[container.id] = container.attrs
+            for network in networks:
+                self.client.api.disconnect_container_from_network(container.id, network)
+
+    @_docker()
+    def reconnect(self, parts: Parts) -> None:
+        """By address, since Docker hands out the lowest that is free."""
+        links = [
+            (container.id, network, joined)
+            for _, container in self._containers(parts)
+            for network, joined in containers.networks(self.before.pop(container.id)).items()
+        ]
+        for container, network, joined in sorted(links, key=lambda e: containers.address(e[2])):
             fixed = joined.get("IPAMConfig") or {}
             self.client.api.connect_container_to_network(
                 container,
@@ -114,6 +159,10 @@ class Compose(System):
                 ipv6_address=fixed.get("IPv6Address"),
             )
 
+    @_docker()
+    def connected(self, parts: Parts) -> list[str]:
+        return [name for name, each in self._containers(parts) if containers.networks(each.attrs)]
+
     def ended(self) -> dict[str, tuple[int, str]]:
         found = {}
         with _docker():
@@ -121,12 +170,22 @@ class Compose(System):
                 if container.status in ("exited", "dead", "restarting"):
                     code = container.attrs["State"]["ExitCode"]
                     said = last_lines(container.logs(tail=20).decode(errors="replace"))
-                    found[name] = code, f"{name} exited with code {code}" + f": {said}" * bool(said)
+                    ending = f"{name} exited with code {code}"
+                    found[name] = code, f"{ending}: {said}" if said else ending
         return found
 
-    def starting(self) -> bool:
-        with _docker():
-            return any(each.health in ("starting", "unhealthy") for _, each in self._containers())
+    def _unhealthy(self, parts: Parts | None = None) -> list[str]:
+        """A service that has finished keeps its last health for ever, so it is left out."""
+        running = [each for each in self._containers(parts) if each[1].status != "exited"]
+        return [name for name, each in running if each.health in ("starting", "unhealthy")]
+
+    @_docker()
+    def unhealthy(self) -> list[str]:
+        return self._unhealthy()
+
+    @_docker()
+    def time_to_be_healthy(self) -> float:
+        return max(containers.time_to_be_healthy(each.attrs) for _, each in self._containers())
 
     def _said(self, *, ended: bool = False) -> list[str]:
         with _docker():

@@ -7,15 +7,16 @@ import re
 import subprocess
 from collections.abc import Iterator, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.system.children import last_lines
-from loopbed_orchestrator.drills.reading.checks import stand_ins
-from loopbed_orchestrator.drills.reading.system_file import SystemFile
-from loopbed_orchestrator.drills.reading.words import expand, find_program
+from loopbed_orchestrator.drills.system_file import SystemFile
+from loopbed_orchestrator.drills.systems.base import stand_ins
+from loopbed_orchestrator.drills.words import expand, find_program
 
 _STAND_IN = "loopbed-project"
 
@@ -91,7 +92,7 @@ def shared_things(system: SystemFile, config: Mapping[str, Any]) -> Iterator[str
             if port not in ("", "0", *own.values()):
                 yield f"{name} has the fixed host port {port}"
         for path in map(_written_to, service.get("volumes") or []):
-            if path and not path.startswith(own["DIR"]):
+            if path and not Path(path).is_relative_to(own["DIR"]):
                 yield f"{name} can write to the bind mount {path}"
     for kind in "volume", "network":
         for name, keys in (config.get(f"{kind}s") or {}).items():

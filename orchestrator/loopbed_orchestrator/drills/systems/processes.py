@@ -2,51 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterable
 from functools import cached_property
 
-from loopbed_core.system.children import Child, last_lines
+import psutil
+
+from loopbed_core.system.children import last_lines
+from loopbed_orchestrator.drills.abilities import Freezes, Parts, Restarts
 from loopbed_orchestrator.drills.systems.base import System
+from loopbed_orchestrator.drills.systems.process_tree import ProcessTree
 
 
-class Processes(System):
+def _in_words(part: str, processes: Iterable[psutil.Process]) -> list[str]:
+    found = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            found.append(f"process {process.pid} ({process.name()}) of {part}")
+    return found
+
+
+class Processes(System, Restarts, Freezes):
     @cached_property
-    def children(self) -> dict[str, Child]:
+    def trees(self) -> dict[str, ProcessTree]:
         return {}
 
     def _start(self, name: str) -> None:
         words = self.file.processes[name].resolved(self.variables, self.file.folder)
-        self.children[name] = self.spawn(name, words, self.log(name))
+        tree = ProcessTree(name, words, self.variables, folder=self.file.folder, log=self.log(name))
+        self.trees[name] = tree
+        self.scratch.enlist(tree.pid)
 
     def start(self) -> None:
         for name in self.file.processes:
             self._start(name)
 
-    def inject(self, parts: Sequence[str], fault: str) -> None:
+    def crash(self, parts: Parts) -> None:
         for name in parts:
-            self.children[name].send("SIGKILL" if fault == "kill" else "SIGSTOP")
+            self.trees[name].crash()
 
-    def mend(self, parts: Sequence[str], fault: str) -> None:
+    def restart(self, parts: Parts) -> None:
         for name in parts:
-            if fault == "kill":
-                self.children.pop(name).kill()
-                self._start(name)
-            else:
-                self.children[name].send("SIGCONT")
+            self.trees.pop(name).kill()
+            self._start(name)
+
+    def running(self, parts: Parts) -> list[str]:
+        return [each for name in parts for each in _in_words(name, self.trees[name].processes())]
+
+    def freeze(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees[name].freeze()
+
+    def thaw(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees[name].thaw()
+
+    def awake(self, parts: Parts) -> list[str]:
+        return [each for name in parts for each in _in_words(name, self.trees[name].awake())]
 
     def stop(self) -> None:
         """At once, since a copy has nothing worth saving."""
-        while self.children:
-            self.children.popitem()[1].kill()
+        while self.trees:
+            self.trees.popitem()[1].kill()
 
     def ended(self) -> dict[str, tuple[int, str]]:
-        codes = {name: child.code for name, child in self.children.items()}
+        codes = {name: tree.code for name, tree in self.trees.items()}
         return {
-            name: (code, self.children[name].last_words())
+            name: (code, self.trees[name].last_words())
             for name, code in codes.items()
             if code is not None
         }
 
     def last_lines(self) -> list[str]:
-        said = {name: last_lines(child.output(), 2) for name, child in self.children.items()}
+        said = {name: last_lines(tree.output(), 2) for name, tree in self.trees.items()}
         return [f"{name}: {text}" for name, text in said.items() if text]

@@ -39,8 +39,8 @@ def expand(text: str, variables: Variables, *, script: bool = False) -> str:
         if script and re.search(rf"\b{name}=|\b(for|read)\s+(-r\s+)?{name}\b", text):
             return found[0]
         if (known := variables.get(name, os.environ.get(name))) is None:
-            ports = [f"${each}" for each in variables if each.startswith("PORT_")]
-            advice = f"; `ports` gives {', '.join(ports) or 'none'}" * name.startswith("PORT")
+            ports = ", ".join(f"${each}" for each in variables if each.startswith("PORT_"))
+            advice = f"; `ports` gives {ports or 'none'}" if name.startswith("PORT") else ""
             raise Invalid(f"the variable ${name} is not set{advice}")
         return found[0] if script and shlex.quote(known) != known else known
 
@@ -73,7 +73,7 @@ class Command:
                 advice = "use sh -c '...', or a script"
                 raise Invalid(f"no shell runs this, so {operator[1]} would be a word; {advice}")
         else:
-            advice = "; put it in quotes if it holds a colon" * isinstance(value, dict)
+            advice = "; put it in quotes if it holds a colon" if isinstance(value, dict) else ""
             raise Invalid(f"expected a command, got {quoted(value)}{advice}")
         if not words or any("\0" in word for word in words):
             raise Invalid(f"expected a command, got {quoted(value)}")
@@ -84,6 +84,10 @@ class Command:
             expand(word, variables, script=self._is_script(index))
             for index, word in enumerate(self.written)
         ]
+
+    def uses(self, variable: str) -> bool:
+        found = (each for word in self.written for each in _VARIABLE.finditer(word))
+        return any(variable in (each[2], each[3]) for each in found)
 
     def _is_script(self, index: int) -> bool:
         if index < 2 or not re.fullmatch("-[a-z]*c", self.written[index - 1]):

@@ -1,0 +1,133 @@
+"""What can be found wrong with a system file before anything is started."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+from loopbed_core.errors import Invalid, Path, hint, quoted
+from loopbed_core.models.service import ServiceSpec
+from loopbed_orchestrator.drills.system_file import SystemFile
+from loopbed_orchestrator.drills.systems import kinds
+from loopbed_orchestrator.drills.systems.base import stand_ins
+from loopbed_orchestrator.drills.words import Command, expand, find_program
+
+
+class Placed(NamedTuple):
+    path: Path
+    command: Command
+    #: Whether it is run for each member, with `$MEMBER`.
+    per_member: bool = False
+
+
+def commands_of(system: SystemFile) -> Iterator[Placed]:
+    """All that a run may start, each with its place in the file."""
+    for key in "setup", "ready", "verify", "alive", "leader":
+        given = getattr(system, key)
+        if isinstance(given, Command):
+            yield Placed((key,), given, key in ("alive", "leader"))
+        elif given:
+            yield from (Placed((key, tier), command, True) for tier, command in given.items())
+    for name, command in system.processes.items():
+        yield Placed(("processes", name), command)
+    for fault in kinds.fault_shares(system):
+        if commands := system.commands.get(fault):
+            for key, command in commands.by_key().items():
+                yield Placed(("commands", fault, key), command, True)
+    for key, command in system.probe.commands().items():
+        yield Placed(("probe", key), command)
+
+
+def _check_program(system: SystemFile, command: Command, program: str, first: bool) -> None:
+    made_later = not first and system.setup and os.sep in program
+    if find_program(program, system.folder) or made_later or "MEMBER" in command.written[0]:
+        return
+    if os.path.isfile(system.folder / program):
+        advice = f"write ./{program}" if os.access(system.folder / program, os.X_OK) else ""
+        raise Invalid(f"cannot run {quoted(program)}; {advice or 'it is not executable'}")
+    advice = "; to set a variable, begin with env" if "=" in program else ""
+    raise Invalid(f"there is no program {quoted(program)}{advice}")
+
+
+def check_members(system: SystemFile, spec: ServiceSpec, parts: Collection[str] | None) -> None:
+    """`parts` are the processes or services, where they are known."""
+    what = "process" if system.processes else "Compose service"
+    for member, own in system.members.items():
+        with system.at("members", member):
+            if member not in spec.tier_of:
+                cause = f"the scenario has no member {quoted(member)}"
+                raise Invalid(f"{cause}; {hint(member, spec.tier_of)}")
+            for index, part in enumerate(own):
+                if parts is not None and part not in parts:
+                    raise Invalid(f"there is no {what} {quoted(part)}; {hint(part, parts)}", index)
+    for member, tier in spec.tier_of.items():
+        if tier.drill and parts is not None and system.parts(member)[0] not in parts:
+            with system.at("processes" if system.processes else "compose"):
+                raise Invalid(
+                    f"there is no {what} for the member {quoted(member)}, only "
+                    f"{', '.join(parts)}; name one in `members`, or give the tier "
+                    f"{quoted(tier.name)} `drill: false`"
+                )
+
+
+def _check_faults(system: SystemFile) -> None:
+    possible = kinds.possible_faults(system)
+    as_mapping = isinstance(system.document.data.get("faults"), Mapping)
+    for index, name in enumerate(system.faults):
+        if name not in possible:
+            advice = hint(name, possible)
+            if fault := system.known_faults.get(name):
+                advice = f"it needs `{'` or `'.join(kinds.kinds_that_make(fault))}`"
+            with system.at("faults", name if as_mapping else index):
+                raise Invalid(f"unknown fault {quoted(name)}; {advice}")
+    with system.at("blackout"):
+        if system.blackout and not kinds.blackout_fault(system):
+            raise Invalid("needs a fault that takes a member away, which is one with no `landed`")
+        if system.blackout is False and not system.commands:
+            advice = "to spare a tier, give it `drill: false` in the scenario"
+            raise Invalid(f"only a system that already runs can go without one; {advice}")
+
+
+def _check_leader(system: SystemFile, spec: ServiceSpec) -> None:
+    tiers = [tier.name for tier in spec.tiers]
+    for name in system.leader if isinstance(system.leader, dict) else []:
+        if name not in tiers:
+            with system.at("leader", name):
+                raise Invalid(f"the scenario has no tier {quoted(name)}; {hint(name, tiers)}")
+
+
+def check(system: SystemFile, spec: ServiceSpec) -> None:
+    variables = stand_ins(system)
+    if system.processes and sys.platform == "win32":
+        with system.at("processes"):
+            raise Invalid("needs signals that Windows lacks; use `compose`")
+    _check_faults(system)
+    _check_leader(system, spec)
+    check_members(system, spec, system.processes or None)
+    for path, command, per_member in commands_of(system):
+        with system.at(*path):
+            own = variables | ({"MEMBER": "member"} if per_member else {})
+            _check_program(system, command, command.words(own)[0], path == ("setup",))
+    with system.at("probe"):
+        system.probe.check(variables, system.folder)
+    with system.at("compose"):
+        if system.compose and not os.path.isfile(system.folder / expand(system.compose, {})):
+            raise Invalid(f"there is no file {quoted(system.compose)} in {system.folder}")
+
+
+def why_one_copy(system: SystemFile) -> str:
+    """Why copies could not tell themselves apart; nothing if they can."""
+    variables = stand_ins(system)
+    if port := system.probe.port(variables):
+        own = str(port) in variables.values()
+        return "" if own else "the probe's port is fixed, and not one of `ports`"
+    if system.ports or system.compose:
+        return ""
+    # With no port of its own, a copy is known by its folder alone.
+    probe = [("the probe", command) for command in system.probe.commands().values()]
+    for name, command in [*system.processes.items(), *probe]:
+        if not command.uses("DIR"):
+            return f"the system file has no `ports`, and {name} does not use $DIR"
+    return ""

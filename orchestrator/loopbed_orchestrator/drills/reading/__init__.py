@@ -1,1 +1,0 @@
-"""Reads and checks a system file. Nothing here runs anything."""

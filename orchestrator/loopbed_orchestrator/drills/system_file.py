@@ -1,0 +1,206 @@
+"""The system file: how to start a user's system, break it and probe it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, WithJsonSchema
+
+from loopbed_core import limits
+from loopbed_core.entries import entry, items, only_keys
+from loopbed_core.errors import Invalid, quoted
+from loopbed_core.models import schemas
+from loopbed_core.models.spec import parsed
+from loopbed_core.scenarios import textfile
+from loopbed_core.scenarios.document import Document, parse_document
+from loopbed_core.units import (
+    parse_flag,
+    parse_name,
+    parse_number,
+    parse_probability,
+    positive_duration,
+)
+from loopbed_orchestrator.drills.faults.base import BUILT_IN, Fault
+from loopbed_orchestrator.drills.faults.custom import Custom, FaultCommands
+from loopbed_orchestrator.drills.keys import (
+    COMMAND,
+    WORD,
+    Keys,
+    OptionalCommand,
+    entries_of,
+    exactly_one,
+    named,
+    parse_text,
+)
+from loopbed_orchestrator.drills.probes import PROBES, parse_probe
+from loopbed_orchestrator.drills.probes.base import PositiveDuration, Probe
+from loopbed_orchestrator.drills.words import Command, port_variable
+
+KINDS = ("processes", "compose", "commands")
+#: The mappings whose keys are the user's own names.
+_NAMED = ("processes", "commands", "members", "faults", "headers", "leader")
+_NAMES = schemas.either(schemas.NAME, {"type": "array", "items": schemas.NAME})
+
+
+def _names(value: object) -> list[str]:
+    return items(value if isinstance(value, list) else [value], parse_name, 1)
+
+
+def _ports(value: object) -> list[str]:
+    names = [] if value in (None, []) else [port_variable(name) for name in _names(value)]
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise Invalid(f"gives ${name} a second time", index)
+    return names
+
+
+def _share(value: object) -> float:
+    found = parse_probability(value) if "%" in str(value) else parse_number(value)
+    if not 0 <= found < math.inf:
+        raise Invalid(f"expected a share such as 80%, got {quoted(value)}")
+    return found
+
+
+def _faults(value: object) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(_names(value), 1.0)
+    shares = {name: entry(value, name, _share) for name in value}
+    total = sum(shares.values())
+    in_percent = any("%" in str(each) for each in value.values())
+    if not total or (in_percent and abs(total - 1) > 0.015):
+        raise Invalid(f"the shares add up to {total:.0%}, not 100%")
+    return shares
+
+
+def _leader(value: object) -> Command | dict[str, Command]:
+    if isinstance(value, Mapping):
+        return named(Command.parse, "db: ./is-primary $MEMBER")(value)
+    return Command.parse(value)
+
+
+def _background(value: object) -> float:
+    if (share := parse_probability(value)) >= 0.5:
+        raise Invalid(f"expected a share under 50%, such as 0.1%; got {quoted(value)}")
+    return share
+
+
+class SystemFile(Keys):
+    processes: Annotated[
+        dict[str, Command],
+        parsed(named(Command.parse, "web1: ./server")),
+        WithJsonSchema(entries_of(COMMAND)),
+    ] = Field(default={})
+    compose: Annotated[str | None, parsed(parse_text), WithJsonSchema(WORD)] = None
+    commands: Annotated[
+        dict[str, FaultCommands],
+        parsed(named(FaultCommands.read, "kill: {break: ..., mend: ...}")),
+        WithJsonSchema(entries_of(FaultCommands.json_schema())),
+    ] = Field(default={})
+    members: Annotated[
+        dict[str, list[str]],
+        parsed(named(_names, "db1: [redis1, sentinel1]")),
+        WithJsonSchema(entries_of(_NAMES)),
+    ] = Field(default={})
+    #: The names of their variables.
+    ports: Annotated[
+        list[str], parsed(_ports), WithJsonSchema(schemas.either(_NAMES, {"type": "null"}))
+    ] = Field(default=[])
+    probe: Annotated[
+        Probe,
+        parsed(parse_probe),
+        WithJsonSchema(schemas.either(*(each.json_schema() for each in PROBES.values()))),
+    ]
+    #: Weights, as they were written.
+    faults: Annotated[
+        dict[str, float],
+        parsed(_faults),
+        WithJsonSchema(schemas.either(_NAMES, entries_of(WORD))),
+    ] = Field(default={})
+    setup: OptionalCommand = None
+    ready: OptionalCommand = None
+    verify: OptionalCommand = None
+    alive: OptionalCommand = None
+    leader: Annotated[
+        Command | dict[str, Command] | None,
+        parsed(_leader),
+        WithJsonSchema(schemas.either(COMMAND, entries_of(COMMAND))),
+    ] = None
+    blackout: Annotated[bool | None, parsed(parse_flag), WithJsonSchema(schemas.FLAG)] = None
+    background: Annotated[float, parsed(_background), WithJsonSchema(schemas.PROBABILITY)] = 0.001
+    settle: PositiveDuration = 2.0
+    patience: Annotated[
+        float | None, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)
+    ] = None
+
+    _path: Path
+    _document: Document
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def document(self) -> Document:
+        return self._document
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in KINDS if kind in self.model_fields_set)
+
+    @cached_property
+    def known_faults(self) -> dict[str, Fault[Any]]:
+        """A fault of the user's own hides a built-in one of its name."""
+        return BUILT_IN | {name: Custom(name, each) for name, each in self.commands.items()}
+
+    def leader_of(self, tier: str) -> Command | None:
+        return self.leader.get(tier) if isinstance(self.leader, dict) else self.leader
+
+    def parts(self, *members: str) -> list[str]:
+        """The processes, services or names that make up these members."""
+        return list(dict.fromkeys(p for each in members for p in self.members.get(each, [each])))
+
+    @contextmanager
+    def at(self, *path: str | int) -> Iterator[None]:
+        """Give a problem its place in the file."""
+        try:
+            yield
+        except Invalid as problem:
+            raise self.document.error(problem.under(*path)) from None
+
+
+def read_system(path: Path) -> SystemFile:
+    text, _ = textfile.decode(textfile.read_bytes(path, limits.SCENARIO_BYTES), str(path))
+    document = parse_document(text, str(path), named=_NAMED)
+    keys = document.data
+    try:
+        if isinstance(keys, Mapping):
+            if keys.keys() & {"model", "tiers"}:
+                advice = "--system takes the file with the commands and the probe"
+                raise Invalid(f"this is a scenario; {advice}")
+            keys = {name: value for name, value in keys.items() if name != "$schema"}
+        exactly_one(only_keys(keys, *SystemFile.names()), *KINDS)
+        file = SystemFile.read(keys)
+    except Invalid as problem:
+        raise document.error(problem) from None
+    file._path, file._document = path.absolute(), document
+    return file
+
+
+def json_schema() -> schemas.Schema:
+    """For editors. It leaves out what depends on the scenario or on the machine."""
+    own = schemas.one_of(SystemFile.json_schema(), *KINDS)
+    own["properties"]["$schema"] = Field(default={})
+    header = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "loopbed system file",
+    }
+    return header | own | {"$defs": schemas.definitions()}

@@ -1,0 +1,65 @@
+"""What Docker says of a container, and the order in which a project's containers come back."""
+
+from __future__ import annotations
+
+import graphlib
+import ipaddress
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_NANOSECONDS = 1e9
+#: Docker's own, for a health check that leaves them out.
+_INTERVAL = _TIMEOUT = 30 * _NANOSECONDS
+_RETRIES = 3
+
+
+def networks(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Those from which it can be disconnected."""
+    joined = attributes["NetworkSettings"]["Networks"]
+    return {name: each for name, each in joined.items() if name not in ("host", "none")}
+
+
+def network_owner(attributes: Mapping[str, Any]) -> str | None:
+    """For a sidecar: the id of the container whose network it uses."""
+    kind, _, owner = attributes["HostConfig"]["NetworkMode"].partition(":")
+    return owner if kind == "container" else None
+
+
+def address(joined: Mapping[str, Any]) -> int:
+    return int(ipaddress.ip_address(joined.get("IPAddress") or "0.0.0.0"))
+
+
+def time_to_be_healthy(attributes: Mapping[str, Any]) -> float:
+    """The seconds after which Docker itself would call it unhealthy."""
+    check = attributes["Config"].get("Healthcheck")
+    if not check or check.get("Test") == ["NONE"]:
+        return 0.0
+    one_try = (check.get("Interval") or _INTERVAL) + (check.get("Timeout") or _TIMEOUT)
+    total = check.get("StartPeriod", 0) + one_try * (check.get("Retries") or _RETRIES)
+    return float(total / _NANOSECONDS)
+
+
+def dependencies(service: Mapping[str, Any]) -> dict[str, str]:
+    """The services that must start before this one, each with its condition."""
+    found = {}
+    for key in "network_mode", "pid", "ipc":
+        kind, _, name = (service.get(key) or "").partition(":")
+        if kind == "service":
+            found[name] = "service_started"
+    given = service.get("depends_on") or {}
+    for name in given:
+        keys = given[name] if isinstance(given, Mapping) else {}
+        found[name] = keys.get("condition", "service_started")
+    return found
+
+
+def start_order(services: Mapping[str, Any], addresses: Mapping[str, int]) -> Iterator[str]:
+    """As `depends_on` asks; else by address, since Docker hands out the lowest that is free."""
+    graph = graphlib.TopologicalSorter({name: dependencies(services[name]) for name in services})
+    graph.prepare()
+    ready: set[str] = set()
+    while ready := ready | set(graph.get_ready()):
+        first = min(ready, key=lambda name: (addresses.get(name, -1), name))
+        ready.remove(first)
+        graph.done(first)
+        yield first
