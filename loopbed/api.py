@@ -65,6 +65,7 @@ def run(
     system: str | os.PathLike[str] | None = None,
     copies: int | None = None,
     yes: bool = False,
+    rarest: float | str | None = None,
 ) -> Result:
     """Emulate, measure and compare. The options are those of `loopbed run`.
 

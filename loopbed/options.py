@@ -26,7 +26,8 @@ from loopbed_core.wire.protocol import Topics
 from loopbed_node.hosting.loading import check_machine, load_machine
 
 BACK_ENDS = ("local", "sim", "docker", "external")
-_FOR_DRILLS = ("system", "copies", "yes", "dry_run")
+_FOR_DRILLS = ("system", "copies", "rarest", "yes", "dry_run")
+DEFAULTS_BIND_LESS = ("copies", "budget", "rarest")
 #: The options that only some back ends take.
 _ONLY_ON = {
     "broker": ("local", "docker", "external"),
@@ -41,6 +42,12 @@ _ONLY_ON = {
 def _share(value: object) -> float:
     if not 0 < (share := parse_probability(value)) < 1:
         raise Invalid(f"must be above 0% and under 100%, got {quoted(value)}")
+    return share
+
+
+def _rarest(value: object) -> float:
+    if (share := _share(value)) < 0.0001:
+        raise Invalid(f"must be at least 0.01%, which takes 30,000 drills; got {quoted(value)}")
     return share
 
 
@@ -98,6 +105,11 @@ class DrillOptions:
     tolerance: float
     budget: float
     cycles: int | None
+    rarest: float
+    #: Of `copies`, `budget` and `rarest`, those that the user gave, since a default binds less.
+    given: list[str]
+    #: Of the system file, once that has been read.
+    digest: str | None = None
 
     @classmethod
     def checked(cls, scenario: Scenario, **given: Any) -> DrillOptions:
@@ -119,8 +131,14 @@ class DrillOptions:
             if name not in taken and value not in ((), [], unset.get(name)):
                 raise InputError(f"--{name.replace('_', '-')} is for emulated nodes, not drills")
         read = _reader(given)
-        copies = read("copies", lambda value: parse_whole(value, 1, limits.COPIES), 4)
-        return cls(read("system", _path), copies, **_common(read))
+        copies = read("copies", lambda value: parse_whole(value, 1, limits.COPIES), 1)
+        return cls(
+            system=read("system", _path),
+            copies=copies,
+            rarest=read("rarest", _rarest, 0.1),
+            given=[name for name in DEFAULTS_BIND_LESS if name in given],
+            **_common(read),
+        )
 
     def recorded(self) -> dict[str, Any]:
         values = vars(self) | {"system": str(self.system.absolute()), "seed": None}

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from loopbed_core.drills import Drill
+from loopbed_core.drills import Background, Drill
 from loopbed_core.tally import Expectation, Moment, Violation
 
 FORMAT = 1
@@ -84,6 +84,11 @@ class PointResult(Struct):
     #: For a real system: in the order in which they ended.
     drills: list[Drill] | None = None
     outages: list[Outages] = []
+    #: By tier: the least share of failovers that a flaw must strike for the drills to show it.
+    resolution: dict[str, float] = {}
+    background: Background | None = None
+    #: What the headline must add to an `agrees`.
+    caveats: list[str] = []
 
 
 class Result(Struct, kw_only=True):
@@ -153,7 +158,8 @@ class Result(Struct, kw_only=True):
         return rows
 
 
-_OPTIONAL = ("nodes", "notes", "lateness", "sensitivities", "outages")
+_OF_DRILLS = ("outages", "resolution", "background", "caveats")
+_OPTIONAL = ("nodes", "notes", "lateness", "sensitivities", *_OF_DRILLS)
 
 
 def _drop_empty(data: dict[str, Any], *keys: str) -> None:

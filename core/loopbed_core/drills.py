@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 DrillKind = Literal["single", "shared", "pair", "blackout"]
+Role = Literal["leader", "follower"]
+#: A tier's single drills are looked at after this many, and after each doubling.
+FIRST_LOOK = 10
 
 
 class Drill(Struct, frozen=True, omit_defaults=True):
@@ -21,14 +24,50 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     outage: float
     return_outage: float
     hang: bool
-    #: It was chosen because of a hang, and not drawn, so it does not count towards a mean.
+    #: It was chosen and not drawn, as after a hang, so it does not count towards a mean.
     repeat: bool = False
     #: What else went wrong: a member that did not return, or the last line of `verify`.
     problem: str = ""
+    #: With a factory, the default is written out too.
+    role: Role | None = field(default_factory=lambda: None)
+    #: How many probes the two outages were counted over.
+    probes: int = 0
+    #: The probes of the time that the fault was held after its outage, and those that failed.
+    #: For a hang, they are those of the second half of the patience.
+    held: int = 0
+    held_failed: int = 0
+    #: For how long two members were seen to lead.
+    two_leaders: float = 0.0
+    #: For a blackout: how long probes went on passing, and whether they always did in the end.
+    delay: float = 0.0
+    blind: bool = False
 
     @property
     def cost(self) -> float:
         return self.outage + self.return_outage
+
+
+class Background(Struct, frozen=True):
+    """The probes that were sent with no fault made."""
+
+    probes: int = 0
+    failed: int = 0
+    #: Runs of consecutive failures.
+    bursts: int = 0
+    #: Why the last one failed.
+    cause: str = ""
+
+    @property
+    def share(self) -> float:
+        return self.failed / max(self.probes, 1)
+
+    def __add__(self, later: Background) -> Background:
+        return Background(
+            self.probes + later.probes,
+            self.failed + later.failed,
+            self.bursts + later.bursts,
+            later.cause or self.cause,
+        )
 
 
 class Strip(Struct, frozen=True):
@@ -43,6 +82,8 @@ class Strip(Struct, frozen=True):
     mended: int
     #: Each stretch of failed probes: its first, and how many.
     failed: list[tuple[int, int]]
+    #: Since this copy's last drill.
+    background: Background = Background()
 
 
 class Evidence(Struct):
@@ -53,3 +94,4 @@ class Evidence(Struct):
     halted: Literal["", "noise", "lateness", "hang"] = ""
     cause: str = ""
     notes: list[str] = []
+    background: Background = Background()

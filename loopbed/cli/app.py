@@ -43,6 +43,10 @@ NodeCommand = Annotated[list[str] | None, opt("N=COMMAND", "Your own program as 
 Workers = Annotated[int | None, opt("N", "Local cores, for sim. Default: all.")]
 Scheduler = Annotated[str | None, opt("ADDRESS", "A Dask cluster, for sim.")]
 Machine = Annotated[str | None, opt("MODULE:CLASS", "Your own node logic.")]
+System = Annotated[Path | None, opt("FILE", "The real system to drill, for a service.")]
+Yes = Annotated[
+    bool, typer.Option("--yes", help="Break a system that already runs, without asking.")
+]
 
 
 def _version(wanted: bool) -> None:
@@ -103,11 +107,14 @@ def run(
     node_command: NodeCommand = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    system: Annotated[Path | None, opt("FILE", "The real system to drill, for a service.")] = None,
-    copies: Annotated[str | None, opt("4", "Copies of it to drill side by side.")] = None,
-    yes: Annotated[
-        bool, typer.Option("--yes", help="Break a system that already runs, without asking.")
-    ] = False,
+    system: System = None,
+    copies: Annotated[
+        str | None, opt("N", "Copies of it to drill side by side. Default: as many as fit.")
+    ] = None,
+    rarest: Annotated[
+        str | None, opt("10%", "Drill until a flaw in this share of failovers would show.")
+    ] = None,
+    yes: Yes = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the system's commands, and run none.")
     ] = False,
@@ -131,6 +138,8 @@ def resume(
     node_command: NodeCommand = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    system: System = None,
+    yes: Yes = False,
     junit: Junit = None,
     no_report: NoReport = False,
     as_json: AsJson = False,

@@ -14,7 +14,7 @@ from loopbed.cli.junit import to_junit
 from loopbed.cli.progress import ProgressBar
 from loopbed.cli.terminal import print_result
 from loopbed.options import DrillOptions, Options
-from loopbed.running.resuming import stored_options
+from loopbed.running.resuming import stored_drill_options, stored_options
 from loopbed.running.runner import Run
 from loopbed.running.work import Work
 from loopbed_analysis.result import Result
@@ -49,8 +49,11 @@ class Outputs:
         begun = any(point.cycles for point in result.points)
         if self.as_json or begun or not result.error:
             print_result(result, self.as_json)
-        if begun and result.status != "finished" and not MODELS[result.model].drilled:
-            say(console(stderr=True), f"to finish it: loopbed resume {shlex.quote(str(folder))}")
+        if begun and result.status != "finished":
+            words = ["loopbed", "resume", str(folder)]
+            if MODELS[result.model].drilled:
+                words += ["--system", result.options["system"]]
+            say(console(stderr=True), f"to finish it: {shlex.join(words)}")
         if self.junit:
             write_atomically(self.junit, to_junit(result))
         if self.report and (folder / layout.RESULT).exists():
@@ -81,23 +84,40 @@ def _confirm(warning: str) -> None:
         raise InputError("nothing was broken; --yes goes ahead, and --dry-run shows the commands")
 
 
+def _plan_drills(
+    scenario: Scenario,
+    options: DrillOptions,
+    outputs: Outputs,
+    yes: bool,
+    stored: StoredRun | None = None,
+) -> tuple[Work, ProgressBar]:
+    from loopbed.running.drilling import Drilling
+
+    watcher = ProgressBar([""], "drills")
+    with redirect_stdout(sys.stderr):  # a user's probe may print
+        work = Drilling(scenario, options, watcher)
+    if stored:
+        work.restore(stored)
+    target = work.target
+    if target.warning and not yes:
+        _confirm(target.warning)
+    outputs.prepare()
+    copies = f" in {target.most_copies} copies" if target.most_copies > 1 else ""
+    copies = " in as many copies as fit" if target.grows else copies
+    watcher.tell(f"drilling {options.system}{copies} with seed {options.seed}")
+    return work, watcher
+
+
 def _drill(scenario: Scenario, given: dict[str, Any], out: Path | None, outputs: Outputs) -> int:
-    from loopbed.running.drilling import Drilling, checked_system
+    from loopbed.running.drilling import checked_system
     from loopbed_orchestrator.drills.target import rehearsal
 
     options = DrillOptions.checked(scenario, **given)
     if given["dry_run"]:
         print(*map(printable, rehearsal(*checked_system(scenario, options))), sep="\n")
         return 0
-    watcher = ProgressBar([""], "drills")
-    with redirect_stdout(sys.stderr):  # a user's probe may print
-        work = Drilling(scenario, options, watcher)
-    if work.target.warning and not given["yes"]:
-        _confirm(work.target.warning)
-    outputs.prepare()
+    work, watcher = _plan_drills(scenario, options, outputs, given["yes"])
     folder = RunFolder.create(out or new_folder(scenario.name), scenario)
-    copies = f" in {work.target.copies} copies" * (work.target.copies > 1)
-    watcher.tell(f"drilling {options.system}{copies} with seed {options.seed}")
     return _execute(work, watcher, folder, outputs)
 
 
@@ -118,9 +138,10 @@ def resume(path: Path, given: dict[str, Any], outputs: Outputs) -> int:
         outputs.deliver(stored.result, path)
         return stored.result.exit_code
     if MODELS[stored.scenario.model].drilled:
-        raise InputError(
-            f"{path}: drills cannot be resumed, since their system has ended; run anew"
-        )
+        options = stored_drill_options(stored, given)
+        drills, watcher = _plan_drills(stored.scenario, options, outputs, given["yes"], stored)
+        folder.mend()
+        return _execute(drills, watcher, folder, outputs)
     work, watcher = _plan(stored.scenario, stored_options(stored, given), outputs)
     work.stored = {(each.point, each.batch): each for each in stored.batches}
     if stored.result.versions != work.versions:

@@ -5,23 +5,28 @@ from __future__ import annotations
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from msgspec import structs
 
 from loopbed.options import DrillOptions
 from loopbed.running.work import Watcher, Work
 from loopbed_analysis.judging.drills.judge import DrillJudge
+from loopbed_analysis.judging.drills.terms import Terms
 from loopbed_analysis.predicting.knobs import predict_fully
 from loopbed_analysis.result import PointResult, Status, Stopped
 from loopbed_analysis.store import layout
-from loopbed_core.drills import Evidence, Strip
-from loopbed_core.errors import InfrastructureError
+from loopbed_analysis.store.reader import StoredRun
+from loopbed_core.drills import Strip
+from loopbed_core.errors import InfrastructureError, InputError
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.tally import Violation
 from loopbed_orchestrator.drills import checks
-from loopbed_orchestrator.drills.agenda import Agenda
-from loopbed_orchestrator.drills.course import Course
+from loopbed_orchestrator.drills.planner import Planner
+from loopbed_orchestrator.drills.runner import Runner
 from loopbed_orchestrator.drills.system_file import SystemFile, read_system
-from loopbed_orchestrator.drills.systems.kinds import fault_shares
+from loopbed_orchestrator.drills.systems.kinds import blackout_fault, fault_shares
 from loopbed_orchestrator.drills.target import Target, victims
 
 
@@ -34,51 +39,92 @@ def checked_system(scenario: Scenario, options: DrillOptions) -> tuple[SystemFil
     return file, spec
 
 
+def _terms(file: SystemFile, spec: ServiceSpec, options: DrillOptions) -> Terms:
+    limited = bool(options.cycles) or "budget" in options.given
+    return Terms(
+        every=file.probe.every,
+        tolerance=options.tolerance,
+        background=file.background,
+        rarest=options.rarest,
+        may_fall_short=limited and "rarest" not in options.given,
+        aimed=[tier.name for tier in spec.tiers if file.leader_of(tier.name)],
+        unchecked=file.unchecked_faults,
+    )
+
+
 class Drilling(Work):
     options: DrillOptions
 
     def __init__(self, scenario: Scenario, options: DrillOptions, watcher: Watcher) -> None:
         super().__init__(scenario, watcher)
         file, spec = checked_system(scenario, options)
-        self.options, self.target = options, Target(file, spec, options.copies)
+        self.options = replace(options, digest=file.digest)
+        self.target = Target(file, spec, options.copies if "copies" in options.given else None)
         prediction = predict_fully(scenario.model, scenario.points[0])
-        self.judge = DrillJudge(spec, prediction, file.probe.every, options.tolerance)
-        self.agenda = Agenda(
+        self.judge = DrillJudge(spec, prediction, _terms(file, spec, options))
+        self.planner = Planner(
             spec,
             fault_shares(file),
-            self.judge.look,
+            self.judge,
             options.seed,
-            options.cycles,
-            singles_only=bool(file.commands),
+            cycles=options.cycles,
+            blackout_fault=blackout_fault(file),
+            overlaps=not file.commands,
         )
-        self.evidence = Evidence(missing=self.agenda.missing)
+        self.evidence = self.planner.evidence()
         self.stopped: Stopped = "cycles" if options.cycles else "verdict"
 
+    def restore(self, run: StoredRun) -> None:
+        """Go on from the drills of a run that was interrupted."""
+        if run.result.options.get("digest") not in (None, self.options.digest):
+            raise InputError(
+                f"{self.options.system} is not the system file that {run.path} began with, "
+                "and drills of two systems cannot be judged together; run anew"
+            )
+        names = {*self.target.spec.tier_of, *(tier.name for tier in self.target.spec.tiers)}
+        names |= {cause.name for cause in self.target.spec.shared}
+        for strip in run.strips:
+            if strip.drill.fail not in names:
+                raise InputError(f"{run.path}: its drills are not those of its scenario")
+            if strip.drill.probes:
+                self.planner.restore(strip.drill, strip.background)
+            else:
+                self.planner.drills.append(structs.replace(strip.drill, repeat=True))
+        if unchecked := sum(not strip.drill.probes for strip in run.strips):
+            note = f"{unchecked} drills of loopbed 0.3.0 count only for their hangs"
+            self.target.notes.append(f"{note}, since their faults were not checked")
+        self.evidence = self.planner.evidence()
+
     async def _measure(self) -> None:
-        def on_drill(strip: Strip) -> bool:
-            self.evidence = course.evidence()
+        def take_stock() -> None:
+            self.evidence = runner.evidence()
+            if "copies" not in self.options.given:
+                self.options = replace(self.options, copies=max(runner.peak, 1))
+
+        def on_drill(strip: Strip) -> None:
+            take_stock()
             self.cycles_run += 1
             if self.folder:
                 self.folder.add_strip(strip)
                 saver.submit(self._save)
-            self.watcher.advance(0, self.agenda.share_done, self.cycles_run, math.inf)
-            return self.judge.is_broken(self.agenda.drills)
+            self.watcher.advance(0, self.planner.share_done, len(self.planner.drills), math.inf)
 
         logs = self.folder.path.absolute() / layout.LOGS if self.folder else None
-        course = Course(self.target, self.agenda, logs, on_drill)
+        runner = Runner(self.target, self.planner, logs, on_drill)
         self.measuring = [time.monotonic()]
         with ThreadPoolExecutor(1) as saver:  # on the event loop, saving would delay the probes
             try:
-                await course.run(self.options.budget)
+                by_default = "budget" not in self.options.given
+                await runner.run(self.options.budget, reach_resolution=by_default)
             finally:
-                self.evidence = course.evidence()
+                take_stock()
                 self.measuring.append(time.monotonic())
-                if course.left:  # it outranks Ctrl-C and any other failure
-                    self.failure = InfrastructureError("; ".join(course.left))
-        if course.out_of_time:
-            self.stopped = "budget"
-        elif self.evidence.missing:
+                if runner.left:  # it outranks Ctrl-C and any other failure
+                    self.failure = InfrastructureError("; ".join(runner.left))
+        if self.planner.settled and self.evidence.missing:
             self.stopped = "verdict"
+        elif self.planner.out_of_time:
+            self.stopped = "budget"
 
     def _findings(self, status: Status) -> tuple[list[PointResult], list[Violation]]:
         ends: dict[str, Stopped | None] = {"running": None, "finished": self.stopped}

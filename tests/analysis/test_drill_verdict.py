@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from drilling import made_up, service, strips, verdicts_at
+from drilling import made_up, service, steady, strips, study
 from loopbed_core.units import YEAR
 from support import ROOT, cli
 
@@ -18,9 +18,9 @@ def nines(value):
 
 @pytest.mark.parametrize(("members", "serving"), [(2, "all"), (5, "one")])
 def test_a_fast_failover_agrees_and_a_slow_one_does_not(members, serving):
-    assert {point.verdict for point in verdicts_at(0.5, members, serving, 6)} == {"agrees"}
-    assert "agrees" not in {point.verdict for point in verdicts_at(1.2, members, serving, 6)}
-    for point in verdicts_at(2, members, serving, 6):
+    assert {point.verdict for point in study(steady(1), members, serving, 6)} == {"agrees"}
+    assert "agrees" not in {point.verdict for point in study(steady(2.4), members, serving, 6)}
+    for point in study(steady(4), members, serving, 6):
         assert point.verdict == "differs"
         assert point.notes[0].startswith("the failover of web takes")
 
@@ -29,12 +29,11 @@ def test_drills_that_all_miss_the_leader_do_not_agree():
     point, _ = made_up(service("abcde", need=4, serving="one"), lambda *_: 0, cycles=10)
     assert (point.verdict, point.measures["failover.web"].measured) == ("inconclusive", 0)
     assert point.measures["failover.web"].high > 0.8
-    assert any("may not have landed" in note for note in point.notes)
 
 
 def test_clean_drills_prove_less_than_they_suggest():
     slo = {"availability": "99.999%"}
-    scenario = service(mttf="0.5 y", repair="30 min", failover="3 s", slo=slo)
+    scenario = service(mttf="0.5 y", repair="30 min", failover="4 s", slo=slo)
     point, _ = made_up(scenario, lambda *_: 0.75 * 2, cycles=30)
     assert nines(point.measures["unavailability"].measured) == 6.7
     assert nines(point.measures["proven_unavailability"].measured) == 4.7
@@ -89,7 +88,7 @@ def test_hangs_within_the_coverage_pass_and_a_member_that_always_hangs_does_not(
     assert {point.verdict for point in points} == {"agrees"}
     point, violations = made_up(scenario, lambda order, _: None if order.fail == "b" else 0.1)
     assert (point.verdict, violations) == ("differs", [])
-    assert [each.repeat for each in point.drills if each.hang] == [False, True, True, True]
+    assert [each.repeat for each in point.drills if each.hang] == [False, *[True] * 4]
     assert point.notes[0].startswith("losing b alone")
 
 

@@ -30,10 +30,12 @@ def test_a_sound_system_agrees_after_all_four_kinds_of_drill():
     [point] = result.to_dict()["points"]
     assert (result.verdict, result.to_dict()) == ("agrees", json.loads(result.to_json()))
     assert {each["kind"] for each in point["drills"]} == {"single", "shared", "pair", "blackout"}
-    keys = ["kind", "down", "fail", "fault", "outage", "return_outage", "hang"]
-    assert (list(point["drills"][0]), strips("out")) == (keys, point["cycles"])
+    keys = {"kind", "down", "fail", "fault", "outage", "return_outage", "hang", "role"}
+    assert all(keys <= each.keys() for each in point["drills"])
+    assert (point["drills"][0]["kind"], strips("out")) == ("blackout", point["cycles"])
+    assert 0.05 < point["resolution"]["web"] <= 0.1
     assert 0 < point["measures"]["failover.web"]["measured"] < 1.2
-    assert Path("out/logs/copy4/c.log").exists()
+    assert Path(f"out/logs/copy{result.options['copies']}/c.log").exists()
 
 
 @pytest.mark.parametrize(

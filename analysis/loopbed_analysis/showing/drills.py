@@ -42,7 +42,8 @@ def longest(strips: Sequence[tuple[int, Strip]]) -> float:
 def title(drill: Drill) -> str:
     down = ", ".join(drill.down)
     more = {"pair": f" with {down} down", "blackout": " blackout"}.get(drill.kind, "")
-    return f"{drill.fail}{more}, {drill.fault}" + ", again" * drill.repeat
+    role = f" as {drill.role}" if drill.role else ""
+    return f"{drill.fail}{role}{more}, {drill.fault}" + (", not drawn" if drill.repeat else "")
 
 
 def outcome(drill: Drill) -> str:
@@ -58,5 +59,6 @@ def headline(result: Result) -> str:
         what = {"failed": f"Failed: {result.error}.", "running": "Still running."}
         return f"{what.get(result.status, 'Interrupted.')} This result is partial: {count}."
     if result.verdict == "agrees":
-        return f"Agrees: the system kept its promise in {count}."
+        kept = f"Agrees: the system kept its promise in {count}"
+        return "; ".join([kept, *point.caveats]) + "."
     return f"{(result.verdict or '').capitalize()}: {point.notes[0]}."

@@ -5,9 +5,13 @@ from __future__ import annotations
 import asyncio
 import itertools
 import math
+import sys
 import time
 from bisect import bisect_left, insort
+from dataclasses import dataclass
+from functools import cache
 
+from loopbed_core.drills import Background
 from loopbed_core.system.tasks import cancel
 from loopbed_core.units import format_duration
 from loopbed_orchestrator.drills.probes.base import Send, Unserved
@@ -16,16 +20,44 @@ from loopbed_orchestrator.drills.probes.base import Send, Unserved
 _LATE = 0.05
 
 
+@cache
+def most_by_chance(expected: float, confidence: float) -> int:
+    """A quantile of the Poisson law, which is wider than the binomial of the same mean."""
+    count, covered = 0, math.exp(-expected)
+    while covered < confidence:
+        count += 1
+        covered += math.exp(count * math.log(expected) - expected - math.lgamma(count + 1))
+    return count
+
+
+def runs_of(numbers: list[int]) -> list[tuple[int, int]]:
+    """Each run of consecutive numbers: its first, and its length."""
+    groups = itertools.groupby(enumerate(numbers), lambda each: each[1] - each[0])
+    return [(run[0][1], len(run)) for run in (list(group) for _, group in groups)]
+
+
+@dataclass
+class Punctuality:
+    """Of the probes of all copies that are up."""
+
+    sent: int = 0
+    late: int = 0
+
+    @property
+    def is_poor(self) -> bool:
+        return self.late >= max(20, 0.05 * self.sent)
+
+
 class Prober:
-    def __init__(self, send: Send, every: float, timeout: float) -> None:
-        self.send, self.every, self.timeout = send, every, timeout
+    def __init__(self, send: Send, every: float, timeout: float, background: float) -> None:
+        self.send, self.every, self.timeout, self.background = send, every, timeout, background
         self.began = time.monotonic()
         #: All probes before this one have been served or have failed.
         self.known = 0
         self.failed: list[int] = []
-        self.late: list[int] = []
-        #: Why the last one failed.
-        self.cause = ""
+        self.punctuality = Punctuality()
+        #: Why each of them failed.
+        self.causes: dict[int, str] = {}
         self._answered: set[int] = set()
 
     @property
@@ -33,20 +65,40 @@ class Prober:
         """The first probe that is not yet due."""
         return math.floor((time.monotonic() - self.began) / self.every) + 1
 
+    @property
+    def cause(self) -> str:
+        """Why the last one failed."""
+        return self.causes[self.failed[-1]] if self.failed else ""
+
     def count(self, seconds: float) -> int:
         return math.ceil(seconds / self.every - 1e-9)
 
     def failures(self, first: int, end: int) -> list[int]:
         return self.failed[bisect_left(self.failed, first) : bisect_left(self.failed, end)]
 
+    def beyond_chance(self, first: int, confidence: float) -> bool:
+        """Whether more have failed, from `first` on, than the allowed background would fail."""
+        failed = len(self.failures(first, self.next))
+        expected = max(self.known - first, failed) * self.background
+        return failed > most_by_chance(expected, confidence)
+
     def calm(self, since: int, seconds: float) -> bool:
-        """Whether the latest probes, none of them before `since`, have passed for so long."""
-        first = max(since, self.failed[-1] + 1 if self.failed else 0)
-        return self.known - first >= self.count(seconds)
+        """Whether the latest probes, none of them before `since`, have passed for so long.
+
+        A few may have failed, so that the allowed background seldom keeps an outage open.
+        """
+        first = self.known - self.count(seconds)
+        return first >= since and not self.beyond_chance(first, 0.9)
+
+    def as_background(self, first: int, end: int) -> Background:
+        failed = self.failures(first, end)
+        cause = self.causes[failed[-1]] if failed else ""
+        return Background(end - first, len(failed), len(runs_of(failed)), cause)
 
     async def _probe(self, number: int) -> None:
+        self.punctuality.sent += 1
         if time.monotonic() - self.began - number * self.every > max(self.every, _LATE):
-            self.late.append(number)
+            self.punctuality.late += 1
         try:
             async with asyncio.timeout(self.timeout):
                 await self.send()
@@ -62,7 +114,7 @@ class Prober:
 
     def _fail(self, number: int, cause: str) -> None:
         insort(self.failed, number)
-        self.cause = cause
+        self.causes[number] = sys.intern(cause)
 
     async def run(self) -> None:
         under_way: set[asyncio.Task[None]] = set()

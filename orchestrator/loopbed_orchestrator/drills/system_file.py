@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -160,6 +161,16 @@ class SystemFile(Keys):
     def known_faults(self) -> dict[str, Fault[Any]]:
         """A fault of the user's own hides a built-in one of its name."""
         return BUILT_IN | {name: Custom(name, each) for name, each in self.commands.items()}
+
+    @property
+    def unchecked_faults(self) -> list[str]:
+        """Those of which nothing shows that they land."""
+        return [name for name, each in self.commands.items() if not (each.landed or self.alive)]
+
+    @property
+    def digest(self) -> str:
+        """The same for the same keys, whatever the comments and the layout."""
+        return hashlib.sha256(repr(self.document.data).encode()).hexdigest()[:16]
 
     def leader_of(self, tier: str) -> Command | None:
         return self.leader.get(tier) if isinstance(self.leader, dict) else self.leader

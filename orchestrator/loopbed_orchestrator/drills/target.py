@@ -15,6 +15,9 @@ from loopbed_orchestrator.drills.systems.base import System, stand_ins
 from loopbed_orchestrator.drills.systems.commands import refuse_if_broken
 from loopbed_orchestrator.drills.systems.compose import Compose
 
+#: How far copies grow by themselves. Docker has addresses for about 30 networks.
+_MOST_COPIES, _MOST_PROJECTS = 32, 8
+
 
 def victims(file: SystemFile, spec: ServiceSpec) -> list[str]:
     """The members that will be broken."""
@@ -49,7 +52,8 @@ def rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
 
 
 class Target:
-    def __init__(self, file: SystemFile, spec: ServiceSpec, copies: int) -> None:
+    def __init__(self, file: SystemFile, spec: ServiceSpec, copies: int | None) -> None:
+        """With no number of `copies`, they are added as the machine allows."""
         self.file, self.spec = file, spec
         promises = [tier.failover.mean for tier in spec.tiers if tier.drill and tier.spares]
         self.patience = file.patience or max(30, 10 * max(promises, default=0))
@@ -62,9 +66,11 @@ class Target:
             refuse_if_broken(file)
         with file.at("probe"):
             file.probe.load(file.folder)
-        self.copies = 1 if reason or file.commands else copies
-        lowered = self.copies < copies and not file.commands
-        self.notes = [f"only one copy ran, since {reason}"] * lowered
+        most = copies or (_MOST_PROJECTS if file.compose else _MOST_COPIES)
+        self.most_copies = 1 if reason or file.commands else most
+        self.grows = copies is None and self.most_copies > 1
+        lowered = self.most_copies < most and not file.commands
+        self.notes = [f"only one copy ran, since {reason}"] if lowered else []
 
     @property
     def warning(self) -> str:

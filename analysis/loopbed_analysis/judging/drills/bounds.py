@@ -6,9 +6,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 _RESAMPLES = 4_000
+#: The martingale's alternatives: each is a share of the trials that should have gone well.
+_EXCESSES = np.array([[0.01], [0.03], [0.1], [0.3], [0.6], [0.95]])
+_LEAST_CHANCE = 1e-9
 
 
 class Span(NamedTuple):
@@ -19,14 +23,14 @@ class Span(NamedTuple):
     high: float
 
 
-def gaffke(values: Sequence[float], added: float, level: float) -> float:
-    """A quantile of the Bayesian bootstrap's mean, with one observation added.
+def bootstrap_means(values: Sequence[float], added: float, seed: int) -> NDArray[np.float64]:
+    """The Bayesian bootstrap of a mean, with one observation added: Gaffke's bound is a quantile.
 
     Its weights are seeded, so the same drills always get the same verdict.
     """
     distinct, counts = np.unique([*values, added], return_counts=True)
-    weights = np.random.default_rng(0).gamma(counts, size=(_RESAMPLES, len(counts)))
-    return float(np.quantile((weights * distinct).sum(axis=1) / weights.sum(axis=1), level))
+    weights = np.random.default_rng(seed).gamma(counts, size=(_RESAMPLES, len(counts)))
+    return np.asarray((weights * distinct).sum(axis=1) / weights.sum(axis=1))
 
 
 def chance_at_most(seen: int, tried: int, level: float) -> float:
@@ -38,6 +42,18 @@ def chance_at_least(seen: int, tried: int, level: float) -> float:
     return 1 - chance_at_most(tried - seen, tried, level)
 
 
-def too_many(seen: int, tried: int, chance: float) -> bool:
-    """The binomial test, at 2.5%."""
-    return seen > 0 and chance_at_least(seen, tried, 0.975) >= chance
+def beyond_chance(seen: int, tried: int, chance: float, level: float) -> bool:
+    """The one-sided binomial test."""
+    return seen > 0 and chance_at_least(seen, tried, level) > chance
+
+
+def martingale(happened: Sequence[bool], chances: Sequence[float]) -> float:
+    """The evidence that something happens more often than these chances, one for each trial.
+
+    It is a mixture of likelihood ratios. If the chances are right it ever reaches 1/α with a
+    chance of at most α (Ville's inequality), however often it is looked at.
+    """
+    allowed = np.maximum(chances, _LEAST_CHANCE)
+    higher = allowed + _EXCESSES * (1 - allowed)
+    logs = np.log(np.where(happened, higher / allowed, 1 - _EXCESSES)).sum(axis=1)
+    return float(np.exp(np.minimum(logs, 700)).mean())

@@ -1,66 +1,136 @@
-"""A tier's failover, from its single drills."""
+"""A tier's failover, from its single drills: a stratified estimate of what its members cost."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import fmean
 
-from loopbed_analysis.judging.drills.bounds import Span, gaffke
+import numpy as np
+from numpy.typing import NDArray
+
+from loopbed_analysis.judging.drills.background import net_cost
+from loopbed_analysis.judging.drills.bounds import Span, bootstrap_means
+from loopbed_analysis.judging.drills.lingering import FALSE_ACCUSATION, Lingering
+from loopbed_analysis.judging.drills.terms import Terms
 from loopbed_analysis.result import Verdict
-from loopbed_core.drills import Drill
+from loopbed_core.drills import Drill, Evidence, Role
 from loopbed_core.models.service import Tier
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """The drawn drills on members of one role, or of none that is known."""
+
+    role: Role | None
+    #: How many members it stands for.
+    weight: float
+    drawn: list[Drill]
+    lingering: Lingering
+    #: Of those that did not hang, without the background and with errors that go on.
+    costs: list[float]
+    #: Drills that were chosen count here too.
+    dearest: float
+
+    @property
+    def mean(self) -> float:
+        return fmean(self.costs) if self.costs else 0.0
 
 
 @dataclass(frozen=True)
 class Failover:
     tier: Tier
-    #: The single drills that were drawn at random, with their hangs.
-    drawn: Sequence[Drill]
-    every: float
-    tolerance: float
+    evidence: Evidence
+    terms: Terms
+    #: How many tiers are judged in the run.
+    tiers: int
 
-    @classmethod
-    def of(cls, tier: Tier, drills: Sequence[Drill], every: float, tolerance: float) -> Failover:
-        singles = (each for each in drills if each.kind == "single" and not each.repeat)
-        return cls(tier, [each for each in singles if each.fail in tier.members], every, tolerance)
+    @cached_property
+    def singles(self) -> list[Drill]:
+        drills = self.evidence.drills
+        return [each for each in drills if each.kind == "single" and each.fail in self.tier.members]
+
+    @cached_property
+    def drawn(self) -> list[Drill]:
+        return [each for each in self.singles if not each.repeat]
 
     @cached_property
     def timed(self) -> list[Drill]:
         return [each for each in self.drawn if not each.hang]
 
-    @property
-    def hangs(self) -> int:
-        return len(self.drawn) - len(self.timed)
+    def _stratum(self, role: Role | None, weight: float, level: float) -> Stratum:
+        background, terms = self.evidence.background, self.terms
+        timed = [each for each in self.timed if each.role == role]
+        # Errors that go on with no fault made too are no fault's doing.
+        stray = max(terms.background, background.share)
+        lingering = Lingering([each for each in timed if each.held], stray, level)
+        costs = [net_cost(each, background, terms) for each in timed]
+        if lingering.is_clear:
+            shares = (each.held_failed / max(each.held, 1) - background.share for each in timed)
+            costs = [c + s * self.tier.repair.mean for c, s in zip(costs, shares, strict=True)]
+        chosen = [d.cost for d in self.singles if d.role == role and d.repeat and not d.hang]
+        drawn = [each for each in self.drawn if each.role == role]
+        return Stratum(role, weight, drawn, lingering, costs, max([0.0, *costs, *chosen]))
+
+    @cached_property
+    def strata(self) -> dict[Role | None, Stratum]:
+        members = len(self.tier.members)
+        known = sum(each.role is not None for each in self.drawn) / max(len(self.drawn), 1)
+        weights: dict[Role | None, float] = {
+            "leader": known,
+            "follower": known * (members - 1),
+            None: (1 - known) * members,
+        }
+        weights = {role: weight for role, weight in weights.items() if weight}
+        level = FALSE_ACCUSATION / (self.tiers * len(weights))
+        return {role: self._stratum(role, weight, level) for role, weight in weights.items()}
 
     @property
     def allowed(self) -> float:
         """The promise; for one of 0 s, a failed probe in each drill."""
-        return self.tier.failover.mean or len(self.tier.members) * self.every
+        return self.tier.failover.mean or len(self.tier.members) * self.terms.every
+
+    def _unseen(self, stratum: Stratum, promise: float) -> float:
+        """The observation that is added for the upper bound."""
+        if stratum.role == "follower" and stratum.costs and not self.tier.shares_load:
+            return 2 * stratum.dearest
+        serving = promise / len(self.tier.members) if self.tier.shares_load else promise
+        dearest = max(each.dearest for each in self.strata.values())
+        return 2 * max(dearest, serving or self.terms.every)
+
+    def _resampled(self, stratum: Stratum, added: float) -> NDArray[np.float64]:
+        seed = list(self.strata).index(stratum.role)
+        return stratum.weight * bootstrap_means(stratum.costs, added, seed)
 
     def _high(self, promise: float) -> float:
-        count, costs = len(self.tier.members), [each.cost for each in self.timed]
-        serving = promise / count if self.tier.shares_load else promise
-        return count * gaffke(costs, 2 * max(*costs, serving or self.every), 0.975)
+        parts = [self._resampled(s, self._unseen(s, promise)) for s in self.strata.values()]
+        return float(np.quantile(np.sum(parts, axis=0), 0.975))
+
+    def doubt(self, stratum: Stratum) -> float:
+        """How far this stratum alone lifts the upper bound."""
+        resampled = self._resampled(stratum, self._unseen(stratum, self.tier.failover.mean))
+        return max(float(np.quantile(resampled, 0.975)) - stratum.weight * stratum.mean, 0.0)
 
     @cached_property
     def found(self) -> Span | None:
-        if not (costs := [each.cost for each in self.timed]):
+        if not self.timed:
             return None
-        count = len(self.tier.members)
-        mean, low = count * sum(costs) / len(costs), count * gaffke(costs, 0, 0.025)
-        return Span(mean, min(low, mean), self._high(self.tier.failover.mean))
+        strata = self.strata.values()
+        mean = max(sum(each.weight * each.mean for each in strata), 0.0)
+        low = np.quantile(np.sum([self._resampled(each, 0) for each in strata], axis=0), 0.025)
+        high = self._high(self.tier.failover.mean)
+        return Span(mean, min(max(float(low), 0.0), mean), max(high, mean))
 
     @property
     def verdict(self) -> Verdict:
+        """By the interval alone."""
         if not self.found:
             return "inconclusive"
-        limit = self.allowed * (1 + self.tolerance)
+        limit = self.allowed * (1 + self.terms.tolerance)
         if self.found.low > limit:
             return "differs"
-        within_a_probe = (
-            len(self.timed) >= 10 and max(d.cost for d in self.timed) < 1.5 * self.every
-        )
+        dearest = max(each.dearest for each in self.strata.values())
+        within_a_probe = len(self.timed) >= 10 and dearest < 1.5 * self.terms.every
         if self.found.high <= limit or (within_a_probe and not self.tier.failover.mean):
             return "agrees"
         return "inconclusive"
@@ -70,7 +140,7 @@ class Failover:
         promise = 0.0
         for _ in range(12 if self.timed else 0):  # the bound grows with the promise
             high = self._high(promise)
-            if high <= promise * (1 + self.tolerance):
+            if high <= promise * (1 + self.terms.tolerance):
                 return promise
             promise = high
         return None

@@ -5,18 +5,26 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 
+from loopbed_analysis.judging.drills.effort import is_misaimed
 from loopbed_analysis.judging.drills.failover import Failover
 from loopbed_analysis.judging.drills.hangs import Excess
 from loopbed_analysis.judging.drills.weighing import Weighing
 from loopbed_analysis.predicting.models.service.flows import Flows
-from loopbed_core.drills import Drill
+from loopbed_core.drills import Background, Drill
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import YEAR, format_duration
 
 
 def _time(seconds: float, digits: int = 3) -> str:
     return format_duration(seconds, digits)
+
+
+def percent(share: float) -> str:
+    if 0 < share < 0.0001:
+        return "under 0.01%"
+    return f"{100 * share:.2g}%" if share < 0.095 else f"{100 * share:.3g}%"
 
 
 def _nines(unavailability: float) -> str:
@@ -46,55 +54,106 @@ def of_excess(excess: Excess, flows: Flows) -> str:
         model = "has a spare for it" if first.kind == "single" else "survives that"
         what = f"{_loss(first)} takes the service down, though the model {model}"
     faults = " or ".join(sorted({each.fault for each in excess.hung}))
-    count = f"{seen} of {tried} drill{'s' * (tried > 1)} hung, by {faults}"
-    allowed = f"; its coverage allows {excess.allowed:.2%}" * bool(excess.allowed)
+    count = f"{seen} of {tried} {'drills' if tried > 1 else 'drill'} hung, by {faults}"
+    allowed = f"; its coverage allows {excess.allowed:.2%}" if excess.allowed else ""
+    held, failed = sum(d.held for d in excess.hung), sum(d.held_failed for d in excess.hung)
+    if failed < 0.9 * held:
+        what += f"; {percent(failed / held)} of requests go on failing, with no pause"
     yearly = max(excess.downtime(flows).value, 0) * YEAR
     return f"{what}: {_time(yearly, 2)} a year ({count}{allowed})"
+
+
+def of_lingering(failover: Failover) -> Iterator[str]:
+    tier = failover.tier
+    for each in failover.strata.values():
+        if each.lingering.is_clear:
+            who = {"leader": "the leader", "follower": "a follower", None: "a member"}[each.role]
+            share, repair = each.lingering.share, tier.repair.mean
+            yield (
+                f"{percent(share)} of requests go on failing for as long as {who} of {tier.name} "
+                f"is down, which is {_time(share * repair, 2)} over a repair of {_time(repair)}"
+            )
 
 
 def of_slow(failover: Failover) -> str:
     assert failover.found
     tier, (mean, low, high) = failover.tier, failover.found
+    slow = (
+        f"the failover of {tier.name} takes {_time(mean)} ({_time(low)} to {_time(high)}), "
+        f"where {_time(tier.failover.mean)} is promised"
+    )
+    if lingering := "; ".join(of_lingering(failover)):
+        return f"{lingering}; so {slow}. If the errors do end by themselves, raise `settle`"
     costs: dict[tuple[str, str], list[float]] = defaultdict(list)
     for each in failover.timed:
-        costs[each.fail, each.fault].append(each.cost)
-    (member, fault), own = max(costs.items(), key=lambda item: sum(item[1]) / len(item[1]))
+        costs["the leader" if each.role == "leader" else each.fail, each.fault].append(each.cost)
+    (member, fault), own = max(costs.items(), key=lambda item: fmean(item[1]))
+    parts = [slow, *_outliers(failover)]
+    parts.append(f"losing {member} by {fault} costs the most, {_time(fmean(own))} a drill")
     total = sum(each.cost for each in failover.timed)
-    returning = sum(each.return_outage for each in failover.timed) / total
-    return (
-        f"the failover of {tier.name} takes {_time(mean)} ({_time(low)} to {_time(high)}), "
-        f"where {_time(tier.failover.mean)} is promised; losing {member} by {fault} costs the most"
-        f", {_time(sum(own) / len(own))} a drill"
-        + f"; {returning:.0%} of the outage comes when a member returns"
-        * (returning >= 0.2)
-    )
+    if (returning := sum(each.return_outage for each in failover.timed) / total) >= 0.2:
+        parts.append(f"{returning:.0%} of the outage comes when a member returns")
+    return "; ".join(parts)
 
 
-def on_failover(failover: Failover) -> Iterator[str]:
-    name, count = failover.tier.name, len(failover.drawn)
-    if failover.verdict != "agrees" and failover.timed:
-        state = f"the failover of {name} is still open after {count} drills: "
-        state = state if failover.verdict == "inconclusive" else ""
-        if promise := failover.supported():
-            step = 10.0 ** (math.floor(math.log10(promise)) - 1)
-            rounded = f"{math.ceil(promise / step) * step:.6g} s"
-            yield f"{state}the drills would support a promise of {rounded} for {name}"
-        elif state:
-            yield f"{state}they are too few to support any promise"
-    if failover.timed and not failover.hangs and not any(each.cost for each in failover.timed):
+def _outliers(failover: Failover) -> list[str]:
+    """A mean hides that a few failovers are far slower than the rest."""
+    slow = [each.cost for each in failover.timed if each.cost > 2 * failover.allowed]
+    if not 0 < len(slow) < len(failover.timed) / 4:
+        return []
+    count = f"{len(slow)} of {len(failover.timed)} drills"
+    return [f"{count} cost far more than the rest, up to {_time(max(slow))}"]
+
+
+def on_promise(failover: Failover) -> Iterator[str]:
+    """For a tier whose interval is not low enough: what it would be low enough for."""
+    name, parts = failover.tier.name, []
+    if promise := failover.supported():
+        step = 10.0 ** (math.floor(math.log10(promise)) - 1)
+        rounded = f"{math.ceil(promise / step) * step:.6g} s"
+        parts.append(f"the drills would support a promise of {rounded} for {name}")
+    if failover.verdict == "differs":
+        yield from parts
+        return
+    parts = [*of_lingering(failover), *_outliers(failover), *parts]
+    state = f"the failover of {name} is still open after {len(failover.drawn)} drills"
+    yield f"{state}: {'; '.join(parts) or 'they are too few to support any promise'}"
+
+
+def on_sight(failover: Failover) -> Iterator[str]:
+    """What the tier's drills saw of its leaders, and could have seen of errors that go on."""
+    name = failover.tier.name
+    if split := [each.two_leaders for each in failover.singles if each.two_leaders]:
         yield (
-            f"no drill of {name} cost anything, so the faults may not have landed: "
-            "check that they break what the probe's requests need"
+            f"{name} had two leaders at once in {len(split)} of {len(failover.singles)} drills, "
+            f"for up to {_time(max(split), 2)}; that is not judged"
         )
+    unaimed = sum(each.role is None for each in failover.drawn)
+    if unaimed and name in failover.terms.aimed:
+        yield f"in {unaimed} drills of {name}, `leader` named no one member, so one was drawn"
+    if is_misaimed(failover):
+        yield f"followers of {name} cost more than its leader: check that `leader` is right"
+    main = max(failover.strata.values(), key=lambda each: len(each.drawn)).lingering
+    if not main.is_clear and (least := main.least_seen()):
+        yield (
+            f"errors that go on while a member of {name} is down would have been seen "
+            f"from {percent(least)} of requests"
+        )
+
+
+def on_background(background: Background, allowed: float) -> str:
+    return (
+        f"{background.failed:,} of {background.probes:,} probes failed with no fault injected "
+        f"({background.cause}): {percent(background.share)}, where `background` allows "
+        f"{percent(allowed)}"
+    )
 
 
 def on_others(spec: ServiceSpec, drills: Sequence[Drill], every: float) -> Iterator[str]:
     """Drills that are not timed against a promise, and yet were surprising."""
     slow = []
     for each in drills:
-        if each.kind == "blackout" and not each.cost and not each.hang:
-            yield f"{_loss(each)} cost nothing, so the probe may not depend on that tier"
-        elif each.kind in ("pair", "shared") and not each.hang:
+        if each.kind in ("pair", "shared") and not each.hang:
             takes = {cause.name: cause.members for cause in spec.shared}
             lost = takes.get(each.fail, (*each.down, each.fail))
             if each.cost > 2 * sum(spec.tier_of[name].failover.mean + every for name in lost):
@@ -107,15 +166,22 @@ def on_others(spec: ServiceSpec, drills: Sequence[Drill], every: float) -> Itera
         )
 
 
-def on_proof(weighing: Weighing) -> Iterator[str]:
-    spec, found, proven = weighing.flows.spec, weighing.unavailability, weighing.proven()
-    if not found or proven is None:
+def on_figures(weighing: Weighing, agrees: bool) -> Iterator[str]:
+    if not weighing.unavailability:
         yield "no failover was measured, so the unavailability is the model's alone"
         return
     share = weighing.share_measured
-    percent = f"{100 * share:.2g}%" if 0.0001 <= share < 0.1 else f"{share:.0%}"
-    percent = "under 0.01%" if 0 < share < 0.0001 else percent
-    yield f"{percent} of the unavailability was measured; the rest is the model's"
+    measured = f"{share:.0%}" if share >= 0.1 else percent(share)
+    yield f"{measured} of the unavailability was measured; the rest is the model's"
+    if agrees:
+        yield from _on_proof(weighing)
+    yield "all of it rests on the mttf and repair that you gave, which no drill measures"
+
+
+def _on_proof(weighing: Weighing) -> Iterator[str]:
+    spec, found, proven = weighing.flows.spec, weighing.unavailability, weighing.proven()
+    assert found
+    assert proven is not None
     yield (
         f"drills cannot rule out a rare hang: they suggest {_nines(found.value)}, "
         f"and prove {_nines(proven)} with 95% confidence"
@@ -126,8 +192,7 @@ def on_proof(weighing: Weighing) -> Iterator[str]:
             yield f"no number of drills would prove {slo}: the design, as measured, is too weak"
         elif more:
             cycles = more + max(len(each.drawn) for each in weighing.failovers)
-            each_tier = " of each tier" * (len(weighing.failovers) > 1)
+            each_tier = " of each tier" if len(weighing.failovers) > 1 else ""
             yield f"{more:,} more clean drills{each_tier} would prove {slo}: --cycles {cycles}"
         else:
             yield f"that proves {slo}, as a long-run mean"
-    yield "all of it rests on the mttf and repair that you gave, which no drill measures"

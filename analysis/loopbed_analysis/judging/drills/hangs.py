@@ -7,11 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from loopbed_analysis.judging.drills.bounds import Span, chance_at_least, chance_at_most, too_many
+from loopbed_analysis.judging.drills.bounds import Span, chance_at_least, chance_at_most, martingale
 from loopbed_analysis.judging.drills.failover import Failover
 from loopbed_analysis.predicting.models.service.flows import Flows
 from loopbed_core.drills import Drill
 from loopbed_core.models.service import ServiceSpec
+
+#: The chance of a false `differs`, 5% in all: for the tiers' drawn drills, and for repeats.
+_LEVEL_OF_TIERS, _LEVEL_OF_REPEATS = 0.03, 0.02
 
 
 class Excess(NamedTuple):
@@ -65,25 +68,59 @@ def _allowed(spec: ServiceSpec, drill: Drill) -> float:
     return 1 - math.prod(tier.coverage for tier in tiers.values())
 
 
-def too_often(failover: Failover) -> bool:
-    """Whether a tier's drawn drills hang more than its coverage allows. Only a leader's can."""
+def _chances(failover: Failover) -> list[float]:
+    """Of a hang in each drawn drill. Only a member that serves has a failover that can hang."""
     tier = failover.tier
-    chance = (1 - tier.coverage) / (1 if tier.shares_load else len(tier.members))
-    return too_many(failover.hangs, len(failover.drawn), chance)
+    if tier.shares_load:
+        return [1 - tier.coverage] * len(failover.drawn)
+    return [
+        (1 - tier.coverage) / (1 if each.role == "leader" else len(tier.members))
+        for each in failover.drawn
+    ]
+
+
+def above_coverage(failover: Failover) -> bool:
+    return len(failover.drawn) - len(failover.timed) > sum(_chances(failover)) + 1e-9
+
+
+def _too_often(failover: Failover) -> bool:
+    hung = [each.hang for each in failover.drawn]
+    return any(hung) and martingale(hung, _chances(failover)) >= failover.tiers / _LEVEL_OF_TIERS
+
+
+def _repeat_offences(spec: ServiceSpec, drills: Sequence[Drill]) -> Iterator[Drill]:
+    """The hangs of each drill that, once it had hung, went on hanging too often.
+
+    The first hang only chooses what is tested. The n-th test gets 1/(n(n+1)) of the level, and
+    those shares add up to 1.
+    """
+    since_hang: dict[tuple[str, ...], list[Drill]] = {}
+    for each in drills:
+        who = ("leader", spec.tier_of[each.fail].name) if each.role == "leader" else (each.fail,)
+        key = each.kind, each.fault, *each.down, *who
+        if each.hang or key in since_hang:
+            since_hang.setdefault(key, []).append(each)
+    for n, (first, *later) in enumerate(since_hang.values(), 1):
+        evidence = martingale([each.hang for each in later], [_allowed(spec, first)] * len(later))
+        if evidence >= n * (n + 1) / _LEVEL_OF_REPEATS:
+            yield from (each for each in (first, *later) if each.hang)
+
+
+def _loss(drill: Drill) -> tuple[str, ...]:
+    return drill.kind, *drill.down, drill.fail
 
 
 def excesses(
-    spec: ServiceSpec, drills: Sequence[Drill], failovers: Sequence[Failover] = ()
+    spec: ServiceSpec, drills: Sequence[Drill], failovers: Sequence[Failover]
 ) -> Iterator[Excess]:
-    """With `failovers`, the members of a tier that hangs too often count too."""
+    if not any(each.hang for each in drills):
+        return
+    guilty = {_loss(each) for each in _repeat_offences(spec, drills)}
+    guilty |= {_loss(each) for tier in filter(_too_often, failovers) for each in tier.drawn}
     groups: dict[tuple[str, ...], list[Drill]] = defaultdict(list)
     for each in drills:
-        groups[each.kind, *each.down, each.fail].append(each)
-    suspects = {name for each in failovers if too_often(each) for name in each.tier.members}
-    for own in groups.values():
-        if any(each.hang for each in own):
-            allowed = _allowed(spec, own[0])
-            repeats = [each.hang for each in own if each.repeat]
-            suspect = own[0].kind == "single" and own[0].fail in suspects
-            if not allowed or suspect or too_many(sum(repeats), len(repeats), allowed):
-                yield Excess(own, allowed)
+        groups[_loss(each)].append(each)
+    for loss, own in groups.items():
+        allowed = _allowed(spec, own[0])
+        if any(each.hang for each in own) and (not allowed or loss in guilty):
+            yield Excess(own, allowed)

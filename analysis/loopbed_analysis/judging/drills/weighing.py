@@ -14,6 +14,16 @@ from loopbed_core.models.service import Tier
 _MOST_DRILLS = 10**7
 
 
+def _chance_of_hang(failover: Failover, more: int) -> float:
+    """At most, when a member is lost; after `more` clean drills, shared out as these were."""
+    total = 0.0
+    for each in failover.strata.values():
+        added = more * len(each.drawn) // len(failover.drawn) if failover.drawn else more
+        hung = len(each.drawn) - len(each.costs)
+        total += each.weight * chance_at_most(hung, len(each.drawn) + added, 0.95)
+    return total / len(failover.tier.members)
+
+
 class Weighing:
     def __init__(self, flows: Flows, failovers: Sequence[Failover], excesses: Sequence[Excess]):
         self.flows, self.failovers = flows, failovers
@@ -65,8 +75,7 @@ class Weighing:
                 1 - tier.coverage
             )
             always = own.losses * tier.repair.mean + own.hits @ repairs
-            chance = chance_at_most(each.hangs, len(each.drawn) + more, 0.95)
-            bound += float(always * chance - assumed)
+            bound += float(always * _chance_of_hang(each, more) - assumed)
         return min(max(bound, self.unavailability.high if self.added else 0.0), 1.0)
 
     def more_to_prove(self, unavailability: float) -> int | None:

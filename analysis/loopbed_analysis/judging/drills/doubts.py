@@ -1,0 +1,85 @@
+"""Why a tier whose interval is low enough may still not agree. Each doubt is a sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from loopbed_analysis.judging.drills import effort, hangs
+from loopbed_analysis.judging.drills.background import cost_nothing
+from loopbed_analysis.judging.drills.failover import Failover
+from loopbed_analysis.judging.drills.findings import percent
+from loopbed_core.drills import FIRST_LOOK, Drill
+
+
+def of_probe(drills: Sequence[Drill]) -> dict[str, str]:
+    """By tier: the blackouts that the probe did not notice."""
+    return {
+        each.fail: (
+            f"the probe does not depend on {each.fail}: it passed with {', '.join(each.down)} "
+            f"all down, by {each.fault}. It may get an error page with status 200, a cached "
+            "answer, or a health page that never asks that tier"
+        )
+        for each in drills
+        if each.blind
+    }
+
+
+def _noticed(failover: Failover) -> set[str]:
+    """The faults by which a blackout of the tier made probes fail."""
+    blackouts = (each for each in failover.evidence.drills if each.kind == "blackout")
+    return {each.fault for each in blackouts if each.fail == failover.tier.name and not each.blind}
+
+
+def never_failed(failover: Failover) -> bool:
+    return not _noticed(failover) and cost_nothing(failover.singles, failover.terms)
+
+
+def free_faults(failover: Failover) -> list[str]:
+    """The faults that cost nothing, in so many drills that some must have hit a serving member."""
+    tier, drills, found = failover.tier, failover.singles, []
+    miss = 0 if tier.shares_load else 1 - 1 / len(tier.members)
+    for fault in sorted({each.fault for each in drills} - _noticed(failover)):
+        own = [each for each in drills if each.fault == fault]
+        plenty = len(own) >= FIRST_LOOK and miss ** len(own) < 0.001
+        if plenty and cost_nothing(own, failover.terms):
+            found.append(fault)
+    return found
+
+
+def of_landing(failover: Failover, *, last: bool) -> str:
+    """Unless this is the `last` look, a few drills that cost nothing are no sign."""
+    tried = sorted({each.fault for each in failover.singles})
+    free = tried if last and never_failed(failover) else free_faults(failover)
+    if not (faults := [fault for fault in free if fault in failover.terms.unchecked]):
+        return ""
+    return (
+        f"no drill of {failover.tier.name} by {' or '.join(faults)} cost anything, so the faults "
+        "may not have landed: give the system file an `alive`, or the fault a `landed`"
+    )
+
+
+def of_chance(failover: Failover) -> Iterator[str]:
+    """What more drills would settle."""
+    name, count = failover.tier.name, len(failover.drawn)
+    if hangs.above_coverage(failover):
+        hung = count - len(failover.timed)
+        yield (
+            f"{hung} of {count} drills of {name} hung, which is more than its coverage allows, "
+            "but could still be chance"
+        )
+    for each in failover.strata.values():
+        if each.lingering.is_suspected:
+            yield (
+                f"in {each.lingering.showing} drills of {name}, probes went on failing after the "
+                "outage seemed over; more drills would tell whether that is chance"
+            )
+
+
+def of_resolution(failover: Failover) -> str:
+    if not (more := sum(effort.shortfall(failover).values())):
+        return ""
+    return (
+        f"the drills of {failover.tier.name} reached a resolution of "
+        f"{percent(effort.reached(failover))}, and --rarest is {percent(failover.terms.rarest)}: "
+        f"that needs {more:,} more"
+    )

@@ -1,0 +1,156 @@
+"""One running copy of the system, with its probes: bringing it up, and waiting on it."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Literal, TypeVar
+
+from loopbed_core.drills import Background
+from loopbed_core.errors import InfrastructureError, Invalid
+from loopbed_core.models.service import ServiceSpec
+from loopbed_core.units import format_duration
+from loopbed_orchestrator.drills.leaders import Leaders
+from loopbed_orchestrator.drills.prober import Prober
+from loopbed_orchestrator.drills.systems.base import System
+
+T = TypeVar("T")
+
+_LEAST_TO_START = 10
+_TO_LISTEN = 5
+
+
+class Disturbed(Exception):
+    """The probes cannot be trusted."""
+
+    def __init__(self, kind: Literal["noise", "lateness"], cause: str) -> None:
+        super().__init__(cause)
+        self.kind = kind
+
+
+class Copy:
+    def __init__(self, number: int, system: System, spec: ServiceSpec) -> None:
+        self.number, self.system, self.spec = number, system, spec
+        self.settle, self.patience = system.file.settle, system.patience
+        self.prober: Prober
+        #: The first probe that is not yet accounted for.
+        self.cursor = 0
+        self.ports: set[str] = set()
+        self.to_listen = self.to_be_healthy = 0.0
+        drilled = [tier for tier in spec.tiers if tier.drill]
+        self.parts = system.file.parts(*(member for tier in drilled for member in tier.members))
+        led = [tier for tier in drilled if tier.spares and system.file.leader_of(tier.name)]
+        self.leaders = {tier.name: Leaders(system, tier) for tier in led}
+        # The system blocks. This thread is waited for at the end, so nothing is made after it.
+        self._thread = ThreadPoolExecutor(1)
+
+    async def call(self, work: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.wrap_future(self._thread.submit(work, *arguments))
+
+    def close(self) -> None:
+        self.system.ending.set()
+        self._thread.shutdown(cancel_futures=True)
+        self.system.close()
+
+    async def gone(self) -> str:
+        """The last words of the parts that should run and do not."""
+        ended = (await self.call(self.system.ended)).items()
+        return "; ".join(
+            words if code else f"{words} (a member must stay in the foreground)"
+            for name, (code, words) in ended
+            if code or name in self.parts
+        )
+
+    async def _why_not_ready(self, timeout: float) -> str:
+        return await self.call(self.system.run, "ready", self.system.file.ready, timeout)
+
+    async def come_up(self, prober: Prober) -> None:
+        self.prober, limit = prober, max(self.patience, _LEAST_TO_START)
+        self.to_be_healthy = await self.call(self.system.time_to_be_healthy)
+        began, since, unready = time.monotonic(), 0, "`ready` was not reached"
+        #: When all health checks had passed. The limit counts from there.
+        healthy_at = 0.0
+        while True:
+            await asyncio.sleep(0.2)
+            waited = time.monotonic() - began
+            if gone := await self.gone():
+                raise InfrastructureError(f"the system did not come up: {gone}")
+            ports = await self.call(self.system.listening)
+            if ports - self.ports:
+                self.ports, since = self.ports | ports, prober.next
+                self.to_listen = 2 * waited + 2
+            if unready and prober.calm(0, prober.every):
+                unready, since = await self._why_not_ready(limit), prober.next
+            if unhealthy := await self.call(self.system.unhealthy):
+                since, healthy_at = prober.next, waited
+                if waited > max(limit, self.to_be_healthy):
+                    cause = f"the health check of {', '.join(unhealthy)} never passed"
+                    raise InfrastructureError(f"the system did not come up: {cause}")
+            all_listen = len(self.ports) == len(self.system.ports) or waited > _TO_LISTEN
+            if all_listen and not unready and prober.calm(since, self.settle):
+                break
+            overdue = prober.count(healthy_at + limit)
+            if waited > healthy_at + limit and (unready or prober.beyond_chance(overdue, 0.99)):
+                await self._give_up(unready, limit)
+        for each in self.leaders.values():
+            await self.call(each.check)
+        self.cursor = prober.known
+
+    async def _give_up(self, unready: str, limit: float) -> None:
+        prober, within = self.prober, f"in {format_duration(limit)}"
+        half = prober.known // 2  # a balancer serves for a moment, until its checks have failed
+        if len(prober.failures(half, prober.known)) == prober.known - half:
+            ever = len(prober.failures(0, prober.known)) < prober.known
+            what = "stopped passing soon after the start" if ever else f"never passed {within}"
+            key, cause = "probe", f"{what}: {prober.cause}"
+        elif unready:
+            key, cause = "ready", f"never passed {within}: {unready}"
+        else:
+            cause = f"probes kept failing with no fault injected ({prober.cause})"
+            raise Disturbed("noise", cause)
+        problem = self.system.file.document.error(Invalid(cause, key))
+        said = await self.call(self.system.last_lines)
+        raise InfrastructureError("\n  ".join([f"the system did not come up: {problem}", *said]))
+
+    def take_background(self) -> Background:
+        """Account for the probes since the last drill."""
+        first, self.cursor = self.cursor, self.prober.known
+        return self.prober.as_background(first, self.cursor)
+
+    async def until_answered(self, end: int) -> None:
+        """Wait until all probes before this one have been served or have failed."""
+        while self.prober.known < end:
+            await asyncio.sleep(0.02)
+
+    async def until_calm(self, since: int, hold: float = 0.0) -> bool:
+        """Wait until probes pass, and for at least `hold`. False if it is a hang."""
+        prober, began = self.prober, self.prober.next
+        deadline = began + prober.count(self.patience)
+        # Errors so few that they never clearly exceed the background must not keep us for ever.
+        latest = deadline + prober.count(hold + 10 * self.settle)
+        while not (prober.calm(since, self.settle) and prober.known >= since + prober.count(hold)):
+            if prober.beyond_chance(deadline, 0.9999) or prober.known > latest:
+                return False
+            await asyncio.sleep(0.02)
+        return True
+
+    async def until_redundant(self, look: Callable[[], object]) -> str:
+        """Wait for mended members, and `look` at them meanwhile. Returns what is wrong."""
+        began, healthy_at = time.monotonic(), 0.0
+        while not (gone := await self.gone()):
+            waited = time.monotonic() - began
+            # A port may be only a leader's, so that silence there is no fault.
+            silent = self.ports - await self.call(self.system.listening)
+            await self.call(look)
+            if unhealthy := await self.call(self.system.unhealthy):
+                healthy_at = waited
+                if waited > max(self.patience, self.to_be_healthy):
+                    return f"{', '.join(unhealthy)} did not become healthy"
+            elif not silent or waited >= self.to_listen:
+                trouble = await self._why_not_ready(self.patience)
+                if not trouble or waited > max(healthy_at + self.patience, self.to_listen):
+                    return trouble
+            await asyncio.sleep(0.2)
+        return gone

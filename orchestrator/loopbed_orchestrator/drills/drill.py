@@ -1,0 +1,174 @@
+"""One drill on one copy: break, hold, mend, and count the probes that failed."""
+
+from __future__ import annotations
+
+import asyncio
+from dataclasses import replace
+from functools import partial
+
+from loopbed_core.drills import Drill, Role, Strip
+from loopbed_orchestrator.drills.breaking import Breakage, retry
+from loopbed_orchestrator.drills.copies import Copy
+from loopbed_orchestrator.drills.orders import Order
+from loopbed_orchestrator.drills.prober import runs_of
+
+#: With this confidence, probes in a blackout must fail more often than the background.
+_CLEARLY = 1 - 1e-6
+_LEAST_FOR_VERIFY = 60
+
+
+class DrillRun:
+    """After a hang the copy is left as it is, and is of no more use."""
+
+    def __init__(self, copy: Copy, order: Order) -> None:
+        self.copy, self.prober, self.order = copy, copy.prober, order
+        self.breakage = Breakage(copy.system, copy.system.file.known_faults[order.fault])
+        self.tier = copy.spec.tier_of[order.members[0]]
+        self.leaders = copy.leaders.get(self.tier.name) if order.kind == "single" else None
+        self.role: Role | None = None
+        #: The probes in which errors that go on are looked for.
+        self.held = range(0)
+        self.delay, self.blind, self.problem = 0.0, False, ""
+
+    def _promise(self, members: tuple[str, ...]) -> float:
+        return max(self.copy.spec.tier_of[member].failover.mean for member in members)
+
+    async def _wait(self) -> None:
+        """At random, so that faults fall in every phase of the system's own checks."""
+        await asyncio.sleep(self.order.wait * max(self._promise(self.order.members), 1))
+
+    async def _aim(self) -> None:
+        """If no one member leads, the member that was drawn is broken, with no role."""
+        leading = await self.copy.call(self.leaders.wait_for_one) if self.leaders else []
+        if len(leading) != 1:
+            return
+        member = self.order.fail
+        if self.order.aim == "leader":
+            member = leading[0]
+        elif self.order.aim == "follower":
+            member = next(each for each in self.order.candidates if each not in leading)
+        self.order = replace(self.order, fail=member, members=(member,))
+        self.role = "leader" if member in leading else "follower"
+
+    async def _until_calm(self, since: int, hold: float = 0.0) -> bool:
+        if await self.copy.until_calm(since, hold):
+            return True
+        end = self.prober.known
+        self.held = range(max(since, end - self.prober.count(self.copy.patience / 2)), end)
+        return False
+
+    async def _lose(self, members: tuple[str, ...]) -> bool:
+        """Break them, and wait until the outage seems over. False if the service hung."""
+        await self.copy.call(self.breakage.take, members)
+        hold = max(self._promise(members), self.order.delay + self.copy.settle)
+        return await self._until_calm(self.prober.next, hold)
+
+    async def _hold_on(self) -> bool:
+        """Keep the fault for one more `settle`, whatever the probes do."""
+        first = self.prober.known
+        self.held = range(first, first + self.prober.count(self.copy.settle))
+        await self.copy.until_answered(self.held.stop)
+        return await self._until_calm(first)
+
+    async def _is_noticed(self, members: tuple[str, ...]) -> bool:
+        """Break them, and wait until probes clearly fail.
+
+        Failures within the promised failover do not count: a front may give errors at first, and
+        an error page with status 200 once its checks have failed.
+        """
+        prober, copy, before = self.prober, self.copy, self.prober.next
+        await copy.call(self.breakage.take, members)
+        taken, hold = prober.next, max(self._promise(members), copy.settle)
+        first = taken + prober.count(hold) if self.breakage.fault.lasts else before
+        deadline = taken + prober.count(max(copy.patience, hold + copy.settle))
+        while not prober.beyond_chance(first, _CLEARLY):
+            if prober.known >= deadline and not prober.failures(first, prober.next):
+                return False
+            if prober.known >= deadline + prober.count(copy.settle):
+                return False
+            await asyncio.sleep(0.02)
+        first_failure = prober.failures(before, prober.next)[0]
+        self.delay = round(max(first_failure - taken, 0) * prober.every, 9)
+        return True
+
+    async def _black_out(self) -> None:
+        if not await self._is_noticed(self.order.members):
+            rest = tuple(each for each in self.tier.members if each not in self.order.members)
+            self.blind = not (rest and await self._is_noticed(rest))
+
+    async def _break(self) -> bool:
+        """False if the service hung."""
+        order = self.order
+        if order.kind == "blackout":
+            await self._black_out()
+            return True
+        if order.first:
+            if not await self._lose(order.first):
+                [member] = order.first
+                self.order = Order("single", member, order.fault, order.first, repeat=True)
+                return False
+            await self._wait()
+            self.copy.cursor = self.prober.known
+        return await self._lose(order.members) and (order.kind != "single" or await self._hold_on())
+
+    def _look_for_two_leaders(self) -> None:
+        if self.leaders:
+            self.leaders.look(returned=self.order.fail)
+
+    async def _recover(self) -> bool:
+        """Mend and watch. False if the service hung."""
+        copy, system = self.copy, self.copy.system
+        await copy.call(self.breakage.mend)
+        trouble = await copy.until_redundant(self._look_for_two_leaders)
+        if self.leaders:
+            await copy.call(self.leaders.wait_while_two)
+        if not await self._until_calm(self.prober.next):
+            return False
+        if trouble := trouble or await copy.gone():
+            self.problem = f"redundancy did not return: {trouble}"
+            return True
+        since, timeout = self.prober.known, max(copy.patience, _LEAST_FOR_VERIFY)
+        verify = partial(system.run, "verify", system.file.verify, timeout)
+        self.problem = await copy.call(retry, system, verify)  # a member may still be catching up
+        quiet = not self.prober.failures(since, self.prober.next)
+        return quiet or await self._until_calm(self.prober.next)
+
+    async def run(self) -> Strip:
+        copy, prober = self.copy, self.prober
+        await self._wait()
+        await self._aim()
+        background = copy.take_background()
+        settled = await self._break()
+        order = self.order
+        mended = prober.next if order.kind == "blackout" else prober.known
+        settled = settled and await self._recover()
+        first, copy.cursor = copy.cursor, prober.known
+        failed = [number - first for number in prober.failures(first, copy.cursor)]
+        early = sum(number < mended - first for number in failed)
+        drill = Drill(
+            kind=order.kind,
+            down=self.breakage.members if order.kind == "blackout" else list(order.first),
+            fail=order.fail,
+            fault=order.fault,
+            outage=round(early * prober.every, 9),
+            return_outage=round((len(failed) - early) * prober.every, 9),
+            hang=not settled,
+            repeat=order.repeat,
+            problem=self.problem,
+            role=self.role,
+            probes=copy.cursor - first,
+            held=len(self.held),
+            held_failed=len(prober.failures(self.held.start, self.held.stop)),
+            two_leaders=self.leaders.time_with_two() if self.leaders else 0.0,
+            delay=self.delay,
+            blind=self.blind,
+        )
+        return Strip(
+            drill,
+            copy.number,
+            prober.every,
+            probes=drill.probes,
+            mended=mended - first,
+            failed=runs_of(failed),
+            background=background,
+        )

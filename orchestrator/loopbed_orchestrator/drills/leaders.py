@@ -1,0 +1,69 @@
+"""Asks the user's `leader` command who leads a tier of one copy. Its methods block."""
+
+from __future__ import annotations
+
+import time
+
+from loopbed_core.errors import InfrastructureError, Invalid
+from loopbed_core.models.service import Tier
+from loopbed_core.units import format_duration
+from loopbed_orchestrator.drills.systems.base import System
+
+_BETWEEN_LOOKS = 0.2
+
+
+class Leaders:
+    def __init__(self, system: System, tier: Tier) -> None:
+        self.system, self.tier = system, tier
+        self.command = system.file.leader_of(tier.name)
+        self._refusal = ""
+        self._two_leaders = 0.0
+        #: When the last look began, if it found two.
+        self._two_at: float | None = None
+        #: After one wait in vain, no drill waits again until a leader has been seen.
+        self._worth_waiting = True
+
+    def _leads(self, member: str) -> bool:
+        for name in self.system.names(member):
+            self._refusal = self.system.run("leader", self.command, self.system.patience, name)
+            if not self._refusal:
+                return True
+        return False
+
+    def look(self, returned: str = "") -> list[str]:
+        """Those that lead. To spare commands, none are named unless the `returned` one is."""
+        began, found = time.monotonic(), []
+        if not returned or self._leads(returned):
+            found = [each for each in self.tier.members if each == returned or self._leads(each)]
+        if len(found) > 1:
+            # Members are asked in turn, so the lead may only have moved meanwhile.
+            found = found if self._leads(found[0]) else found[1:]
+        if len(found) > 1:
+            self._two_leaders += time.monotonic() - (self._two_at or began)
+        self._two_at = time.monotonic() if len(found) > 1 else None
+        return found
+
+    def wait_for_one(self) -> list[str]:
+        deadline = time.monotonic() + (self.system.patience if self._worth_waiting else 0)
+        while len(found := self.look()) != 1 and time.monotonic() < deadline:
+            self.system.sleep(_BETWEEN_LOOKS)
+        self._worth_waiting = len(found) == 1
+        return found
+
+    def check(self) -> None:
+        """A command that never names anyone is more likely wrong than the system is."""
+        if not self.wait_for_one():
+            within = format_duration(self.system.patience)
+            cause = f"passed for no member of {self.tier.name} in {within}: {self._refusal}"
+            problem = self.system.file.document.error(Invalid(cause, "leader"))
+            raise InfrastructureError(f"the system did not come up: {problem}")
+        self.time_with_two()
+
+    def wait_while_two(self) -> None:
+        if self._two_at:
+            self.wait_for_one()
+
+    def time_with_two(self) -> float:
+        """The time with two leaders since this was last asked."""
+        seen, self._two_leaders, self._two_at = self._two_leaders, 0.0, None
+        return round(seen, 3)

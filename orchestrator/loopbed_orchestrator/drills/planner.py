@@ -1,0 +1,180 @@
+"""Which drill comes next. It does no I/O, and all of its chance comes from the seed."""
+
+from __future__ import annotations
+
+import random
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import replace
+
+from loopbed_core.drills import FIRST_LOOK, Background, Drill, Evidence
+from loopbed_core.models.service import ServiceSpec
+from loopbed_orchestrator.drills import orders
+from loopbed_orchestrator.drills.orders import REPEATS, Order
+from loopbed_orchestrator.drills.singles import Singles, StoppingRule
+
+#: A repeat that hangs is repeated in its turn, up to this many times for one kind of drill.
+_MOST_REPEATS = 30
+
+
+class Planner:
+    def __init__(
+        self,
+        spec: ServiceSpec,
+        faults: Mapping[str, float],
+        rule: StoppingRule,
+        seed: int,
+        *,
+        cycles: int | None = None,
+        blackout_fault: str | None = None,
+        overlaps: bool = True,
+    ) -> None:
+        """`overlaps` are the drills of pairs and shared causes."""
+        self.spec, self.rule = spec, rule
+        rng = self.rng = random.Random(f"{seed} others")
+        tiers = [tier for tier in spec.tiers if tier.drill]
+        self.singles = {t.name: Singles(t, faults, rule, seed, cycles) for t in tiers if t.spares}
+        #: Blackouts, and later the drills that are chosen because of what was seen.
+        self.urgent: deque[Order] = deque()
+        if blackout_fault:
+            self.urgent += [orders.blackout(tier, blackout_fault, rng) for tier in tiers]
+        self.overlaps: deque[Order] = deque()
+        if overlaps:
+            self.overlaps += [*orders.shared(spec, faults, rng), *orders.pairs(spec, faults, rng)]
+        #: The tiers whose blackout has not ended. Their other drills wait for it.
+        self.untested = {order.fail for order in self.urgent}
+        self.delays: dict[str, float] = {}
+        self.under_way: list[Order] = []
+        self.retries: Counter[Order] = Counter()
+        self.drills: list[Drill] = []
+        self.background = Background()
+        #: Whether the verdict is known, whatever is still to do.
+        self.settled = False
+        self.out_of_time = False
+
+    def _tiers(self, order: Order) -> set[str]:
+        return {self.spec.tier_of[member].name for member in (*order.first, *order.members)}
+
+    def _queues(self) -> list[deque[Order]]:
+        """The first singles come early, since they find most of what there is to find."""
+        singles = sorted(self.singles.values(), key=lambda each: each.started)
+        early = [each.queue for each in singles if each.started < FIRST_LOOK]
+        late = [each.queue for each in singles if each.started >= FIRST_LOOK]
+        return [self.urgent, *early, self.overlaps, *late]
+
+    @property
+    def waiting(self) -> int:
+        return 0 if self.out_of_time else sum(map(len, self._queues()))
+
+    @property
+    def is_over(self) -> bool:
+        return self.settled or not (self.waiting or self.under_way)
+
+    def take(self) -> Order | None:
+        """None if there is nothing to start until a drill under way has ended."""
+        for queue in filter(None, [] if self.out_of_time else self._queues()):
+            tiers = self._tiers(queue[0])
+            if queue[0].kind == "blackout" or not tiers & self.untested:
+                delay = max(self.delays.get(tier, 0.0) for tier in tiers)
+                self.under_way.append(order := replace(queue.popleft(), delay=delay))
+                return order
+        return None
+
+    def record(self, order: Order, drill: Drill, background: Background) -> None:
+        self.under_way.remove(order)
+        self.drills.append(drill)
+        self.background += background
+        evidence = Evidence(self.drills, background=self.background)
+        if drill.kind != order.kind:  # a pair's first member hung, so the second was not tried
+            self.retries[order] += 1
+            if self.retries[order] < REPEATS:
+                self.overlaps.append(order)
+        elif drill.hang:
+            self._repeat(order)
+        if order.kind == "blackout":
+            self._after_blackout(drill)
+        elif order.kind == "single":
+            self._after_single(self.singles[self.spec.tier_of[drill.fail].name], drill, evidence)
+        self.settled |= self.rule.is_settled(evidence)
+        self._look_last()
+
+    def _repeat(self, order: Order) -> None:
+        kind = replace(order, wait=0.0, repeat=True, candidates=())
+        count = 1 if order.repeat and self.retries[kind] else REPEATS
+        for _ in range(count if self.retries[kind] < _MOST_REPEATS else 0):
+            self.retries[kind] += 1
+            self.urgent.append(replace(order, repeat=True, wait=self.rng.random()))
+
+    def _after_blackout(self, drill: Drill) -> None:
+        self.untested.discard(drill.fail)
+        self.delays[drill.fail] = drill.delay
+        if drill.blind:  # its other drills would measure nothing
+            self.overlaps = deque(o for o in self.overlaps if drill.fail not in self._tiers(o))
+            if drill.fail in self.singles:
+                self.singles[drill.fail].close()
+
+    def _after_single(self, singles: Singles, drill: Drill, evidence: Evidence) -> None:
+        was_closed = singles.closed
+        singles.record(drill, evidence)
+        self.settled |= singles.differs
+        just_closed = singles.closed and not was_closed and not singles.cycles
+        if just_closed and not self.rule.is_futile(singles.tier, evidence):
+            self.urgent += singles.leftovers()
+
+    def restore(self, drill: Drill, background: Background) -> None:
+        """Take in a drill of the run that is resumed, in place of the order most like it."""
+
+        def likeness(order: Order) -> tuple[bool, ...]:
+            return order.aim == drill.role, order.fail == drill.fail, order.fault == drill.fault
+
+        def fits(order: Order) -> bool:
+            if (order.kind, order.repeat) != (drill.kind, drill.repeat):
+                return False
+            if drill.kind == "single":
+                drawn = not order.repeat or order.aim
+                return drill.fail in order.candidates if drawn else drill.fail == order.fail
+            return order.fail == drill.fail and set(order.first) <= set(drill.down)
+
+        found = [(order, queue) for queue in self._queues() for order in queue if fits(order)]
+        if not found:
+            self.drills.append(drill)
+            self.background += background
+            return
+        order, queue = max(found, key=lambda each: likeness(each[0]))
+        queue.remove(order)
+        self.under_way.append(order)
+        self.record(order, drill, background)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether some tier has yet to reach its resolution."""
+        evidence = Evidence(self.drills, background=self.background)
+        still_open = (each for each in self.singles.values() if not each.closed)
+        return any(self.rule.is_short(each.tier, evidence) for each in still_open)
+
+    def run_out_of_time(self) -> None:
+        """Those under way still end, or the slowest drills would be the ones left out."""
+        self.out_of_time = bool(self.waiting) or not all(s.closed for s in self.singles.values())
+        self._look_last()
+
+    def _look_last(self) -> None:
+        if self.out_of_time and not self.under_way:
+            for each in self.singles.values():
+                each.look_last(Evidence(self.drills, background=self.background))
+
+    def evidence(self) -> Evidence:
+        missing = [f"single drills of {name}" for name, s in self.singles.items() if not s.closed]
+        waiting = [*self.under_way, *self.urgent, *self.overlaps]
+        kinds = Counter("repeated" if order.repeat else order.kind for order in waiting)
+        del kinds["single"]
+        missing += [f"{n} {kind} {'drills' if n > 1 else 'drill'}" for kind, n in kinds.items()]
+        found = Evidence(self.drills[:], missing, background=self.background)
+        cut = [each for each in self.singles.values() if each.done == each.cycles]
+        if unmet := sorted(pair for each in cut for pair in each.unmet):
+            some = ", ".join(f"{member} by {fault}" for member, fault in unmet[:5])
+            found.notes.append(f"--cycles ended the drills before these were tried: {some}")
+        return found
+
+    @property
+    def share_done(self) -> float:
+        return len(self.drills) / max(len(self.drills) + self.waiting + len(self.under_way), 1)

@@ -1,0 +1,182 @@
+"""Runs the planner's drills on copies side by side, and then removes the copies."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from loopbed_core.drills import Evidence, Strip
+from loopbed_core.errors import InfrastructureError
+from loopbed_core.system.tasks import cancel
+from loopbed_orchestrator.drills.capacity import Capacity
+from loopbed_orchestrator.drills.copies import Copy, Disturbed
+from loopbed_orchestrator.drills.drill import DrillRun
+from loopbed_orchestrator.drills.planner import Planner
+from loopbed_orchestrator.drills.prober import Prober, Punctuality
+from loopbed_orchestrator.drills.target import Target
+
+_TICK = 0.2
+
+
+class Runner:
+    def __init__(
+        self, target: Target, planner: Planner, logs: Path | None, on_drill: Callable[[Strip], None]
+    ) -> None:
+        self.target, self.planner, self.logs, self.on_drill = target, planner, logs, on_drill
+        self.disturbed: Disturbed | None = None
+        self.hung = False
+        #: What could not be removed or mended at the end.
+        self.left: list[str] = []
+        self.notes = list(target.notes)
+        self.punctuality = Punctuality()
+        self.capacity = Capacity(target.most_copies, self.punctuality) if target.grows else None
+        #: The most copies that were up together.
+        self.peak = 0
+        #: By the number of the copy.
+        self._workers: dict[int, asyncio.Task[None]] = {}
+        self._copies: dict[int, Copy] = {}
+        self._up: set[int] = set()
+        #: When the first copies were all up.
+        self._began: float | None = None
+        self._closing: list[Future[None]] = []
+        self._closer = ThreadPoolExecutor(target.most_copies)
+
+    @property
+    def _wanted(self) -> int:
+        return self.capacity.wanted if self.capacity else self.target.most_copies
+
+    @property
+    def _is_over(self) -> bool:
+        return self.planner.is_over or self.hung
+
+    def evidence(self) -> Evidence:
+        found = self.planner.evidence()
+        if self.disturbed:
+            found.halted, found.cause = self.disturbed.kind, str(self.disturbed)
+        elif self.hung:
+            found.halted = "hang"
+            found.cause = "it stopped at the first hang, since the system cannot be built anew"
+        found.notes += self.notes
+        return found
+
+    def _close(self, number: int) -> Future[None]:
+        self._closing.append(self._closer.submit(self._copies.pop(number).close))
+        return self._closing[-1]
+
+    @contextlib.asynccontextmanager
+    async def _running(self, number: int) -> AsyncIterator[Copy]:
+        file, probe = self.target.file, self.target.file.probe
+        system = self.target.copy(self.logs and self.logs / f"copy{number}")
+        copy = self._copies[number] = Copy(number, system, self.target.spec)
+        await copy.call(system.open)
+        async with probe.client(system.variables, file.folder) as send:
+            prober = Prober(send, probe.every, probe.timeout, file.background)
+            probing = asyncio.create_task(prober.run())
+            try:
+                await copy.come_up(prober)
+                yield copy
+            finally:
+                await cancel([probing])
+
+    async def _watch_idle(self, copy: Copy) -> None:
+        """Once the first copies are all up, see that the machine can carry them."""
+        self._up.add(copy.number)
+        self.peak = max(self.peak, len(self._up))
+        while self._began is None and len(self._up) < self._wanted:
+            await asyncio.sleep(0.05)
+        self._began = self._began or time.monotonic()
+        copy.cursor, copy.prober.punctuality = copy.prober.known, self.punctuality
+        await asyncio.sleep(copy.settle)
+
+    def _check_lateness(self, *, last: bool = False) -> None:
+        """While copies can still be retired, that may yet mend it."""
+        can_retire = self.capacity and len(self._workers) > 1 and not last
+        if self.punctuality.is_poor and not can_retire:
+            share = self.punctuality.late / self.punctuality.sent
+            cause = f"{share:.0%} of the probes were sent late, as on a machine that is full"
+            raise Disturbed("lateness", cause)
+
+    async def _drill(self, copy: Copy) -> bool:
+        """Drill until the copy is retired, or has hung. Returns whether it must be built anew."""
+        while copy.number <= self._wanted and not self._is_over:
+            self._check_lateness()
+            if not (order := self.planner.take()):
+                await asyncio.sleep(0.05)
+                continue
+            strip = await DrillRun(copy, order).run()
+            if self._is_over:
+                break
+            self.planner.record(order, strip.drill, strip.background)
+            self.hung = strip.drill.hang and bool(self.target.file.commands)
+            self.on_drill(strip)
+            if strip.drill.hang:
+                return not self._is_over
+        return False
+
+    async def _work(self, number: int) -> None:
+        again = True
+        while again:
+            try:
+                async with self._running(number) as copy:
+                    await self._watch_idle(copy)
+                    again = await self._drill(copy)
+            except (InfrastructureError, Disturbed) as error:
+                if not self.capacity or number == 1 or number in self._up:
+                    raise
+                again = False
+                self._stop_growing(self.capacity, number, error)
+            self._up.discard(number)
+            if number in self._copies:
+                await asyncio.shield(asyncio.wrap_future(self._close(number)))
+
+    def _stop_growing(self, capacity: Capacity, number: int, error: Exception) -> None:
+        """The first copy came up, so what keeps this one from it is the other copies."""
+        if capacity.most == self.target.most_copies:
+            cause = str(error).splitlines()[0]
+            self.notes.append(f"no more copies were added, since copy {number} failed: {cause}")
+        capacity.most = min(capacity.most, number - 1)
+        capacity.wanted = min(capacity.wanted, capacity.most)
+
+    def _staff(self) -> None:
+        for number, task in list(self._workers.items()):
+            if task.done():
+                self._workers.pop(number).result()
+        if self.capacity:
+            work = self.planner.waiting + len(self.planner.under_way)
+            self.capacity.update(len(self._up), len(self._workers) - len(self._up), work)
+        for number in itertools.filterfalse(self._workers.get, range(1, self._wanted + 1)):
+            self._workers[number] = asyncio.create_task(self._work(number))
+
+    async def run(self, budget: float, *, reach_resolution: bool) -> None:
+        """With `reach_resolution`, the budget waits for every tier to reach its resolution."""
+        try:
+            while not self._is_over:
+                self._staff()
+                await asyncio.sleep(_TICK)
+                spent = self._began and time.monotonic() > self._began + budget
+                if spent and not (reach_resolution and self.planner.is_short):
+                    self.planner.run_out_of_time()
+            self._check_lateness(last=True)
+        except Disturbed as disturbed:
+            self.disturbed = disturbed
+        finally:
+            try:
+                await cancel(list(self._workers.values()))
+            finally:
+                self._close_all()
+
+    def _close_all(self) -> None:
+        """It blocks, so that no cancellation can cut it short."""
+        for number in list(self._copies):
+            self._close(number)
+        self._closer.shutdown()
+        for closing in self._closing:
+            try:
+                closing.result()
+            except InfrastructureError as error:
+                self.left.append(str(error))
