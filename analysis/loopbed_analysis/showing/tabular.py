@@ -101,6 +101,9 @@ def with_role(
 
 def main_measures(model: str, measures: Mapping[str, MeasureResult]) -> dict[str, MeasureResult]:
     found = with_role(model, measures, "judged", "predicted")
+    proven = found.get("proven_unavailability")
+    if proven and proven.measured is None:  # drills prove nothing unless they agree
+        del found["proven_unavailability"]
     return {name: against_yardstick(measure) for name, measure in found.items()}
 
 

@@ -1,4 +1,4 @@
-"""A client of Redis with Sentinel: the probe `write`, and `python store.py setup|ready|verify`."""
+"""A client of Redis with Sentinel: the probe `write`, and the commands of the system file."""
 
 import os
 import socket
@@ -82,6 +82,12 @@ def ready(variables: Variables) -> None:
                 sys.exit(f"sentinel{number} does not see two {kind.lower()}")
 
 
+def leader(variables: Variables) -> None:
+    port = variables[f"PORT_REDIS{variables['MEMBER'].removeprefix('db')}"]
+    if "role:master" not in ask(port, "INFO replication"):
+        sys.exit("it is a replica")
+
+
 def verify(variables: Variables) -> None:
     acknowledged = set(Path(variables["DIR"], "acknowledged").read_text().split("\n")[:-1])
     if lost := acknowledged - set(ask(primary(variables), "SMEMBERS written")):
@@ -89,4 +95,4 @@ def verify(variables: Variables) -> None:
 
 
 if __name__ == "__main__":
-    {"setup": setup, "ready": ready, "verify": verify}[sys.argv[1]](os.environ)
+    {"setup": setup, "ready": ready, "leader": leader, "verify": verify}[sys.argv[1]](os.environ)

@@ -14,4 +14,5 @@ ports: [redis1, redis2, redis3, sentinel1, sentinel2, sentinel3]
 probe: {python: "store.py:write", timeout: 500 ms}
 faults: [kill]
 ready: python store.py ready
+leader: python store.py leader
 verify: python store.py verify

@@ -13,9 +13,9 @@ import psutil
 from loopbed_orchestrator.drills.prober import Punctuality
 
 #: Shares of the processors: copies are added under the first, and retired over the second.
-_FREE, _FULL = 0.6, 0.95
+_FREE, _FULL = 0.5, 0.95
 #: All probes leave from one thread, which must stay well under one processor.
-_OWN_FREE = 0.4
+_OWN_FREE = 0.25
 #: The seconds over which the load is averaged, and those for which trouble stops all growth.
 _SMOOTHING, _PAUSE = 1.0, 5.0
 #: The share of the memory that was available at the start, and is never taken.

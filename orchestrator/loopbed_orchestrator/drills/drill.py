@@ -113,7 +113,7 @@ class DrillRun:
 
     def _look_for_two_leaders(self) -> None:
         if self.leaders:
-            self.leaders.look(returned=self.order.fail)
+            self.leaders.glance(self.order.fail)
 
     async def _recover(self) -> bool:
         """Mend and watch. False if the service hung."""
@@ -121,7 +121,7 @@ class DrillRun:
         await copy.call(self.breakage.mend)
         trouble = await copy.until_redundant(self._look_for_two_leaders)
         if self.leaders:
-            await copy.call(self.leaders.wait_while_two)
+            await copy.call(self.leaders.wait_while_two, self.order.fail)
         if not await self._until_calm(self.prober.next):
             return False
         if trouble := trouble or await copy.gone():

@@ -9,7 +9,7 @@ from loopbed_core.models.service import Tier
 from loopbed_core.units import format_duration
 from loopbed_orchestrator.drills.systems.base import System
 
-_BETWEEN_LOOKS = 0.2
+_BETWEEN_LOOKS, _BETWEEN_GLANCES = 0.2, 1.0
 
 
 class Leaders:
@@ -17,7 +17,7 @@ class Leaders:
         self.system, self.tier = system, tier
         self.command = system.file.leader_of(tier.name)
         self._refusal = ""
-        self._two_leaders = 0.0
+        self._two_leaders = self._glanced_at = 0.0
         #: When the last look began, if it found two.
         self._two_at: float | None = None
         #: After one wait in vain, no drill waits again until a leader has been seen.
@@ -43,6 +43,12 @@ class Leaders:
         self._two_at = time.monotonic() if len(found) > 1 else None
         return found
 
+    def glance(self, returned: str) -> None:
+        """While a member returns: look now and then whether it leads beside another."""
+        if time.monotonic() > self._glanced_at + _BETWEEN_GLANCES:
+            self.look(returned)
+            self._glanced_at = time.monotonic()
+
     def wait_for_one(self) -> list[str]:
         deadline = time.monotonic() + (self.system.patience if self._worth_waiting else 0)
         while len(found := self.look()) != 1 and time.monotonic() < deadline:
@@ -59,8 +65,8 @@ class Leaders:
             raise InfrastructureError(f"the system did not come up: {problem}")
         self.time_with_two()
 
-    def wait_while_two(self) -> None:
-        if self._two_at:
+    def wait_while_two(self, returned: str) -> None:
+        if len(self.look(returned)) > 1:
             self.wait_for_one()
 
     def time_with_two(self) -> float:

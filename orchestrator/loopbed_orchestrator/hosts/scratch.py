@@ -36,13 +36,15 @@ class Scratch:
             file.write(f"{owner_label(pid)}\n")
 
     def remove(self) -> None:
-        """With the processes that left their group, as daemons do."""
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def end_strays(self) -> None:
+        """End the processes that left their group, as daemons do, but kept their environment."""
         ours = {OWNER: owner_label(), "DIR": str(self.folder)}
         for process in psutil.process_iter():
             with contextlib.suppress(psutil.Error):
                 if ours.items() <= process.environ().items():
                     process.kill()
-        shutil.rmtree(self.path, ignore_errors=True)
 
 
 def end_enlisted(path: Path) -> Iterator[str]:

@@ -130,6 +130,9 @@ class System(ABC):
         finally:
             for child in self._children:
                 child.kill()
+            # Only on Linux does a keeper hold orphans, and a probe's command has no keeper.
+            if sys.platform != "linux" or self.file.probe.commands():
+                self.scratch.end_strays()
             self.scratch.remove()
             _given.difference_update(map(int, self.ports.values()))
 

@@ -1,9 +1,12 @@
 """A program that starts one command, and stays the ancestor of all that the command starts.
 
 On Linux it is a *subreaper*: a process whose parent has gone becomes its child, whatever its
-session. It shares a socket with loopbed, over which it gets the command, and tells the process id
-and later the exit code. When the socket closes, as it does however loopbed ends, the keeper kills
-all that is left. It runs once for every command, so it imports as little as it can.
+session. It shares a socket with loopbed. Over that it gets the command, and answers with the
+process id. Then it tells the exit code when there is one, and lists its descendants whenever it
+gets a byte: in loopbed itself, that search would delay the probes. When the socket closes, as it
+does however loopbed ends, the keeper kills all that is left.
+
+It runs once for every command, so it imports as little as it can.
 """
 
 import _thread
@@ -18,33 +21,37 @@ _PR_SET_CHILD_SUBREAPER = 36
 _PATIENCE = 5
 
 
-def _children() -> list[int]:
-    found = []
+def _descendants() -> list[int]:
+    """Parents come before their children."""
+    children: dict[int, list[int]] = {}
     for name in filter(str.isdigit, os.listdir("/proc") if sys.platform == "linux" else []):
         try:
-            with open(f"/proc/{name}/stat", "rb") as file:
-                parent = int(file.read().rpartition(b")")[2].split()[1])
+            with open(f"/proc/{name}/stat", "rb", buffering=0) as file:
+                parent = int(file.read(512).rpartition(b")")[2].split()[1])
         except (OSError, IndexError):
             continue
-        if parent == os.getpid():
-            found.append(int(name))
-    return found
+        children.setdefault(parent, []).append(int(name))
+    found = [os.getpid()]
+    for pid in found:
+        found += children.pop(pid, [])
+    return found[1:]
 
 
-def _kill_all_at_close(line: int, group: int) -> None:
+def _serve(line: int, group: int) -> None:
     try:
-        os.read(line, 1)
+        while os.read(line, 1):
+            _tell(line, " ".join(map(str, ["tree", *_descendants()])))
     finally:
-        # The children of those that are killed become ours, and go in the next round.
-        victims, deadline = [-group], time.monotonic() + _PATIENCE
+        # Children go first, so that none sees its parent end. The next round finds any new ones.
+        victims, deadline = [-group, *_descendants()], time.monotonic() + _PATIENCE
         while time.monotonic() < deadline:
-            for pid in victims:
+            for pid in reversed(victims):
                 try:
                     os.kill(pid, signal.SIGKILL)
                 except OSError:
                     continue
-            time.sleep(0.005)
-            victims = _children()
+            time.sleep(0.01)
+            victims = _descendants()
         os._exit(1)
 
 
@@ -74,14 +81,14 @@ def main(line: int) -> None:
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
     _tell(line, pid)
-    _thread.start_new_thread(_kill_all_at_close, (line, pid))
+    _thread.start_new_thread(_serve, (line, pid))
     while True:
         try:
             ended, status = os.wait()
         except ChildProcessError:
             os._exit(0)
         if ended == pid:
-            _tell(line, os.waitstatus_to_exitcode(status))
+            _tell(line, f"code {os.waitstatus_to_exitcode(status)}")
 
 
 if __name__ == "__main__":

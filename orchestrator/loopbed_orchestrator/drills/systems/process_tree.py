@@ -71,13 +71,23 @@ class ProcessTree(Child):
             return file.readline().decode().strip()
         return ""
 
+    def _hear_tree(self) -> list[int] | None:
+        """Read one report, and note it if it is the exit code."""
+        kind, *numbers = self._hear().split() or ["end"]
+        if kind == "code":
+            self._code = int(numbers[0])
+            return None
+        if kind == "end" and self._code is None:
+            self._code = -signal.SIGKILL
+        return [int(each) for each in numbers]
+
     @property
     def code(self) -> int | None:
         if self._code is None:
             waiting = select.poll()
             waiting.register(self._line, select.POLLIN)
             if waiting.poll(0):
-                self._code = int(self._hear() or -signal.SIGKILL)
+                self._hear_tree()
         return self._code
 
     @property
@@ -85,24 +95,38 @@ class ProcessTree(Child):
         """Whether all of its processes have ended."""
         return self._process.poll() is not None
 
+    def _descendants(self) -> list[int]:
+        if sys.platform != "linux":
+            with contextlib.suppress(psutil.NoSuchProcess):
+                return [each.pid for each in self._keeper.children(recursive=True)]
+        with contextlib.suppress(OSError):
+            self._line.sendall(b"?")
+        while (found := self._hear_tree()) is None:
+            pass
+        return found
+
     def processes(self) -> list[psutil.Process]:
         """Parents come before their children."""
-        try:
-            return _unless_in(self._keeper.children(recursive=True), _GONE)
-        except psutil.NoSuchProcess:
-            return []
+        found = []
+        for pid in self._descendants():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                found.append(psutil.Process(pid))
+        return _unless_in(found, _GONE)
 
     def awake(self) -> list[psutil.Process]:
         return _unless_in(self.processes(), _FROZEN)
 
-    def freeze(self) -> None:
+    def freeze(self) -> list[psutil.Process]:
         """In rounds, since a process may start another before the signal reaches it."""
         self.send("SIGSTOP")
+        stopped: list[psutil.Process] = []
         for _ in range(_ROUNDS):
-            _signal(self.processes(), signal.SIGSTOP)
-            if not self.awake():
-                return
-            time.sleep(0.002)
+            found = self.processes()
+            if set(found) <= set(stopped) and not _unless_in(found, _FROZEN):
+                break
+            _signal(stopped := found, signal.SIGSTOP)
+            time.sleep(0.001)
+        return stopped
 
     def thaw(self) -> None:
         # Children first, or a parent would wake to find them stopped.
@@ -111,9 +135,8 @@ class ProcessTree(Child):
 
     def crash(self) -> None:
         """All are frozen first, so that none sees another end and says goodbye for it."""
-        self.freeze()
-        # Children first: the kernel wakes a stopped group whose parent has gone.
-        _signal(self.processes()[::-1], signal.SIGKILL)
+        # Children go first, since the kernel wakes a stopped group whose parent has gone.
+        _signal(self.freeze()[::-1], signal.SIGKILL)
         self.send("SIGKILL")
 
     def kill(self) -> None:
