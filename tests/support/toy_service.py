@@ -1,5 +1,6 @@
 """A tiny service to drill. As a program it is a member; `ask` is a client with the flaw $FLAW."""
 
+import itertools
 import os
 import socket
 import sys
@@ -23,6 +24,7 @@ def ask(variables):
     born = {name: _born(port) for name, port in ports.items()}
     down = [name for name in born if born[name] is None]
     seen = _seen.setdefault(variables["DIR"], {"up": {}, "first": {}, "dark": False})
+    number = next(seen.setdefault("numbers", itertools.count()))
     for name in born.keys() - down:
         seen["up"][name] = now
         seen["first"].setdefault(name, born[name])
@@ -31,6 +33,11 @@ def ask(variables):
     back_for = now - born["a"] if born["a"] and born["a"] != seen["first"]["a"] else 1e9
     flaws = {
         "slow": gone_for < 1,
+        "slower": gone_for < 5,
+        "leader": "a" in down and now - seen["up"].get("a", 0) < 0.4,
+        "lingering": down and number % 20 == 0,
+        "unceasing": down and number % 3 == 0,
+        "stray": number % 500 == 250,
         "never": down,
         "return": back_for < 1.5,
         "needed": "b" in down,

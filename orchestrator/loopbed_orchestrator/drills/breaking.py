@@ -15,15 +15,20 @@ from loopbed_core.units import format_duration
 from loopbed_orchestrator.drills.faults.base import Fault
 from loopbed_orchestrator.drills.systems.base import System
 
-_BETWEEN_TRIES = 0.1
+
+def pause_after(began: float) -> float:
+    """The wait before a command that began then is tried again. A costly one is tried seldom."""
+    return min(max(4 * (time.monotonic() - began), 0.1), 2.0)
 
 
 def retry(system: System, why_not: Callable[[], str]) -> str:
     """Try until `why_not` has nothing to say, for at most the patience. Returns its last word."""
     deadline = time.monotonic() + system.patience
-    while (reason := why_not()) and time.monotonic() < deadline:
-        system.sleep(_BETWEEN_TRIES)
-    return reason
+    while True:
+        began = time.monotonic()
+        if not (reason := why_not()) or time.monotonic() >= deadline:
+            return reason
+        system.sleep(pause_after(began))
 
 
 class Breakage:

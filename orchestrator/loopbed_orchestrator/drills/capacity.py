@@ -10,14 +10,16 @@ from statistics import fmean
 
 import psutil
 
-from loopbed_orchestrator.drills.prober import Punctuality
-
 #: Shares of the processors: copies are added under the first, and retired over the second.
 _FREE, _FULL = 0.5, 0.95
 #: All probes leave from one thread, which must stay well under one processor.
 _OWN_FREE = 0.25
-#: The seconds over which the load is averaged, and those for which trouble stops all growth.
-_SMOOTHING, _PAUSE = 1.0, 5.0
+#: The seconds over which the load is averaged: for the moment, and for whole drills.
+_SHORT, _LONG = 1.0, 10.0
+#: The seconds for which trouble stops all growth.
+_PAUSE = 5.0
+#: A drill takes more than an idle copy does. Beyond these, each drill that ends allows one more.
+_UNTRIED = 4
 #: The share of the memory that was available at the start, and is never taken.
 _RESERVE = 0.25
 #: The limit and the use of a container's memory, under cgroup versions 2 and 1.
@@ -44,42 +46,41 @@ def _busy_share() -> float:
 
 
 class Capacity:
-    def __init__(self, most: int, punctuality: Punctuality) -> None:
-        self.most, self.punctuality = most, punctuality
-        self.wanted = 1
+    def __init__(self, most: int) -> None:
+        self.most, self.wanted = most, 1
         self._memory = _available_memory()
-        self._busy, self._own = _busy_share(), 0.0
-        self._at, self._cpu_time, self._late = time.monotonic(), time.process_time(), 0
+        self._busy = self._busy_lately = self._own = 0.0
+        self._at, self._cpu_time = time.monotonic(), time.process_time()
         self._trouble_at = self._retired_at = self._at - _PAUSE
+        _busy_share()
 
     def _sample(self) -> None:
-        now, cpu_time = time.monotonic(), time.process_time()
-        weight = min((now - self._at) / _SMOOTHING, 1)
-        self._busy += weight * (_busy_share() - self._busy)
-        self._own += weight * ((cpu_time - self._cpu_time) / (now - self._at) - self._own)
+        now, cpu_time, busy = time.monotonic(), time.process_time(), _busy_share()
+        passed = max(now - self._at, 1e-3)
+        self._busy += min(passed / _SHORT, 1) * (busy - self._busy)
+        self._busy_lately += min(passed / _LONG, 1) * (busy - self._busy_lately)
+        self._own += min(passed / _SHORT, 1) * ((cpu_time - self._cpu_time) / passed - self._own)
         self._at, self._cpu_time = now, cpu_time
 
-    def _has_memory(self, up: int, starting: int) -> bool:
+    def _has_room(self, up: int, starting: int) -> bool:
+        if starting >= 3 * up:  # what a copy takes shows only once it is up
+            return False
+        if max(self._busy, self._busy_lately) > _FREE or self._own > _OWN_FREE:
+            return False
         available = _available_memory()
         each = max(self._memory - available, 0) / up
         return available - each * (starting + 1) > _RESERVE * self._memory
 
-    def update(self, up: int, starting: int, work: int) -> None:
-        """Move `wanted` by one at most. `work` is the number of drills that could run at once."""
+    def update(self, *, up: int, starting: int, done: int, to_do: int, late: bool) -> None:
+        """Move `wanted` by one at most. `done` and `to_do` count drills."""
         self._sample()
-        late, self._late = self.punctuality.late > self._late, self.punctuality.late
+        troubled_lately = self._at - self._trouble_at < _PAUSE
         if late or self._busy > _FULL:
             # One hiccup only stops the growth; trouble that comes again retires a copy.
-            again = self._at - self._trouble_at < _PAUSE
-            if again and self._at - self._retired_at > _SMOOTHING:
+            if troubled_lately and self._at - self._retired_at > _SHORT:
                 self.wanted, self._retired_at = max(self.wanted - 1, 1), self._at
             self._trouble_at = self._at
-        elif (
-            self.wanted < min(self.most, work)
-            and starting < 3 * up  # what a copy takes shows only once it is up
-            and self._at - self._trouble_at > _PAUSE
-            and self._busy < _FREE
-            and self._own < _OWN_FREE
-            and self._has_memory(up, starting)
-        ):
-            self.wanted += 1
+        elif not troubled_lately:
+            useful = self.wanted < min(self.most, to_do, _UNTRIED + done)
+            if useful and self._has_room(up, starting):
+                self.wanted += 1

@@ -12,6 +12,7 @@ from loopbed_core.drills import Background
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import format_duration
+from loopbed_orchestrator.drills.breaking import pause_after
 from loopbed_orchestrator.drills.leaders import Leaders
 from loopbed_orchestrator.drills.prober import Prober
 from loopbed_orchestrator.drills.systems.base import System
@@ -64,7 +65,10 @@ class Copy:
         )
 
     async def _why_not_ready(self, timeout: float) -> str:
-        return await self.call(self.system.run, "ready", self.system.file.ready, timeout)
+        began = time.monotonic()
+        if trouble := await self.call(self.system.run, "ready", self.system.file.ready, timeout):
+            await asyncio.sleep(pause_after(began))
+        return trouble
 
     async def come_up(self, prober: Prober) -> None:
         self.prober, limit = prober, max(self.patience, _LEAST_TO_START)

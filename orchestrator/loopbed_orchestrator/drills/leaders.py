@@ -7,9 +7,8 @@ import time
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.models.service import Tier
 from loopbed_core.units import format_duration
+from loopbed_orchestrator.drills.breaking import pause_after, retry
 from loopbed_orchestrator.drills.systems.base import System
-
-_BETWEEN_LOOKS, _BETWEEN_GLANCES = 0.2, 1.0
 
 
 class Leaders:
@@ -17,7 +16,7 @@ class Leaders:
         self.system, self.tier = system, tier
         self.command = system.file.leader_of(tier.name)
         self._refusal = ""
-        self._two_leaders = self._glanced_at = 0.0
+        self._two_leaders = self._next_glance = 0.0
         #: When the last look began, if it found two.
         self._two_at: float | None = None
         #: After one wait in vain, no drill waits again until a leader has been seen.
@@ -45,14 +44,18 @@ class Leaders:
 
     def glance(self, returned: str) -> None:
         """While a member returns: look now and then whether it leads beside another."""
-        if time.monotonic() > self._glanced_at + _BETWEEN_GLANCES:
+        if (began := time.monotonic()) > self._next_glance:
             self.look(returned)
-            self._glanced_at = time.monotonic()
+            self._next_glance = time.monotonic() + 2 * pause_after(began)
 
     def wait_for_one(self) -> list[str]:
-        deadline = time.monotonic() + (self.system.patience if self._worth_waiting else 0)
-        while len(found := self.look()) != 1 and time.monotonic() < deadline:
-            self.system.sleep(_BETWEEN_LOOKS)
+        found: list[str] = []
+
+        def why_not() -> str:
+            found[:] = self.look()
+            return "there is no one leader" if len(found) != 1 and self._worth_waiting else ""
+
+        retry(self.system, why_not)
         self._worth_waiting = len(found) == 1
         return found
 

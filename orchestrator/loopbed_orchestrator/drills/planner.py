@@ -80,6 +80,10 @@ class Planner:
                 return order
         return None
 
+    def put_back(self, order: Order) -> None:
+        self.under_way.remove(order)
+        self.urgent.append(order)
+
     def record(self, order: Order, drill: Drill, background: Background) -> None:
         self.under_way.remove(order)
         self.drills.append(drill)

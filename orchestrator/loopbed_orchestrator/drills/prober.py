@@ -8,7 +8,6 @@ import math
 import sys
 import time
 from bisect import bisect_left, insort
-from dataclasses import dataclass
 from functools import cache
 
 from loopbed_core.drills import Background
@@ -36,18 +35,6 @@ def runs_of(numbers: list[int]) -> list[tuple[int, int]]:
     return [(run[0][1], len(run)) for run in (list(group) for _, group in groups)]
 
 
-@dataclass
-class Punctuality:
-    """Of the probes of all copies that are up."""
-
-    sent: int = 0
-    late: int = 0
-
-    @property
-    def is_poor(self) -> bool:
-        return self.late >= max(20, 0.05 * self.sent)
-
-
 class Prober:
     def __init__(self, send: Send, every: float, timeout: float, background: float) -> None:
         self.send, self.every, self.timeout, self.background = send, every, timeout, background
@@ -55,7 +42,7 @@ class Prober:
         #: All probes before this one have been served or have failed.
         self.known = 0
         self.failed: list[int] = []
-        self.punctuality = Punctuality()
+        self.late: list[int] = []
         #: Why each of them failed.
         self.causes: dict[int, str] = {}
         self._answered: set[int] = set()
@@ -75,6 +62,9 @@ class Prober:
 
     def failures(self, first: int, end: int) -> list[int]:
         return self.failed[bisect_left(self.failed, first) : bisect_left(self.failed, end)]
+
+    def late_since(self, first: int) -> int:
+        return len(self.late) - bisect_left(self.late, first)
 
     def beyond_chance(self, first: int, confidence: float) -> bool:
         """Whether more have failed, from `first` on, than the allowed background would fail."""
@@ -96,9 +86,8 @@ class Prober:
         return Background(end - first, len(failed), len(runs_of(failed)), cause)
 
     async def _probe(self, number: int) -> None:
-        self.punctuality.sent += 1
         if time.monotonic() - self.began - number * self.every > max(self.every, _LATE):
-            self.punctuality.late += 1
+            self.late.append(number)
         try:
             async with asyncio.timeout(self.timeout):
                 await self.send()

@@ -10,17 +10,20 @@ from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from loopbed_core.drills import Evidence, Strip
+from loopbed_core.drills import Drill, Evidence, Strip
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import cancel
 from loopbed_orchestrator.drills.capacity import Capacity
 from loopbed_orchestrator.drills.copies import Copy, Disturbed
 from loopbed_orchestrator.drills.drill import DrillRun
+from loopbed_orchestrator.drills.orders import Order
 from loopbed_orchestrator.drills.planner import Planner
-from loopbed_orchestrator.drills.prober import Prober, Punctuality
+from loopbed_orchestrator.drills.prober import Prober
 from loopbed_orchestrator.drills.target import Target
 
 _TICK = 0.2
+#: The probes are too late if this share of them is, and at least this many.
+_LATE_SHARE, _LEAST_LATE = 0.05, 20
 
 
 class Runner:
@@ -33,8 +36,8 @@ class Runner:
         #: What could not be removed or mended at the end.
         self.left: list[str] = []
         self.notes = list(target.notes)
-        self.punctuality = Punctuality()
-        self.capacity = Capacity(target.most_copies, self.punctuality) if target.grows else None
+        self.capacity = Capacity(target.most_copies) if target.grows else None
+        self._probes = self._late = self._done = self._done_again = 0
         #: The most copies that were up together.
         self.peak = 0
         #: By the number of the copy.
@@ -62,6 +65,8 @@ class Runner:
             found.halted = "hang"
             found.cause = "it stopped at the first hang, since the system cannot be built anew"
         found.notes += self.notes
+        if self._done_again:
+            found.notes.append(f"drills made again since probes left late: {self._done_again}")
         return found
 
     def _close(self, number: int) -> Future[None]:
@@ -90,27 +95,48 @@ class Runner:
         while self._began is None and len(self._up) < self._wanted:
             await asyncio.sleep(0.05)
         self._began = self._began or time.monotonic()
-        copy.cursor, copy.prober.punctuality = copy.prober.known, self.punctuality
+        first = copy.cursor = copy.prober.known
         await asyncio.sleep(copy.settle)
+        if not self._can_retire:
+            self._check_lateness(copy.prober, first)
 
-    def _check_lateness(self, *, last: bool = False) -> None:
-        """While copies can still be retired, that may yet mend it."""
-        can_retire = self.capacity and len(self._workers) > 1 and not last
-        if self.punctuality.is_poor and not can_retire:
-            share = self.punctuality.late / self.punctuality.sent
-            cause = f"{share:.0%} of the probes were sent late, as on a machine that is full"
-            raise Disturbed("lateness", cause)
+    @property
+    def _can_retire(self) -> bool:
+        return self.capacity is not None and len(self._workers) > 1
+
+    def _check_lateness(self, prober: Prober, first: int) -> None:
+        self._probes += prober.next - first
+        self._late += prober.late_since(first)
+        if self._late >= max(_LEAST_LATE, _LATE_SHARE * self._probes):
+            cause = f"{self._late / self._probes:.0%} of the probes were sent late"
+            raise Disturbed("lateness", f"{cause}, as on a machine that is full")
+
+    def _is_spoilt(self, prober: Prober, first: int, order: Order, drill: Drill) -> bool:
+        """Whether our own copies made its probes late, so that it should be made again.
+
+        A drill that went badly is always kept, or a flaw that loads the machine would never count.
+        """
+        promise = max(self.target.spec.tier_of[each].failover.mean for each in order.members)
+        went_badly = drill.hang or drill.problem or drill.cost > promise
+        late = prober.late_since(first) >= _LATE_SHARE * (prober.next - first)
+        return self._can_retire and late and not went_badly
 
     async def _drill(self, copy: Copy) -> bool:
         """Drill until the copy is retired, or has hung. Returns whether it must be built anew."""
         while copy.number <= self._wanted and not self._is_over:
-            self._check_lateness()
             if not (order := self.planner.take()):
                 await asyncio.sleep(0.05)
                 continue
+            first = copy.prober.next
             strip = await DrillRun(copy, order).run()
             if self._is_over:
                 break
+            if self._is_spoilt(copy.prober, first, order, strip.drill):
+                self._done_again += 1
+                self.planner.put_back(order)
+                continue
+            self._check_lateness(copy.prober, first)
+            self._done += order.kind != "blackout"
             self.planner.record(order, strip.drill, strip.background)
             self.hung = strip.drill.hang and bool(self.target.file.commands)
             self.on_drill(strip)
@@ -147,8 +173,14 @@ class Runner:
             if task.done():
                 self._workers.pop(number).result()
         if self.capacity:
-            work = self.planner.waiting + len(self.planner.under_way)
-            self.capacity.update(len(self._up), len(self._workers) - len(self._up), work)
+            probers = (self._copies[number].prober for number in self._up)
+            self.capacity.update(
+                up=len(self._up),
+                starting=len(self._workers) - len(self._up),
+                done=self._done,
+                to_do=self.planner.waiting + len(self.planner.under_way),
+                late=any(each.late_since(each.next - 1 - each.count(_TICK)) for each in probers),
+            )
         for number in itertools.filterfalse(self._workers.get, range(1, self._wanted + 1)):
             self._workers[number] = asyncio.create_task(self._work(number))
 
@@ -161,7 +193,6 @@ class Runner:
                 spent = self._began and time.monotonic() > self._began + budget
                 if spent and not (reach_resolution and self.planner.is_short):
                     self.planner.run_out_of_time()
-            self._check_lateness(last=True)
         except Disturbed as disturbed:
             self.disturbed = disturbed
         finally:
