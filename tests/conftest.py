@@ -1,7 +1,9 @@
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support import QUICK, own_mosquitto, run_json
+from support import QUICK, ROOT, free_port, listening, own_mosquitto, run_json, started, wait_for
 
 settings.register_profile(
     "seeded",
@@ -29,3 +31,19 @@ def quick_points(tmp_path_factory):
 def open_broker(tmp_path):
     with own_mosquitto(tmp_path, "allow_anonymous true") as port:
         yield port
+
+
+@pytest.fixture
+def own_state(tmp_path, monkeypatch):
+    """For the journal of a system that already runs."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+
+
+@pytest.fixture
+def unbreakable():
+    """The keys of a system that is not ours, and whose probe passes whatever is broken."""
+    port = free_port()
+    with started([sys.executable, "-S", ROOT / "tests/support/toy_service.py", port]):
+        wait_for(lambda: listening(port))
+        probe = {"tcp": f"127.0.0.1:{port}", "every": "100 ms", "timeout": "3 s"}
+        yield {"probe": probe, "settle": "200 ms"}

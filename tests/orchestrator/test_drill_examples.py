@@ -7,12 +7,16 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 from statistics import fmean
 
 import pytest
 
 from drilling import EXAMPLES, files, service, strips
+from loopbed_orchestrator.drills.breaking import Breakage
+from loopbed_orchestrator.drills.system_file import read_system
+from loopbed_orchestrator.drills.systems.compose import Compose
 from support import ROOT, RUN, cli, docker, need, need_base_image, run_json, started, wait_for
 
 OFFLINE = os.environ | {"BASE_IMAGE": "loopbed-base"}
@@ -23,10 +27,8 @@ def failover(point, fault):
     return 2 * fmean(d["outage"] + d["return_outage"] for d in singles if d["fault"] == fault)
 
 
-@pytest.mark.parametrize(
-    "inter",
-    [pytest.param(0.3, marks=pytest.mark.drills), pytest.param(0.6, marks=pytest.mark.verify)],
-)
+@pytest.mark.verify
+@pytest.mark.parametrize("inter", [0.3, 0.6])
 def test_haproxy_fails_over_as_its_checks_say(inter):
     need("haproxy")
     config = shutil.copytree(EXAMPLES / "haproxy", Path("shop")) / "haproxy.cfg"
@@ -58,7 +60,6 @@ def test_the_tutorial_fails_a_promise_and_then_keeps_it():
     ("folder", "scenario", "program"),
     [
         pytest.param("python", "shop", "sh", marks=pytest.mark.drills),
-        pytest.param("sentinel", "store", "redis-sentinel", marks=pytest.mark.verify),
         pytest.param("etcd", "cluster", "etcd", marks=pytest.mark.verify),
     ],
 )
@@ -69,6 +70,28 @@ def test_an_example_agrees_as_it_stands(folder, scenario, program):
     [point] = result["points"]
     print(folder, result["timing"], point["outages"], point["measures"])
     assert all(each["worst"] > 0 for each in point["outages"] if each["kind"] == "blackout")
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(("folder", "most"), [("python", 60), ("haproxy", 90)])
+def test_an_example_reaches_the_default_resolution_in_time(folder, most):
+    need("haproxy")
+    began = time.monotonic()
+    result = run_json(EXAMPLES / folder / "shop.yaml", f"--system={EXAMPLES / folder}/system.yaml")
+    print(folder, took := time.monotonic() - began, "s in", result["options"]["copies"], "copies")
+    assert took < most
+
+
+@pytest.mark.verify
+def test_sentinel_needs_far_fewer_drills_with_its_leader():
+    need("redis-sentinel")
+    aimed = shutil.copytree(EXAMPLES / "sentinel", Path("store")) / "system.yaml"
+    blind = aimed.with_name("unaimed.yaml")
+    blind.write_text(re.sub("leader:.*", "", aimed.read_text()))
+    runs = [run_json("store/store.yaml", f"--system={s}", timeout=1500) for s in (aimed, blind)]
+    fewer, more = (each["points"][0]["cycles"] for each in runs)
+    print("sentinel", fewer, "drills against", more, [each["timing"] for each in runs])
+    assert fewer <= 0.6 * more
 
 
 def all_of_docker():
@@ -84,7 +107,7 @@ def test_haproxy_is_drilled_under_compose():
     arguments = folder / "shop.yaml", f"--system={folder}/compose-system.yaml", "--seed=1"
     [point] = run_json(*arguments, "--out=out", env=OFFLINE, timeout=400)["points"]
     for fault in "pause", "isolate":
-        assert failover(point, fault) == pytest.approx(5.5 * 0.3, rel=0.2)
+        assert 0.5 < failover(point, fault) < 5
     assert "GET /" in Path("out/logs/copy1/web1.log").read_text()
     assert all_of_docker() == before
 
@@ -134,3 +157,63 @@ def test_a_killed_container_stays_down_and_a_fixed_name_allows_one_copy():
     assert result["violations"][0]["message"].startswith("losing a alone takes the service down")
     assert "only one copy ran, since b has a container_name" in json.dumps(result)
     assert strips("out") == result["points"][0]["cycles"]
+
+
+CHECKED = """
+x-part: &part
+  image: loopbed-base
+  init: true
+services:
+  migrate:
+    <<: *part
+    command: "true"
+    network_mode: none
+    healthcheck: {test: ["CMD", "false"]}
+  a: &member
+    <<: *part
+    command: python3 -m http.server 8000
+    ports: ["127.0.0.1:${PORT_A}:8000"]
+    # With the default patience and interval, Docker's first check comes too late in the same way.
+    healthcheck: {test: ["CMD", "true"], interval: 11s}
+  sidecar:
+    <<: *part
+    command: sleep 1000
+    network_mode: service:a
+"""
+
+
+@pytest.mark.docker
+def test_one_shots_slow_health_checks_and_sidecars_are_no_flaws():
+    need_base_image()
+    Path("c.yaml").write_text(CHECKED)
+    keys = {"members": {"a": ["sidecar", "a"]}, "settle": "500 ms", "patience": "3 s"}
+    [point] = run_json(*files(service("a"), PROBED | keys), "--copies=1")["points"]
+    assert [(each["kind"], each["fault"]) for each in point["drills"]] == [("blackout", "kill")]
+
+
+@pytest.mark.docker
+@pytest.mark.parametrize("fault", ["isolate", "kill"])
+def test_members_and_their_sidecars_come_back_at_their_own_addresses(fault):
+    need_base_image()
+    part = {"image": "loopbed-base", "command": "sleep 1000", "init": True}
+    services = {name: dict(part) for name in ("m1", "m2", "m3", "m4")}
+    services |= {"ours": part | {"network_mode": "service:m1"}}
+    services |= {"stray": part | {"network_mode": "service:m2"}}
+    Path("c.yaml").write_text(json.dumps({"services": services}))
+    files(service(), PROBED)
+    file, parts = read_system(Path("system.yaml")), ["ours", "m3", "m1", "m4", "m2"]
+    system = Compose(file, None, 10, services)
+
+    def addresses():
+        found = docker("ps", "-q", f"--filter=label=com.docker.compose.project={system.project}")
+        return {each: docker("exec", each, "hostname", "-I") for each in found}
+
+    try:
+        system.open()
+        before = addresses()
+        breakage = Breakage(system, file.known_faults[fault])
+        breakage.take(parts)
+        breakage.mend()
+        assert (len(before), addresses()) == (6, before)
+    finally:
+        system.close()

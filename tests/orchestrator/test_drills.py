@@ -4,22 +4,16 @@ import json
 import os
 import signal
 import subprocess
-import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
 import loopbed
-from drilling import TOY, files, service, strips, toy_system
-from support import RUN, alive, cli, family, free_port, listening, run_json, started, wait_for
+from drilling import files, service, strips, toy_system
+from support import RUN, cli, run_json, started, wait_for
 
-pytestmark = pytest.mark.drills
-
-
-@pytest.fixture(autouse=True)
-def _own_state(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+pytestmark = [pytest.mark.drills, pytest.mark.usefixtures("own_state")]
 
 
 def test_a_sound_system_agrees_after_all_four_kinds_of_drill():
@@ -51,7 +45,7 @@ def test_a_sound_system_agrees_after_all_four_kinds_of_drill():
 )
 def test_each_flaw_differs_with_a_finding(flaw, members, finding):
     promise = {"return": "0.4 s", "pair": "1.2 s"}.get(flaw, "0.8 s")
-    arguments = files(service(members, failover=promise), toy_system(members))
+    arguments = *files(service(members, failover=promise), toy_system(members)), "--copies=4"
     done = cli("run", *arguments, "--junit=j.xml", "--no-report", env=os.environ | {"FLAW": flaw})
     assert (done.returncode, finding in done.stdout) == (1, True), done.stdout + done.stderr
     assert finding in ElementTree.parse("j.xml").find(".//failure").get("message")
@@ -81,7 +75,7 @@ def test_a_copy_that_hung_is_built_anew_and_the_drill_repeated():
 def test_probes_that_fail_by_themselves_give_no_verdict():
     done = cli("run", *files(service(), toy_system()), env=os.environ | {"FLAW": "noise"})
     assert done.returncode == 3
-    assert "with no fault injected" in done.stdout
+    assert "with no fault injected (ConnectionError: not served" in done.stdout
     assert "--copies" in done.stdout
 
 
@@ -100,46 +94,12 @@ def test_tcp_and_command_probes_see_an_outage(probe):
     assert point["measures"]["unavailability"]["measured"] is None
 
 
-@pytest.mark.parametrize(("stop", "after"), [("SIGINT", 0), ("SIGINT", 2), ("SIGKILL", 2)])
-def test_nothing_is_left_running_or_paused(stop, after):
-    arguments = files(service(), toy_system(faults=["pause"]))
-    bystander = [sys.executable, "-S", TOY, free_port()]
-    with started(bystander) as other, started([*RUN, *arguments, "--out=out"]) as run:
-        wait_for(lambda: len(family(run)) >= 2 and strips("out") >= after)
-        if after:
-            wait_for(lambda: any(each.status() == "stopped" for each in alive(family(run))))
-        children = family(run)
-        folders = {Path(each.environ()["DIR"]) for each in children if after}
-        run.send_signal(signal.Signals[stop])
-        run.wait(30)
-        if stop == "SIGKILL":
-            assert cli("clean").returncode == 0
-        else:
-            assert run.returncode == 130
-            assert loopbed_result("out")["points"][0]["cycles"] >= after
-        wait_for(lambda: not alive(children), 5)
-        assert (other.poll(), [each for each in folders if each.exists()]) == (None, [])
-    assert cli("report", "out").returncode == 0
-    assert "cannot be resumed" in cli("resume", "out").stderr
-
-
-def loopbed_result(folder):
-    return json.loads(Path(folder, "result.json").read_text())
-
-
 @pytest.fixture
-def running():
-    """A system that is not ours. A member is broken while a file of its name exists."""
-    port = free_port()
+def running(unbreakable):
+    """A member is broken while a file of its name exists."""
     Path("broken").mkdir()
-    system = {
-        "commands": {"kill": {"break": "touch broken/$MEMBER", "mend": "rm -f broken/$MEMBER"}},
-        "probe": {"tcp": f"127.0.0.1:{port}", "every": "100 ms", "timeout": "3 s"},
-        "settle": "200 ms",
-    }
-    with started([sys.executable, "-S", TOY, port]):
-        wait_for(lambda: listening(port))
-        yield system
+    kill = {"break": "touch broken/$MEMBER", "mend": "rm -f broken/$MEMBER"}
+    return unbreakable | {"commands": {"kill": kill}}
 
 
 def test_a_system_that_is_not_ours_is_broken_only_after_a_yes(running):

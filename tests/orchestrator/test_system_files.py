@@ -1,12 +1,19 @@
 """A system file that is wrong gets its place and its cause, before anything is started."""
 
+import json
 from pathlib import Path
 
+import jsonschema
 import pytest
+import yaml
 
 import loopbed
-from drilling import EXAMPLES, files, service
-from support import cli, need
+from drilling import EXAMPLES, files, service, toy_system
+from loopbed_orchestrator.drills.checks import why_one_copy
+from loopbed_orchestrator.drills.faults.base import BUILT_IN
+from loopbed_orchestrator.drills.system_file import read_system
+from loopbed_orchestrator.drills.systems.kinds import kinds_that_make
+from support import ROOT, cli, need
 
 GOOD = """processes:
   a: sleep 60
@@ -34,6 +41,14 @@ probe: {tcp: "127.0.0.1:$PORT_A"}
         ("ports:", "faults: {kill: 80%, pause: 30%}\nports:", "add up to 110%"),
         ("ports:", "settle: 2\nports:", "line 4: settle:"),
         ("ports:", "compose: c.yaml\nports:", "needs exactly one of"),
+        ("ports:", "faults: {kill: 1, isolate: 1}\nports:", "'isolate'; it needs `compose`"),
+        ("ports:", "faults: [kil]\nports:", "unknown fault 'kil'; did you mean 'kill'"),
+        ("ports:", "leader: {db: 'true'}\nports:", "line 4: leader.db: the scenario has no tier"),
+        ("ports:", "leader: no-such-program $MEMBER\nports:", "leader: there is no program"),
+        ("ports:", "ready: test $MEMBER\nports:", "ready: the variable $MEMBER is not set"),
+        ("ports:", "background: 5\nports:", "line 4: background:"),
+        ("ports:", "blackout: false\nports:", "only a system that already runs can go without"),
+        ("{tcp:", "{body: x, tcp:", "line 5: probe.body: is only for an http probe"),
         (GOOD, "model: service", "this is a scenario"),
         (GOOD, "", "system.yaml"),
     ],
@@ -54,6 +69,8 @@ def test_a_wrong_file_is_refused_with_its_place(old, new, message):
         (["service.json", "--system=none.yaml"], "none.yaml"),
         (["service.json", "--system=system.yaml", "--on=sim"], "--on is for emulated nodes"),
         (["service.json", "--system=system.yaml", "--copies=0"], "--copies"),
+        (["service.json", "--system=system.yaml", "--rarest=0%"], "--rarest"),
+        (["loop-networks", "--rarest=5%"], "--rarest is for drills"),
         (["swept.yaml", "--system=system.yaml"], "sweeps tiers.a.mttf"),
     ],
 )
@@ -74,3 +91,34 @@ def test_the_long_examples_are_valid(folder, scenario, program):
     system = f"--system={EXAMPLES / folder}/system.yaml"
     done = cli("run", EXAMPLES / folder / f"{scenario}.yaml", system, "--dry-run")
     assert (done.returncode, "drills would break" in done.stdout) == (0, True), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "shared"),
+    [
+        ({}, False),
+        ({"probe": {"http": "http://127.0.0.1:8080/$PORT_A"}}, True),
+        ({"ports": None, "processes": {"a": "s --DIRECT", "b": "s $$DIR_2"}}, True),
+        ({"ports": None, "processes": {"a": "s $DIR/a", "b": "s ./b"}}, True),
+        ({"ports": None, "processes": {"a": "s $DIR/a", "b": "s ${DIR}/b"}}, False),
+    ],
+)
+def test_copies_run_side_by_side_only_if_they_share_nothing(keys, shared):
+    files(service(), toy_system(**keys))
+    assert bool(why_one_copy(read_system(Path("system.yaml")))) == shared
+
+
+def test_the_schema_takes_every_example_and_refuses_a_wrong_key():
+    schema = jsonschema.Draft202012Validator(json.loads(cli("scenarios", "--system-schema").stdout))
+    schema.check_schema(schema.schema)
+    for path in [*EXAMPLES.glob("*/*system.yaml"), *ROOT.glob("tests/stored/system-*.yaml")]:
+        schema.validate(yaml.safe_load(path.read_text()))
+    good = yaml.safe_load(GOOD)
+    for wrong in {"prob": 1}, {"compose": "c.yaml"}, {"settle": 2}, {"probe": {"every": "1 s"}}:
+        assert not schema.is_valid(good | wrong)
+
+
+def test_the_table_of_faults_follows_from_their_declarations():
+    page = (ROOT / "docs/drills/system-file.md").read_text()
+    for name, fault in BUILT_IN.items():
+        assert f"| `{name}` | {fault.effect} | `{'` or `'.join(kinds_that_make(fault))}` |" in page

@@ -129,7 +129,8 @@ class Planner:
         """Take in a drill of the run that is resumed, in place of the order most like it."""
 
         def likeness(order: Order) -> tuple[bool, ...]:
-            return order.aim == drill.role, order.fail == drill.fail, order.fault == drill.fault
+            same_member = bool(order.aim) or order.fail == drill.fail
+            return order.aim == drill.role, same_member, order.fault == drill.fault
 
         def fits(order: Order) -> bool:
             if (order.kind, order.repeat) != (drill.kind, drill.repeat):

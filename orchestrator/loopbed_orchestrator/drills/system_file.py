@@ -209,7 +209,7 @@ def read_system(path: Path) -> SystemFile:
 def json_schema() -> schemas.Schema:
     """For editors. It leaves out what depends on the scenario or on the machine."""
     own = schemas.one_of(SystemFile.json_schema(), *KINDS)
-    own["properties"]["$schema"] = Field(default={})
+    own["properties"]["$schema"] = {}
     header = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "loopbed system file",

@@ -99,7 +99,7 @@ def of_slow(failover: Failover) -> str:
 def _outliers(failover: Failover) -> list[str]:
     """A mean hides that a few failovers are far slower than the rest."""
     slow = [each.cost for each in failover.timed if each.cost > 2 * failover.allowed]
-    if not 0 < len(slow) < len(failover.timed) / 4:
+    if not 0 < len(slow) < 0.4 * len(failover.timed):
         return []
     count = f"{len(slow)} of {len(failover.timed)} drills"
     return [f"{count} cost far more than the rest, up to {_time(max(slow))}"]
