@@ -107,7 +107,8 @@ class Runner:
     def _check_lateness(self, prober: Prober, first: int) -> None:
         self._probes += prober.next - first
         self._late += prober.late_since(first)
-        if self._late >= max(_LEAST_LATE, _LATE_SHARE * self._probes):
+        one_stall = len(self._up) * prober.count(1)  # what a stall of a second makes late
+        if self._late >= max(_LEAST_LATE, one_stall, _LATE_SHARE * self._probes):
             cause = f"{self._late / self._probes:.0%} of the probes were sent late"
             raise Disturbed("lateness", f"{cause}, as on a machine that is full")
 
