@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from loopbed_core.drills import Background, Drill
+from loopbed_core.drills import Background, Drill, Latency
 from loopbed_core.tally import Expectation, Moment, Violation
 
 FORMAT = 1
@@ -87,6 +87,8 @@ class PointResult(Struct):
     #: By tier: the least share of failovers that a flaw must strike for the drills to show it.
     resolution: dict[str, float] = {}
     background: Background | None = None
+    #: In quiet times.
+    latency: Latency | None = None
     #: What the headline must add to an `agrees`.
     caveats: list[str] = []
 
@@ -158,7 +160,7 @@ class Result(Struct, kw_only=True):
         return rows
 
 
-_OF_DRILLS = ("outages", "resolution", "background", "caveats")
+_OF_DRILLS = ("outages", "resolution", "background", "latency", "caveats")
 _OPTIONAL = ("nodes", "notes", "lateness", "sensitivities", *_OF_DRILLS)
 
 

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable
 from typing import Literal
 
 from msgspec import Struct, field
@@ -10,6 +15,31 @@ DrillKind = Literal["single", "shared", "pair", "blackout"]
 Role = Literal["leader", "follower"]
 #: A tier's single drills are looked at after this many, and after each doubling.
 FIRST_LOOK = 10
+
+
+#: Counts of probes by their latency. Each bin is 2% wider than the last.
+Histogram = dict[int, int]
+_BIN = 1.02
+
+
+def histogram(latencies: Iterable[float]) -> Histogram:
+    """It leaves out NaN, which stands for a probe that was not served."""
+    return dict(Counter(round(math.log(each, _BIN)) for each in latencies if each > 0))
+
+
+class Latency(Struct, frozen=True):
+    """Of served probes, in seconds."""
+
+    median: float
+    p99: float
+
+    @classmethod
+    def of(cls, counts: Histogram) -> Latency | None:
+        if not (bins := sorted(counts)):
+            return None
+        totals = list(itertools.accumulate(counts[each] for each in bins))
+        found = (bins[bisect_left(totals, share * totals[-1])] for share in (0.5, 0.99))
+        return cls(*(float(f"{_BIN**each:.3g}") for each in found))
 
 
 class Drill(Struct, frozen=True, omit_defaults=True):
@@ -41,6 +71,10 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     #: For a blackout: how long probes went on passing, and whether they always did in the end.
     delay: float = 0.0
     blind: bool = False
+    latency: Latency | None = None
+    #: If writes were read back: those acknowledged since the last drill, and those now missing.
+    acknowledged: int | None = None
+    lost: int | None = None
 
     @property
     def cost(self) -> float:
@@ -82,8 +116,9 @@ class Strip(Struct, frozen=True):
     mended: int
     #: Each stretch of failed probes: its first, and how many.
     failed: list[tuple[int, int]]
-    #: Since this copy's last drill.
+    #: The probes since this copy's last drill, and their latencies.
     background: Background = Background()
+    quiet: Histogram = {}
 
 
 class Evidence(Struct):
@@ -95,3 +130,4 @@ class Evidence(Struct):
     cause: str = ""
     notes: list[str] = []
     background: Background = Background()
+    quiet: Histogram = {}

@@ -16,7 +16,7 @@ def _steps(system: Path | None) -> Iterator[str]:
     file = read_system(system) if system else None
     yield from (f"removed {thing}" for thing in clean_host())
     if file and file.commands:
-        yield from (f"mended {thing}" for thing in mend_leftovers(file))
+        yield from mend_leftovers(file)
     yield from (f"removed {thing}" for thing in clean_docker())
     yield from overdue()
 

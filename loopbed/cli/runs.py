@@ -114,7 +114,9 @@ def _drill(scenario: Scenario, given: dict[str, Any], out: Path | None, outputs:
 
     options = DrillOptions.checked(scenario, **given)
     if given["dry_run"]:
-        print(*map(printable, rehearsal(*checked_system(scenario, options))), sep="\n")
+        with redirect_stdout(sys.stderr):  # a user's probe may print
+            lines = rehearsal(*checked_system(scenario, options))
+        print(*map(printable, lines), sep="\n")
         return 0
     work, watcher = _plan_drills(scenario, options, outputs, given["yes"])
     folder = RunFolder.create(out or new_folder(scenario.name), scenario)

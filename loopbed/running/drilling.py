@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -34,7 +35,8 @@ def checked_system(scenario: Scenario, options: DrillOptions) -> tuple[SystemFil
     """Nothing of the user's is run yet."""
     file, spec = read_system(options.system), scenario.points[0].spec
     assert isinstance(spec, ServiceSpec)
-    checks.check(file, spec)
+    with file.passwords.hidden():
+        checks.check(file, spec)
     victims(file, spec)
     return file, spec
 
@@ -59,7 +61,8 @@ class Drilling(Work):
         super().__init__(scenario, watcher)
         file, spec = checked_system(scenario, options)
         self.options = replace(options, digest=file.digest)
-        self.target = Target(file, spec, options.copies if "copies" in options.given else None)
+        with file.passwords.hidden():
+            self.target = Target(file, spec, options.copies if "copies" in options.given else None)
         prediction = predict_fully(scenario.model, scenario.points[0])
         self.judge = DrillJudge(spec, prediction, _terms(file, spec, options))
         self.planner = Planner(
@@ -72,6 +75,7 @@ class Drilling(Work):
             overlaps=not file.commands,
         )
         self.evidence = self.planner.evidence()
+        self.quiet: Counter[int] = Counter()
         self.stopped: Stopped = "cycles" if options.cycles else "verdict"
 
     def restore(self, run: StoredRun) -> None:
@@ -86,6 +90,7 @@ class Drilling(Work):
         for strip in run.strips:
             if strip.drill.fail not in names:
                 raise InputError(f"{run.path}: its drills are not those of its scenario")
+            self.quiet.update(strip.quiet)
             if strip.drill.probes:
                 self.planner.restore(strip.drill, strip.background)
             else:
@@ -97,11 +102,12 @@ class Drilling(Work):
 
     async def _measure(self) -> None:
         def take_stock() -> None:
-            self.evidence = runner.evidence()
+            self.evidence = structs.replace(runner.evidence(), quiet=dict(self.quiet))
             if "copies" not in self.options.given:
                 self.options = replace(self.options, copies=max(runner.peak, 1))
 
         def on_drill(strip: Strip) -> None:
+            self.quiet.update(strip.quiet)
             take_stock()
             self.cycles_run += 1
             if self.folder:
@@ -115,7 +121,8 @@ class Drilling(Work):
         with ThreadPoolExecutor(1) as saver:  # on the event loop, saving would delay the probes
             try:
                 by_default = "budget" not in self.options.given
-                await runner.run(self.options.budget, reach_resolution=by_default)
+                with self.target.file.passwords.hidden():
+                    await runner.run(self.options.budget, reach_resolution=by_default)
             finally:
                 take_stock()
                 self.measuring.append(time.monotonic())

@@ -28,10 +28,14 @@ def promise(tier: Tier) -> str:
     return ", ".join(parts + ["not drilled"] * (not tier.drill))
 
 
+def _went_wrong(drill: Drill) -> bool:
+    return bool(drill.hang or drill.problem or drill.lost)
+
+
 def shown_strips(strips: Sequence[Strip]) -> list[tuple[int, Strip]]:
     """Each with its number: the latest, and those that went wrong."""
     numbered = list(enumerate(strips, 1))
-    wrong = [(n, s) for n, s in numbered[:-_MOST_STRIPS] if s.drill.hang or s.drill.problem]
+    wrong = [(n, s) for n, s in numbered[:-_MOST_STRIPS] if _went_wrong(s.drill)]
     return wrong[-_MOST_STRIPS:] + numbered[-_MOST_STRIPS:]
 
 
@@ -49,7 +53,8 @@ def title(drill: Drill) -> str:
 def outcome(drill: Drill) -> str:
     back = f" + {format_duration(drill.return_outage, 3)} at its return" * bool(drill.return_outage)
     cost = "hang" if drill.hang else format_duration(drill.outage, 3) + back
-    return f"{cost}; {drill.problem}" if drill.problem else cost
+    lost = "" if drill.lost is None else f"{drill.lost:,} lost"
+    return "; ".join(filter(None, [cost, lost, drill.problem]))
 
 
 def headline(result: Result) -> str:

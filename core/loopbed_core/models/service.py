@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -19,7 +20,9 @@ from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Kind, Measure
 from loopbed_core.units import (
     UNITS,
+    as_word,
     parse_choice,
+    parse_duration,
     parse_flag,
     parse_name,
     parse_probability,
@@ -57,6 +60,8 @@ class Tier(Unit):
     coverage: float
     #: Whether all running members share the load; otherwise one leader serves.
     shares_load: bool
+    #: The seconds' worth of writes that one drill may lose, if that is given; it may be infinite.
+    data_loss: float | None = None
 
     @property
     def spares(self) -> int:
@@ -92,6 +97,10 @@ def _mttf(value: object) -> float:
     return spec.mean_or_never(value)
 
 
+def _data_loss(value: object) -> float:
+    return math.inf if as_word(value) == "any" else parse_duration(value)
+
+
 def _unit(name: str, members: tuple[str, ...], keys: Mapping[str, Any]) -> Unit:
     mttf, repair = entry(keys, "mttf", _mttf), entry(keys, "repair", parse_law)
     return Unit(name, members, mttf, repair, optional(keys, "drill", parse_flag, True))
@@ -115,6 +124,7 @@ def _tier(name: str, text: str) -> Tier:
         failover=failover,
         coverage=optional(keys, "coverage", parse_probability, 1.0),
         shares_load=serving == "all",
+        data_loss=optional(keys, "data_loss", _data_loss, None),
     )
 
 
@@ -174,6 +184,7 @@ _TIER_KEYS = _UNIT_KEYS | {
     "failover": schemas.LAW,
     "coverage": schemas.PROBABILITY,
     "serving": schemas.word("one", "all"),
+    "data_loss": schemas.either(schemas.DURATION, schemas.word("any")),
 }
 _TIERS = _each(schemas.keys(_TIER_KEYS, "mttf", "repair"), limits.MEMBERS) | {"minProperties": 1}
 _CAUSES = _each(schemas.keys(_CAUSE_KEYS, "takes", "mttf", "repair"), limits.SHARED_CAUSES)
@@ -192,6 +203,7 @@ class ServiceSpec(spec.Spec):
         Measure("failure_rate", "1/s"),
         Measure("mttf", "s", higher=True),
         Measure("failover.", "s"),
+        Measure("data_loss.", "s", "predicted"),
         Measure("slo_miss", "1", "predicted"),
         *(
             Measure(f"downtime_{cause}.", "1", "shown")
@@ -242,7 +254,7 @@ class ServiceSpec(spec.Spec):
             "downtime_short.": self.tiers,
             "downtime_shared.": self.shared,
         }
-        absent = ("proven_unavailability", *["slo_miss"] * (self.slo is None))
+        absent = ("proven_unavailability", "data_loss.", *["slo_miss"] * (self.slo is None))
         return tuple(
             replace(measure, name=measure.name + suffix)
             for measure in self.measures

@@ -9,9 +9,9 @@ from __future__ import annotations
 import copy
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import yaml
 
@@ -20,6 +20,10 @@ from loopbed_core.errors import InputError, Invalid, Path
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[+-]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
+_JSON_WORD = re.compile(r"true|false|null|-?(0|[1-9][0-9]{0,99})(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")
+#: How a part of a document is read. With `text` and `json` its keys stay as they are written, and
+#: its values are all text, or typed as in JSON.
+Style = Literal["usual", "text", "json"]
 _TEXT_KEYS = ("title", "file")
 #: The keys of a scenario under which users choose the names.
 NAMED = ("tiers", "shared")
@@ -54,9 +58,13 @@ def normal_key(key: str, path: Path = (), named: Sequence[str] = NAMED) -> str:
     return ".".join(parts)
 
 
-def _scalar(event: yaml.ScalarEvent, path: Path) -> Any:
+def _scalar(event: yaml.ScalarEvent, path: Path, style: Style) -> Any:
     text = event.value.encode(errors="replace").decode()
-    if event.style or event.tag or (path and path[-1] in _TEXT_KEYS):
+    if event.style or event.tag or style == "text":
+        return text
+    if style == "json":
+        return json.loads(text) if _JSON_WORD.fullmatch(text) else text or None
+    if path and path[-1] in _TEXT_KEYS:
         return text
     if _INTEGER.fullmatch(text):
         return int(text)
@@ -67,9 +75,13 @@ def _scalar(event: yaml.ScalarEvent, path: Path) -> Any:
 
 class _Builder:
     def __init__(
-        self, document: Document, events: Iterator[yaml.Event], named: Sequence[str]
+        self,
+        document: Document,
+        events: Iterator[yaml.Event],
+        named: Sequence[str],
+        style: Callable[[Path], Style],
     ) -> None:
-        self.document, self.events, self.named = document, events, named
+        self.document, self.events, self.named, self.style = document, events, named, style
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.values = self.aliases = self.deepest = 0
 
@@ -105,7 +117,7 @@ class _Builder:
         self.grow(1, len(path), path)
         value: Any
         if isinstance(event, yaml.ScalarEvent):
-            value = _scalar(event, path)
+            value = _scalar(event, path, self.style(path))
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
@@ -122,7 +134,8 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise Invalid("a key must be a plain word", *path)
-            key = normal_key(event.value, path, self.named)
+            usual = self.style(path) == "usual"
+            key = normal_key(event.value, path, self.named) if usual else event.value
             first = self.document.places.pop((*path, key), None)
             self.place(event, (*path, key))
             if key in own:
@@ -135,7 +148,11 @@ class _Builder:
 
 
 def parse_document(
-    text: str, name: str, under: Path = (), named: Sequence[str] = NAMED
+    text: str,
+    name: str,
+    under: Path = (),
+    named: Sequence[str] = NAMED,
+    style: Callable[[Path], Style] = lambda path: "usual",
 ) -> Document:
     """`under` is the key whose value the text is, if it is no whole document."""
     document = Document(name, None)
@@ -152,7 +169,7 @@ def parse_document(
             if isinstance(event, yaml.DocumentStartEvent):
                 start = next(events)
                 if document.data is None:
-                    document.data = _Builder(document, events, named).build(start, under)
+                    document.data = _Builder(document, events, named, style).build(start, under)
                 elif getattr(start, "value", None) != "":
                     line = start.start_mark.line + 1 if start.start_mark else "?"
                     raise InputError(f"{name}, line {line}: a second document; keep one to a file")

@@ -1,4 +1,4 @@
-setup: python store.py setup
+setup: sh setup.sh
 processes:
   redis1: redis-server $DIR/redis1/conf
   redis2: redis-server $DIR/redis2/conf
@@ -11,8 +11,8 @@ members:
   db2: [redis2, sentinel2]
   db3: [redis3, sentinel3]
 ports: [redis1, redis2, redis3, sentinel1, sentinel2, sentinel3]
-probe: {python: "store.py:write", timeout: 500 ms}
-faults: [kill]
-ready: python store.py ready
-leader: python store.py leader
-verify: python store.py verify
+probe:
+  redis: redis+sentinel://127.0.0.1:$PORT_SENTINEL1,127.0.0.1:$PORT_SENTINEL2,127.0.0.1:$PORT_SENTINEL3/store
+  timeout: 500 ms
+ready: sh ready.sh
+leader: sh -c 'redis-cli -p $(printenv PORT_REDIS${MEMBER#db}) role | grep -qx master'

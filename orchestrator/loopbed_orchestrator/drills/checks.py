@@ -10,9 +10,9 @@ from typing import NamedTuple
 from loopbed_core.errors import Invalid, Path, hint, quoted
 from loopbed_core.models.service import ServiceSpec
 from loopbed_orchestrator.drills.system_file import SystemFile
-from loopbed_orchestrator.drills.systems import kinds
+from loopbed_orchestrator.drills.systems import kinds, users
 from loopbed_orchestrator.drills.systems.base import stand_ins
-from loopbed_orchestrator.drills.words import Command, expand, find_program
+from loopbed_orchestrator.drills.words import Command, Variables, expand, find_program
 
 
 class Placed(NamedTuple):
@@ -20,6 +20,12 @@ class Placed(NamedTuple):
     command: Command
     #: Whether it is run for each member, with `$MEMBER`.
     per_member: bool = False
+
+    def variables(self, system: SystemFile, copy: Variables) -> Variables:
+        """Those that it gets, but for `$MEMBER`."""
+        if self.path[0] == "processes":
+            return system.processes[str(self.path[1])].variables(copy)
+        return system.probe.numbered(copy, 1) if self.path == ("probe", "command") else copy
 
 
 def commands_of(system: SystemFile) -> Iterator[Placed]:
@@ -30,14 +36,14 @@ def commands_of(system: SystemFile) -> Iterator[Placed]:
             yield Placed((key,), given, key in ("alive", "leader"))
         elif given:
             yield from (Placed((key, tier), command, True) for tier, command in given.items())
-    for name, command in system.processes.items():
-        yield Placed(("processes", name), command)
+    for name, process in system.processes.items():
+        yield Placed(("processes", name), process.command)
     for fault in kinds.fault_shares(system):
         if commands := system.commands.get(fault):
             for key, command in commands.by_key().items():
                 yield Placed(("commands", fault, key), command, True)
-    for key, command in system.probe.commands().items():
-        yield Placed(("probe", key), command)
+    for place, command in system.probe.commands().items():
+        yield Placed(("probe", *place), command)
 
 
 def _check_program(system: SystemFile, command: Command, program: str, first: bool) -> None:
@@ -106,10 +112,18 @@ def check(system: SystemFile, spec: ServiceSpec) -> None:
     _check_faults(system)
     _check_leader(system, spec)
     check_members(system, spec, system.processes or None)
-    for path, command, per_member in commands_of(system):
-        with system.at(*path):
-            own = variables | ({"MEMBER": "member"} if per_member else {})
-            _check_program(system, command, command.words(own)[0], path == ("setup",))
+    for each in commands_of(system):
+        with system.at(*each.path):
+            own = {
+                **each.variables(system, variables),
+                **({"MEMBER": "m"} if each.per_member else {}),
+            }
+            program = each.command.words(own)[0]
+            _check_program(system, each.command, program, each.path == ("setup",))
+    for name, process in system.processes.items():
+        if process.user and users.is_root():
+            with system.at("processes", name, "user"):
+                users.identity(process.user)
     with system.at("probe"):
         system.probe.check(variables, system.folder)
     with system.at("compose"):
@@ -120,14 +134,17 @@ def check(system: SystemFile, spec: ServiceSpec) -> None:
 def why_one_copy(system: SystemFile) -> str:
     """Why copies could not tell themselves apart; nothing if they can."""
     variables = stand_ins(system)
-    if port := system.probe.port(variables):
-        own = str(port) in variables.values()
-        return "" if own else "the probe's port is fixed, and not one of `ports`"
+    if ports := system.probe.ports(variables):
+        all_own = all(str(port) in variables.values() for port in ports)
+        return "" if all_own else "the probe's port is fixed, and not one of `ports`"
     if system.ports or system.compose:
         return ""
     # With no port of its own, a copy is known by its folder alone.
-    probe = [("the probe", command) for command in system.probe.commands().values()]
-    for name, command in [*system.processes.items(), *probe]:
-        if not command.uses("DIR"):
-            return f"the system file has no `ports`, and {name} does not use $DIR"
+    for each in commands_of(system):
+        if each.path[0] in ("processes", "probe"):
+            own = each.variables(system, variables)
+            in_env = any(variables["DIR"] in own[name] for name in own.keys() - {"DIR"})
+            if not (each.command.uses("DIR") or in_env):
+                name = each.path[1] if each.path[0] == "processes" else "the probe"
+                return f"the system file has no `ports`, and {name} does not use $DIR"
     return ""

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, TypeVar
 
-from loopbed_core.drills import Background
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.models.service import ServiceSpec
+from loopbed_core.system.tasks import cancel
 from loopbed_core.units import format_duration
 from loopbed_orchestrator.drills.breaking import pause_after
 from loopbed_orchestrator.drills.leaders import Leaders
+from loopbed_orchestrator.drills.ledger import Ledger, Unreadable
 from loopbed_orchestrator.drills.prober import Prober
 from loopbed_orchestrator.drills.systems.base import System
 
@@ -36,6 +38,7 @@ class Copy:
         self.number, self.system, self.spec = number, system, spec
         self.settle, self.patience = system.file.settle, system.patience
         self.prober: Prober
+        self.ledger: Ledger | None = None
         #: The first probe that is not yet accounted for.
         self.cursor = 0
         self.ports: set[str] = set()
@@ -70,8 +73,47 @@ class Copy:
             await asyncio.sleep(pause_after(began))
         return trouble
 
-    async def come_up(self, prober: Prober) -> None:
-        self.prober, limit = prober, max(self.patience, _LEAST_TO_START)
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Start it and its probes, and wait until it is up."""
+        file = self.system.file
+        await self.call(self.system.open)
+        async with contextlib.AsyncExitStack() as stack:
+            with file.at("probe"):
+                connecting = file.probe.client(self.system.variables, file.folder)
+                client = await stack.enter_async_context(connecting)
+            self.prober = Prober(client.send, file)
+            if client.read:
+                self.ledger = Ledger(self.prober, client.read, self.settle, self.patience)
+            if self.ledger and file.commands:  # a store may refuse a number that it has already
+                with contextlib.suppress(Unreadable):
+                    await self.ledger.step_over_old_numbers()
+            stack.callback(self._note_service)
+            stack.push_async_callback(cancel, [asyncio.create_task(self.prober.run())])
+            await self._come_up()
+            await self._check_commands()
+            self.cursor = self.prober.known
+            yield
+
+    def _note_service(self) -> None:
+        self.system.has_served = len(self.prober.failed) < self.prober.known
+
+    async def _check_commands(self) -> None:
+        """A `leader` or `read` that fails before any fault is a mistake, and no finding."""
+        for each in self.leaders.values():
+            await self.call(each.check)
+        try:
+            if self.ledger:
+                await self.ledger.open()
+        except Unreadable as error:
+            cause = f"the writes cannot be read back: {error}"
+            if not self.system.file.probe.has_table:
+                cause += "; the probe must store its $NUMBER, and `read` must give them all"
+            problem = self.system.file.document.error(Invalid(cause, "probe", "read"))
+            raise InfrastructureError(f"the system did not come up: {problem}") from None
+
+    async def _come_up(self) -> None:
+        prober, limit = self.prober, max(self.patience, _LEAST_TO_START)
         self.to_be_healthy = await self.call(self.system.time_to_be_healthy)
         began, since, unready = time.monotonic(), 0, "`ready` was not reached"
         #: When all health checks had passed. The limit counts from there.
@@ -94,13 +136,10 @@ class Copy:
                     raise InfrastructureError(f"the system did not come up: {cause}")
             all_listen = len(self.ports) == len(self.system.ports) or waited > _TO_LISTEN
             if all_listen and not unready and prober.calm(since, self.settle):
-                break
+                return
             overdue = prober.count(healthy_at + limit)
             if waited > healthy_at + limit and (unready or prober.beyond_chance(overdue, 0.99)):
                 await self._give_up(unready, limit)
-        for each in self.leaders.values():
-            await self.call(each.check)
-        self.cursor = prober.known
 
     async def _give_up(self, unready: str, limit: float) -> None:
         prober, within = self.prober, f"in {format_duration(limit)}"
@@ -118,15 +157,10 @@ class Copy:
         said = await self.call(self.system.last_lines)
         raise InfrastructureError("\n  ".join([f"the system did not come up: {problem}", *said]))
 
-    def take_background(self) -> Background:
-        """Account for the probes since the last drill."""
+    def take_idle_time(self) -> range:
+        """The probes since the last drill."""
         first, self.cursor = self.cursor, self.prober.known
-        return self.prober.as_background(first, self.cursor)
-
-    async def until_answered(self, end: int) -> None:
-        """Wait until all probes before this one have been served or have failed."""
-        while self.prober.known < end:
-            await asyncio.sleep(0.02)
+        return range(first, self.cursor)
 
     async def until_calm(self, since: int, hold: float = 0.0) -> bool:
         """Wait until probes pass, and for at least `hold`. False if it is a hang."""

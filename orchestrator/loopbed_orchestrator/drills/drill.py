@@ -6,9 +6,10 @@ import asyncio
 from dataclasses import replace
 from functools import partial
 
-from loopbed_core.drills import Drill, Role, Strip
+from loopbed_core.drills import Drill, Latency, Role, Strip, histogram
 from loopbed_orchestrator.drills.breaking import Breakage, retry
 from loopbed_orchestrator.drills.copies import Copy
+from loopbed_orchestrator.drills.ledger import Balance, Unreadable
 from loopbed_orchestrator.drills.orders import Order
 from loopbed_orchestrator.drills.prober import runs_of
 
@@ -29,6 +30,7 @@ class DrillRun:
         #: The probes in which errors that go on are looked for.
         self.held = range(0)
         self.delay, self.blind, self.problem = 0.0, False, ""
+        self.balance: Balance | None = None
 
     def _promise(self, members: tuple[str, ...]) -> float:
         return max(self.copy.spec.tier_of[member].failover.mean for member in members)
@@ -67,7 +69,7 @@ class DrillRun:
         """Keep the fault for one more `settle`, whatever the probes do."""
         first = self.prober.known
         self.held = range(first, first + self.prober.count(self.copy.settle))
-        await self.copy.until_answered(self.held.stop)
+        await self.prober.until_answered(self.held.stop)
         return await self._until_calm(first)
 
     async def _is_noticed(self, members: tuple[str, ...]) -> bool:
@@ -129,7 +131,12 @@ class DrillRun:
             return True
         since, timeout = self.prober.known, max(copy.patience, _LEAST_FOR_VERIFY)
         verify = partial(system.run, "verify", system.file.verify, timeout)
-        self.problem = await copy.call(retry, system, verify)  # a member may still be catching up
+        try:
+            self.balance = await copy.ledger.balance() if copy.ledger else None
+        except Unreadable as error:
+            self.problem = f"the writes could not be read back: {error}"
+        # `verify` is tried again, since a member may still be catching up.
+        self.problem = self.problem or await copy.call(retry, system, verify)
         quiet = not self.prober.failures(since, self.prober.next)
         return quiet or await self._until_calm(self.prober.next)
 
@@ -137,7 +144,8 @@ class DrillRun:
         copy, prober = self.copy, self.prober
         await self._wait()
         await self._aim()
-        background = copy.take_background()
+        idle = copy.take_idle_time()
+        background = prober.as_background(idle.start, idle.stop)
         settled = await self._break()
         order = self.order
         mended = prober.next if order.kind == "blackout" else prober.known
@@ -154,7 +162,7 @@ class DrillRun:
             return_outage=round((len(failed) - early) * prober.every, 9),
             hang=not settled,
             repeat=order.repeat,
-            problem=self.problem,
+            problem=prober.hide(self.problem),
             role=self.role,
             probes=copy.cursor - first,
             held=len(self.held),
@@ -162,6 +170,9 @@ class DrillRun:
             two_leaders=self.leaders.time_with_two() if self.leaders else 0.0,
             delay=self.delay,
             blind=self.blind,
+            latency=Latency.of(histogram(prober.latencies(first, copy.cursor).tolist())),
+            acknowledged=self.balance.acknowledged if self.balance else None,
+            lost=self.balance.lost if self.balance else None,
         )
         return Strip(
             drill,
@@ -171,4 +182,5 @@ class DrillRun:
             mended=mended - first,
             failed=runs_of(failed),
             background=background,
+            quiet=histogram(prober.latencies(idle.start, idle.stop).tolist()),
         )

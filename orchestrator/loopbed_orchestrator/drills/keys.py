@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, WithJsonSchema
@@ -28,7 +29,7 @@ class Keys(BaseModel):
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @classmethod
-    def read(cls, value: object) -> Self:
+    def parse(cls, value: object) -> Self:
         return validated(cls, only_keys(value, *cls.names()))
 
     @classmethod
@@ -40,6 +41,15 @@ class Keys(BaseModel):
             if field.is_required():
                 required.append(name)
         return schemas.keys(own, *required)
+
+
+@contextmanager
+def under(*path: str | int) -> Iterator[None]:
+    """Give a problem its place among the keys."""
+    try:
+        yield
+    except Invalid as problem:
+        raise problem.under(*path) from None
 
 
 def exactly_one(keys: Mapping[str, Any], *choices: str) -> str:
@@ -77,5 +87,6 @@ COMMAND = schemas.either(
 )
 
 Text = Annotated[str, parsed(parse_text), WithJsonSchema(WORD)]
+OptionalText = Annotated[str | None, parsed(parse_text), WithJsonSchema(WORD)]
 GivenCommand = Annotated[Command, parsed(Command.parse), WithJsonSchema(COMMAND)]
 OptionalCommand = Annotated[Command | None, parsed(Command.parse), WithJsonSchema(COMMAND)]

@@ -5,15 +5,20 @@ from __future__ import annotations
 import asyncio
 import itertools
 import math
-import sys
 import time
+from array import array
 from bisect import bisect_left, insort
+from collections import deque
 from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 from loopbed_core.drills import Background
 from loopbed_core.system.tasks import cancel
 from loopbed_core.units import format_duration
-from loopbed_orchestrator.drills.probes.base import Send, Unserved
+from loopbed_orchestrator.drills.probes.base import Send, why_failed
+from loopbed_orchestrator.drills.system_file import SystemFile
 
 #: A probe is late if it leaves after the next one was due, and by at least this.
 _LATE = 0.05
@@ -36,15 +41,23 @@ def runs_of(numbers: list[int]) -> list[tuple[int, int]]:
 
 
 class Prober:
-    def __init__(self, send: Send, every: float, timeout: float, background: float) -> None:
-        self.send, self.every, self.timeout, self.background = send, every, timeout, background
+    """Probes are known by their index, which counts from 0."""
+
+    def __init__(self, send: Send, file: SystemFile) -> None:
+        self.send, self.hide = send, file.passwords.hide
+        self.every, self.timeout = file.probe.every, file.probe.timeout
+        self.background = file.background
+        #: The `$NUMBER` of the probe with the index 0.
+        self.first_number = 1
+        #: By index: how long it took, or NaN unless it was served.
+        self._took = array("f")
         self.began = time.monotonic()
         #: All probes before this one have been served or have failed.
         self.known = 0
         self.failed: list[int] = []
         self.late: list[int] = []
-        #: Why each of them failed.
-        self.causes: dict[int, str] = {}
+        #: The latest failures with their causes.
+        self._causes: deque[tuple[int, str]] = deque(maxlen=1000)
         self._answered: set[int] = set()
 
     @property
@@ -53,9 +66,13 @@ class Prober:
         return math.floor((time.monotonic() - self.began) / self.every) + 1
 
     @property
+    def sent(self) -> int:
+        return len(self._took)
+
+    @property
     def cause(self) -> str:
         """Why the last one failed."""
-        return self.causes[self.failed[-1]] if self.failed else ""
+        return self._causes[-1][1] if self._causes else ""
 
     def count(self, seconds: float) -> int:
         return math.ceil(seconds / self.every - 1e-9)
@@ -80,22 +97,32 @@ class Prober:
         first = self.known - self.count(seconds)
         return first >= since and not self.beyond_chance(first, 0.9)
 
+    async def until_answered(self, end: int) -> None:
+        """Wait until all probes before this one have been served or have failed."""
+        while self.known < end:
+            await asyncio.sleep(0.02)
+
+    def latencies(self, first: int, end: int) -> NDArray[np.float32]:
+        """NaN for those that were not served."""
+        return np.array(self._took[first:end], np.float32)
+
     def as_background(self, first: int, end: int) -> Background:
         failed = self.failures(first, end)
-        cause = self.causes[failed[-1]] if failed else ""
+        cause = next((cause for at, cause in reversed(self._causes) if first <= at < end), "")
         return Background(end - first, len(failed), len(runs_of(failed)), cause)
 
     async def _probe(self, number: int) -> None:
         if time.monotonic() - self.began - number * self.every > max(self.every, _LATE):
             self.late.append(number)
+        began = time.monotonic()
         try:
             async with asyncio.timeout(self.timeout):
-                await self.send()
+                await self.send(self.first_number + number)
+            self._took[number] = time.monotonic() - began
         except TimeoutError:
             self._fail(number, f"no answer in {format_duration(self.timeout)}")
         except (Exception, SystemExit) as error:
-            kind = "" if isinstance(error, Unserved) else f"{type(error).__name__}: "
-            self._fail(number, f"{kind}{error}".removesuffix(": ")[:300])
+            self._fail(number, self.hide(why_failed(error))[:300])
         self._answered.add(number)
         while self.known in self._answered:
             self._answered.remove(self.known)
@@ -103,13 +130,15 @@ class Prober:
 
     def _fail(self, number: int, cause: str) -> None:
         insort(self.failed, number)
-        self.causes[number] = sys.intern(cause)
+        self._causes.append((number, cause))
 
     async def run(self) -> None:
         under_way: set[asyncio.Task[None]] = set()
+        self.began = time.monotonic()
         try:
             for number in itertools.count():
                 await asyncio.sleep(self.began + number * self.every - time.monotonic())
+                self._took.append(math.nan)
                 under_way.add(task := asyncio.create_task(self._probe(number)))
                 task.add_done_callback(under_way.discard)
         finally:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import itertools
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
@@ -60,7 +59,10 @@ class Runner:
     def evidence(self) -> Evidence:
         found = self.planner.evidence()
         if self.disturbed:
-            found.halted, found.cause = self.disturbed.kind, str(self.disturbed)
+            found.halted, found.cause = (
+                self.disturbed.kind,
+                self.target.file.passwords.hide(str(self.disturbed)),
+            )
         elif self.hung:
             found.halted = "hang"
             found.cause = "it stopped at the first hang, since the system cannot be built anew"
@@ -73,20 +75,10 @@ class Runner:
         self._closing.append(self._closer.submit(self._copies.pop(number).close))
         return self._closing[-1]
 
-    @contextlib.asynccontextmanager
-    async def _running(self, number: int) -> AsyncIterator[Copy]:
-        file, probe = self.target.file, self.target.file.probe
+    def _new_copy(self, number: int) -> Copy:
         system = self.target.copy(self.logs and self.logs / f"copy{number}")
-        copy = self._copies[number] = Copy(number, system, self.target.spec)
-        await copy.call(system.open)
-        async with probe.client(system.variables, file.folder) as send:
-            prober = Prober(send, probe.every, probe.timeout, file.background)
-            probing = asyncio.create_task(prober.run())
-            try:
-                await copy.come_up(prober)
-                yield copy
-            finally:
-                await cancel([probing])
+        self._copies[number] = Copy(number, system, self.target.spec)
+        return self._copies[number]
 
     async def _watch_idle(self, copy: Copy) -> None:
         """Once the first copies are all up, see that the machine can carry them."""
@@ -118,7 +110,7 @@ class Runner:
         A drill that went badly is always kept, or a flaw that loads the machine would never count.
         """
         promise = max(self.target.spec.tier_of[each].failover.mean for each in order.members)
-        went_badly = drill.hang or drill.problem or drill.cost > promise
+        went_badly = drill.hang or drill.problem or drill.lost or drill.cost > promise
         late = prober.late_since(first) >= _LATE_SHARE * (prober.next - first)
         return self._can_retire and late and not went_badly
 
@@ -149,7 +141,7 @@ class Runner:
         again = True
         while again:
             try:
-                async with self._running(number) as copy:
+                async with (copy := self._new_copy(number)).running():
                     await self._watch_idle(copy)
                     again = await self._drill(copy)
             except (InfrastructureError, Disturbed) as error:
@@ -164,7 +156,7 @@ class Runner:
     def _stop_growing(self, capacity: Capacity, number: int, error: Exception) -> None:
         """The first copy came up, so what keeps this one from it is the other copies."""
         if capacity.most == self.target.most_copies:
-            cause = str(error).splitlines()[0]
+            cause = self.target.file.passwords.hide(str(error)).splitlines()[0]
             self.notes.append(f"no more copies were added, since copy {number} failed: {cause}")
         capacity.most = min(capacity.most, number - 1)
         capacity.wanted = min(capacity.wanted, capacity.most)
@@ -211,4 +203,4 @@ class Runner:
             try:
                 closing.result()
             except InfrastructureError as error:
-                self.left.append(str(error))
+                self.left.append(self.target.file.passwords.hide(str(error)))

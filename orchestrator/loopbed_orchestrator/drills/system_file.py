@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,7 +19,7 @@ from loopbed_core.errors import Invalid, quoted
 from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
 from loopbed_core.scenarios import textfile
-from loopbed_core.scenarios.document import Document, parse_document
+from loopbed_core.scenarios.document import Document, Style, parse_document
 from loopbed_core.units import (
     parse_flag,
     parse_name,
@@ -33,18 +34,20 @@ from loopbed_orchestrator.drills.keys import (
     WORD,
     Keys,
     OptionalCommand,
+    OptionalText,
     entries_of,
     exactly_one,
     named,
-    parse_text,
 )
+from loopbed_orchestrator.drills.passwords import Passwords
 from loopbed_orchestrator.drills.probes import PROBES, parse_probe
 from loopbed_orchestrator.drills.probes.base import PositiveDuration, Probe
+from loopbed_orchestrator.drills.process import Process, parse_process
 from loopbed_orchestrator.drills.words import Command, port_variable
 
 KINDS = ("processes", "compose", "commands")
 #: The mappings whose keys are the user's own names.
-_NAMED = ("processes", "commands", "members", "faults", "headers", "leader")
+_NAMED = ("processes", "commands", "members", "faults", "leader")
 _NAMES = schemas.either(schemas.NAME, {"type": "array", "items": schemas.NAME})
 
 
@@ -90,16 +93,24 @@ def _background(value: object) -> float:
     return share
 
 
+def _style(path: tuple[str | int, ...]) -> Style:
+    """What is passed on to the user's programs must arrive as it was written."""
+    if path[:2] == ("probe", "json"):
+        return "json"
+    is_env = path[:1] == ("processes",) and path[2:3] == ("env",)
+    return "text" if is_env or path[:2] == ("probe", "headers") else "usual"
+
+
 class SystemFile(Keys):
     processes: Annotated[
-        dict[str, Command],
-        parsed(named(Command.parse, "web1: ./server")),
-        WithJsonSchema(entries_of(COMMAND)),
+        dict[str, Process],
+        parsed(named(parse_process, "web1: ./server")),
+        WithJsonSchema(entries_of(schemas.either(COMMAND, Process.json_schema()))),
     ] = Field(default={})
-    compose: Annotated[str | None, parsed(parse_text), WithJsonSchema(WORD)] = None
+    compose: OptionalText = None
     commands: Annotated[
         dict[str, FaultCommands],
-        parsed(named(FaultCommands.read, "kill: {break: ..., mend: ...}")),
+        parsed(named(FaultCommands.parse, "kill: {break: ..., mend: ...}")),
         WithJsonSchema(entries_of(FaultCommands.json_schema())),
     ] = Field(default={})
     members: Annotated[
@@ -163,14 +174,24 @@ class SystemFile(Keys):
         return BUILT_IN | {name: Custom(name, each) for name, each in self.commands.items()}
 
     @property
+    def users(self) -> set[str]:
+        return {each.user for each in self.processes.values() if each.user}
+
+    @property
     def unchecked_faults(self) -> list[str]:
         """Those of which nothing shows that they land."""
         return [name for name, each in self.commands.items() if not (each.landed or self.alive)]
 
+    @cached_property
+    def passwords(self) -> Passwords:
+        named = [getattr(self.probe, "headers", {}), *(p.env for p in self.processes.values())]
+        return Passwords.of(self.document.data, named)
+
     @property
     def digest(self) -> str:
         """The same for the same keys, whatever the comments and the layout."""
-        return hashlib.sha256(repr(self.document.data).encode()).hexdigest()[:16]
+        written = self.passwords.hide(json.dumps(self.document.data, indent=0))
+        return hashlib.sha256(written.encode()).hexdigest()[:16]
 
     def leader_of(self, tier: str) -> Command | None:
         return self.leader.get(tier) if isinstance(self.leader, dict) else self.leader
@@ -188,9 +209,10 @@ class SystemFile(Keys):
             raise self.document.error(problem.under(*path)) from None
 
 
+@Passwords().hidden()
 def read_system(path: Path) -> SystemFile:
     text, _ = textfile.decode(textfile.read_bytes(path, limits.SCENARIO_BYTES), str(path))
-    document = parse_document(text, str(path), named=_NAMED)
+    document = parse_document(text, str(path), named=_NAMED, style=_style)
     keys = document.data
     try:
         if isinstance(keys, Mapping):
@@ -199,7 +221,7 @@ def read_system(path: Path) -> SystemFile:
                 raise Invalid(f"this is a scenario; {advice}")
             keys = {name: value for name, value in keys.items() if name != "$schema"}
         exactly_one(only_keys(keys, *SystemFile.names()), *KINDS)
-        file = SystemFile.read(keys)
+        file = SystemFile.parse(keys)
     except Invalid as problem:
         raise document.error(problem) from None
     file._path, file._document = path.absolute(), document

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from loopbed_core.errors import InputError
 from loopbed_core.models.service import ServiceSpec
+from loopbed_core.units import format_duration
 from loopbed_orchestrator.drills import checks
 from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems import compose_file, kinds
@@ -36,19 +37,34 @@ def _threat(file: SystemFile, spec: ServiceSpec) -> str:
     return f"drills would break {broken}, again and again, by {faults}{whole}"
 
 
-def rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
-    """What a run would do, with nothing run. A copy's own variables stay as they are written."""
-    variables = {name: name.join(("${", "}")) for name in stand_ins(file)}
+def _rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
+    variables = {name: name.join(("${", "}")) for name in [*stand_ins(file), "NUMBER"]}
     members = victims(file, spec)
     names = file.parts(*members) if file.commands else members
     yield _threat(file, spec)
     if file.compose:
         yield f"compose: up -d, on {file.compose}, as a project of its own"
-    for path, command, per_member in checks.commands_of(file):
-        name = " ".join(map(str, path[path[0] in ("commands", "processes") :]))
-        for member in names if per_member else [""]:
-            words = command.words(variables | ({"MEMBER": member} if member else {}))
+    for each in checks.commands_of(file):
+        name = " ".join(map(str, each.path[each.path[0] in ("commands", "processes") :]))
+        own = each.variables(file, variables)
+        for member in names if each.per_member else [""]:
+            words = each.command.words({**own, **({"MEMBER": member} if member else {})})
             yield f"{name} {member}".strip() + f": {shlex.join(words)}"
+    yield from (f"probe {line}" for line in file.probe.describe(variables))
+    every, timeout = format_duration(file.probe.every), format_duration(file.probe.timeout)
+    ledger = "are" if file.probe.keeps_ledger else "are not"
+    yield f"a probe leaves every {every} and fails after {timeout}; lost writes {ledger} counted"
+
+
+def _load_probe(file: SystemFile) -> None:
+    with file.passwords.hidden(), file.at("probe"):
+        file.probe.load(file.folder)
+
+
+def rehearsal(file: SystemFile, spec: ServiceSpec) -> list[str]:
+    """What a run would do, with only the probe loaded. A copy's variables stay as written."""
+    _load_probe(file)
+    return [file.passwords.hide(line) for line in _rehearsal(file, spec)]
 
 
 class Target:
@@ -64,8 +80,7 @@ class Target:
             reason = next(compose_file.shared_things(file, self.config), reason)
         if file.commands:
             refuse_if_broken(file)
-        with file.at("probe"):
-            file.probe.load(file.folder)
+        _load_probe(file)
         most = copies or (_MOST_PROJECTS if file.compose else _MOST_COPIES)
         self.most_copies = 1 if reason or file.commands else most
         self.grows = copies is None and self.most_copies > 1

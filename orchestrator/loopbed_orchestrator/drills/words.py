@@ -13,6 +13,7 @@ from pathlib import Path
 
 from loopbed_core.errors import Invalid, quoted
 from loopbed_core.system.children import split_command
+from loopbed_orchestrator.drills.passwords import MASK, without_url_passwords
 
 Variables = Mapping[str, str]
 
@@ -68,15 +69,15 @@ class Command:
             try:
                 words = split_command(value)
             except ValueError as error:
-                raise Invalid(f"{str(error).lower()} in {quoted(value)}") from None
+                raise Invalid(f"{str(error).lower()} in {_shown(value)}") from None
             if operator := re.search(r"\s(&&|\|\|?|;|2?>>?|2>&1|<|&)(\s|$)", _unquoted(value)):
                 advice = "use sh -c '...', or a script"
                 raise Invalid(f"no shell runs this, so {operator[1]} would be a word; {advice}")
         else:
             advice = "; put it in quotes if it holds a colon" if isinstance(value, dict) else ""
-            raise Invalid(f"expected a command, got {quoted(value)}{advice}")
+            raise Invalid(f"expected a command, got {_shown(value)}{advice}")
         if not words or any("\0" in word for word in words):
-            raise Invalid(f"expected a command, got {quoted(value)}")
+            raise Invalid(f"expected a command, got {_shown(value)}")
         return cls(tuple(words))
 
     def words(self, variables: Variables) -> list[str]:
@@ -97,6 +98,12 @@ class Command:
     def resolved(self, variables: Variables, folder: Path) -> list[str]:
         program, *arguments = self.words(variables)
         return [find_program(program, folder) or program, *arguments]
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, dict):  # it may hold a password under any name
+        return quoted(dict.fromkeys(value, MASK))
+    return quoted(without_url_passwords(value) if isinstance(value, str) else value)
 
 
 def _unquoted(text: str) -> str:

@@ -9,6 +9,7 @@ import contextlib
 import os
 import shutil
 import signal
+import stat
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,10 +24,20 @@ PREFIX = "loopbed-copy-"
 _LIST = "processes"
 
 
+def _parent(for_others: bool) -> Path:
+    """A temporary folder of root's own is of no use to another user."""
+    usual = Path(tempfile.gettempdir()).resolve()
+    closed = any(not each.stat().st_mode & stat.S_IXOTH for each in (usual, *usual.parents))
+    return Path("/tmp") if for_others and closed and os.geteuid() == 0 else usual
+
+
 class Scratch:
-    def __init__(self) -> None:
+    def __init__(self, for_others: bool = False) -> None:
         with writing(Path(tempfile.gettempdir())):
-            self.path = Path(tempfile.mkdtemp(prefix=f"{PREFIX}{owner_label()}+"))
+            prefix = f"{PREFIX}{owner_label()}+"
+            self.path = Path(tempfile.mkdtemp(prefix=prefix, dir=_parent(for_others)))
+            self.logs = self.path / "logs"
+            self.logs.mkdir(mode=0o700)
             #: The copy's `$DIR`.
             self.folder = self.path / "dir"
             self.folder.mkdir()

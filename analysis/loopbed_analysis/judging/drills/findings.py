@@ -12,7 +12,7 @@ from loopbed_analysis.judging.drills.failover import Failover
 from loopbed_analysis.judging.drills.hangs import Excess
 from loopbed_analysis.judging.drills.weighing import Weighing
 from loopbed_analysis.predicting.models.service.flows import Flows
-from loopbed_core.drills import Background, Drill
+from loopbed_core.drills import Background, Drill, Latency
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import YEAR, format_duration
 
@@ -31,7 +31,7 @@ def _nines(unavailability: float) -> str:
     return f"{abs(math.log10(unavailability)):.2f} nines" if unavailability else "infinite nines"
 
 
-def _loss(drill: Drill) -> str:
+def in_words(drill: Drill) -> str:
     return {
         "single": f"losing {drill.fail} alone",
         "pair": f"losing {drill.fail} while {', '.join(drill.down)} is down",
@@ -41,18 +41,18 @@ def _loss(drill: Drill) -> str:
 
 
 def of_problem(drill: Drill) -> str:
-    return f"after {_loss(drill)} by {drill.fault}, {drill.problem}"
+    return f"after {in_words(drill)} by {drill.fault}, {drill.problem}"
 
 
 def of_excess(excess: Excess, flows: Flows) -> str:
     first, seen, tried = excess.hung[0], len(excess.hung), len(excess.drills)
     if first.kind == "blackout":
-        return f"the service does not come back by itself after {_loss(first)}, by {first.fault}"
+        return f"the service does not come back by itself after {in_words(first)}, by {first.fault}"
     if all(each.return_outage for each in excess.hung):
-        what = f"after {_loss(first)}, the return takes the service down, and it stays down"
+        what = f"after {in_words(first)}, the return takes the service down, and it stays down"
     else:
         model = "has a spare for it" if first.kind == "single" else "survives that"
-        what = f"{_loss(first)} takes the service down, though the model {model}"
+        what = f"{in_words(first)} takes the service down, though the model {model}"
     faults = " or ".join(sorted({each.fault for each in excess.hung}))
     count = f"{seen} of {tried} {'drills' if tried > 1 else 'drill'} hung, by {faults}"
     allowed = f"; its coverage allows {excess.allowed:.2%}" if excess.allowed else ""
@@ -149,6 +149,17 @@ def on_background(background: Background, allowed: float) -> str:
     )
 
 
+def on_latency(quiet: Latency, drills: Sequence[Drill]) -> str:
+    def told(latency: Latency) -> str:
+        return f"median {_time(latency.median, 2)}, p99 {_time(latency.p99, 2)}"
+
+    note = f"latency in quiet times: {told(quiet)}"
+    if timed := [(each.latency, each) for each in drills if each.latency]:
+        latency, drill = max(timed, key=lambda each: each[0].p99)
+        note += f"; in the slowest drill, {in_words(drill)} by {drill.fault}: {told(latency)}"
+    return note
+
+
 def on_others(spec: ServiceSpec, drills: Sequence[Drill], every: float) -> Iterator[str]:
     """Drills that are not timed against a promise, and yet were surprising."""
     slow = []
@@ -161,7 +172,7 @@ def on_others(spec: ServiceSpec, drills: Sequence[Drill], every: float) -> Itera
     if slow:
         worst = max(slow, key=lambda each: each.cost)
         yield (
-            f"{_loss(worst)} cost {_time(worst.cost)}, over twice what its failovers promise; "
+            f"{in_words(worst)} cost {_time(worst.cost)}, over twice what its failovers promise; "
             "only single drills count towards the figures"
         )
 

@@ -9,7 +9,7 @@ from typing import get_args
 
 from msgspec import structs
 
-from loopbed_analysis.judging.drills import doubts, effort, findings, hangs
+from loopbed_analysis.judging.drills import data_loss, doubts, effort, findings, hangs
 from loopbed_analysis.judging.drills.background import is_noisy
 from loopbed_analysis.judging.drills.bounds import Span
 from loopbed_analysis.judging.drills.failover import Failover
@@ -20,7 +20,7 @@ from loopbed_analysis.judging.verdict import Judge
 from loopbed_analysis.predicting.models.service.flows import Flows
 from loopbed_analysis.predicting.prediction import Prediction
 from loopbed_analysis.result import MeasureResult, Outages, PointResult, Stopped, Verdict, worst
-from loopbed_core.drills import Drill, DrillKind, Evidence
+from loopbed_core.drills import Drill, DrillKind, Evidence, Latency
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_core.tally import Violation
 
@@ -112,6 +112,7 @@ class DrillJudge:
         failovers = [self._failover(tier, evidence) for tier in self.tiers]
         return (
             any(each.problem for each in evidence.drills)
+            or any(data_loss.violations(self.spec, evidence.drills, self.terms.every))
             or any(hangs.excesses(self.spec, evidence.drills, failovers))
             or is_noisy(evidence.background, self.terms, 0.9999)
         )
@@ -165,13 +166,17 @@ class DrillJudge:
         excesses = list(hangs.excesses(self.spec, drills, failovers))
         weighing = Weighing(self.flows, failovers, excesses)
         self._measure(point, weighing)
+        point.measures |= data_loss.measures(self.spec, drills, self.terms.every)
+        point.latency = Latency.of(evidence.quiet)
+        lost = data_loss.violations(self.spec, drills, self.terms.every)
+        broken = dict.fromkeys(lost, "data_loss")
         if is_noisy(evidence.background, self.terms) and evidence.halted != "lateness":
             noise = findings.on_background(evidence.background, self.terms.background)
             evidence = structs.replace(evidence, halted="noise", cause=noise)
-        if evidence.halted in _REMEDIES:
+        if evidence.halted in _REMEDIES and not broken:  # a write is lost however noisy it is
             return _untrusted(point, evidence), []
 
-        broken = {findings.of_problem(each): "recovery" for each in drills if each.problem}
+        broken |= {findings.of_problem(each): "recovery" for each in drills if each.problem}
         broken |= {findings.of_excess(e, self.flows): "hang" for e in excesses if not e.allowed}
         found = [*broken, *(findings.of_excess(e, self.flows) for e in excesses if e.allowed)]
         found += [findings.of_slow(each) for each in failovers if each.verdict == "differs"]
@@ -186,7 +191,10 @@ class DrillJudge:
         point.verdict = "inconclusive" if evidence.halted and not found else worst(verdicts)
         point.stopped = "violation" if broken and stopped else evidence.halted or stopped
         if point.verdict == "agrees":
-            point.caveats = list(_caveats(failovers))
+            point.caveats = [
+                *filter(None, [data_loss.count(self.spec, drills)]),
+                *_caveats(failovers),
+            ]
             if "proven_unavailability" in point.measures:
                 point.measures["proven_unavailability"].measured = weighing.proven()
         # Once the run differs, what it has left open is of no interest.
@@ -209,6 +217,10 @@ class DrillJudge:
                 )
         if evidence.background.failed:
             yield findings.on_background(evidence.background, self.terms.background)
+        if count := data_loss.count(self.spec, evidence.drills):
+            yield count.removeprefix("but ")
+        if quiet := Latency.of(evidence.quiet):
+            yield findings.on_latency(quiet, evidence.drills)
         yield from evidence.notes
         if evidence.drills:
             yield from findings.on_others(self.spec, evidence.drills, self.terms.every)

@@ -7,8 +7,11 @@ from loopbed_core.errors import Invalid
 from loopbed_orchestrator.drills.keys import exactly_one
 from loopbed_orchestrator.drills.probes.base import Probe
 from loopbed_orchestrator.drills.probes.command import CommandProbe
+from loopbed_orchestrator.drills.probes.etcd import EtcdProbe
 from loopbed_orchestrator.drills.probes.http import HttpProbe
+from loopbed_orchestrator.drills.probes.postgres import PostgresProbe
 from loopbed_orchestrator.drills.probes.python import PythonProbe
+from loopbed_orchestrator.drills.probes.redis import RedisProbe
 from loopbed_orchestrator.drills.probes.tcp import TcpProbe
 
 #: By the key that chooses it.
@@ -17,15 +20,17 @@ PROBES: dict[str, type[Probe]] = {
     "tcp": TcpProbe,
     "command": CommandProbe,
     "python": PythonProbe,
+    "postgres": PostgresProbe,
+    "redis": RedisProbe,
+    "etcd": EtcdProbe,
 }
 
 
 def parse_probe(value: object) -> Probe:
-    owners = {name: kind for kind, probe in PROBES.items() for name in probe.names()}
-    keys = only_keys(value, *owners)
+    keys = only_keys(value, *dict.fromkeys(n for probe in PROBES.values() for n in probe.names()))
     chosen = PROBES[exactly_one(keys, *PROBES)]
     for name in keys:
         if name not in chosen.names():
-            article = "an" if owners[name][0] in "aeiouh" else "a"
-            raise Invalid(f"is only for {article} {owners[name]} probe", name)
-    return chosen.read(keys)
+            owners = " or ".join(kind for kind, probe in PROBES.items() if name in probe.names())
+            raise Invalid(f"is only for an {owners} probe", name)
+    return chosen.parse(keys)

@@ -9,22 +9,22 @@ from pathlib import Path
 
 from loopbed_core.system.children import Child
 from loopbed_orchestrator.drills.keys import GivenCommand
-from loopbed_orchestrator.drills.probes.base import Probe, Send, Unserved
+from loopbed_orchestrator.drills.probes.base import Client, Unserved
+from loopbed_orchestrator.drills.probes.reading import OwnProbe
 from loopbed_orchestrator.drills.words import Command, Variables
 
 
-class CommandProbe(Probe):
+class CommandProbe(OwnProbe):
     command: GivenCommand
 
-    def commands(self) -> dict[str, Command]:
-        return {"command": self.command}
+    def commands(self) -> dict[tuple[str, ...], Command]:
+        return {("command",): self.command, **super().commands()}
 
     @contextlib.asynccontextmanager
-    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Send]:
-        words = self.command.resolved(variables, folder)
-
-        async def send() -> None:
-            child = Child("the command", words, variables, folder=folder)
+    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
+        async def send(number: int) -> None:
+            own = self.numbered(variables, number)
+            child = Child("the command", self.command.resolved(own, folder), own, folder=folder)
             child.end_input()
             try:
                 while child.alive:
@@ -34,4 +34,4 @@ class CommandProbe(Probe):
             if child.code:
                 raise Unserved(child.last_words(1))
 
-        yield send
+        yield Client(send, self.reader(variables, folder))

@@ -8,8 +8,8 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from loopbed_core.errors import Invalid, quoted
-from loopbed_orchestrator.drills.keys import Text
-from loopbed_orchestrator.drills.probes.base import Probe, Send
+from loopbed_orchestrator.drills.keys import Text, under
+from loopbed_orchestrator.drills.probes.base import Client, Probe
 from loopbed_orchestrator.drills.words import Variables, expand
 
 
@@ -24,20 +24,21 @@ class TcpProbe(Probe):
         return host.strip("[]") or "127.0.0.1", int(port)
 
     def check(self, variables: Variables, folder: Path) -> None:
-        try:
+        with under("tcp"):
             self._address(variables)
-        except Invalid as problem:
-            raise problem.under("tcp") from None
 
-    def port(self, variables: Variables) -> int:
-        return self._address(variables)[1]
+    def ports(self, variables: Variables) -> list[int]:
+        return [self._address(variables)[1]]
+
+    def describe(self, variables: Variables) -> list[str]:
+        return [f"tcp: {expand(self.tcp, variables)}"]
 
     @contextlib.asynccontextmanager
-    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Send]:
+    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
         loop, address = asyncio.get_running_loop(), self._address(variables)
 
-        async def send() -> None:
+        async def send(number: int) -> None:
             transport, _ = await loop.create_connection(asyncio.Protocol, *address)
             transport.close()
 
-        yield send
+        yield Client(send)

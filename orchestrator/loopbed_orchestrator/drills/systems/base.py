@@ -13,10 +13,12 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
+from secrets import token_hex
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.children import Child
 from loopbed_core.system.files import writing
+from loopbed_orchestrator.drills.probes.base import TABLE
 from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems.process_tree import ProcessTree
 from loopbed_orchestrator.drills.words import Command
@@ -64,10 +66,16 @@ class System(ABC):
     def __init__(self, file: SystemFile, logs: Path | None, patience: float) -> None:
         self.file, self.patience = file, patience
         self.ending = threading.Event()
+        #: Whether some probe has passed.
+        self.has_served = False
         self.ports = free_ports(file.ports)
-        self.scratch = Scratch()
-        self.logs = logs or self.scratch.path
+        self.scratch = Scratch(for_others=bool(file.users))
+        # What a program prints may hold a password, so then it reaches the run's folder only later.
+        self.logs = logs if logs and not file.passwords else self.scratch.logs
+        self._final_logs = logs if file.passwords else None
         self.variables = self.ports | {"DIR": str(self.scratch.folder)}
+        if file.probe.has_table:
+            self.variables[TABLE] = f"loopbed_{time.strftime('%Y%m%d_%H%M%S')}_{token_hex(4)}"
         #: The commands that run, or have left something running.
         self._children: list[Child] = []
 
@@ -133,8 +141,23 @@ class System(ABC):
             # Only on Linux does a keeper hold orphans, and a probe's command has no keeper.
             if sys.platform != "linux" or self.file.probe.commands():
                 self.scratch.end_strays()
-            self.scratch.remove()
             _given.difference_update(map(int, self.ports.values()))
+            try:
+                self._publish_logs()
+            finally:
+                self.scratch.remove()
+
+    def _publish_logs(self) -> None:
+        if not self._final_logs:
+            return
+        with writing(self._final_logs):
+            self._final_logs.mkdir(parents=True, exist_ok=True)
+            for path in self.logs.iterdir():
+                with (
+                    path.open(errors="replace") as lines,
+                    (self._final_logs / path.name).open("a") as file,
+                ):
+                    file.writelines(map(self.file.passwords.hide, lines))
 
     def listening(self) -> set[str]:
         return {name for name, port in self.ports.items() if in_use(int(port))}

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
+import re
 import shutil
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from loopbed_core.errors import InfrastructureError, InputError, Invalid, quoted
 from loopbed_core.system.children import Child
 from loopbed_core.system.files import writing
+from loopbed_core.system.tasks import run_loop
 from loopbed_orchestrator.drills.abilities import UserCommands
+from loopbed_orchestrator.drills.probes.base import TABLE, why_failed
 from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems.base import Abandoned, System
 from loopbed_orchestrator.drills.systems.journal import Journal
+from loopbed_orchestrator.drills.words import Variables
 
-_LEAST_TIMEOUT = 120
+_LEAST_TIMEOUT, _TO_REMOVE = 120, 30
 
 
 def _run(file: SystemFile, journal: Journal, step: str, fault: str, member: str, log: Path) -> None:
@@ -44,16 +51,48 @@ def _mend(file: SystemFile, journal: Journal, fault: str, member: str, log: Path
     journal.save()
 
 
-def _mend_all(file: SystemFile, journal: Journal, log: Path) -> Iterator[str]:
-    """Yields what it has mended. One that fails does not keep it from the others."""
-    failures = []
-    try:
-        for fault, member in journal.entries.faults[::-1]:
+async def _remove(file: SystemFile, variables: Variables, patience: float) -> None:
+    """It is tried for a while, since a member may only just have been mended."""
+    deadline = time.monotonic() + patience
+    async with file.probe.client(variables, file.folder) as client:
+        while client.remove:
             try:
-                _mend(file, journal, fault, member, log)
-                yield f"{member} ({fault})"
+                async with asyncio.timeout(max(file.probe.timeout, 5)):
+                    await client.remove()
+                return
+            except Exception as error:
+                if time.monotonic() > deadline:
+                    cause = f"cannot remove {variables[TABLE]}: {why_failed(error)}"
+                    raise InfrastructureError(cause) from None
+            await asyncio.sleep(0.5)
+
+
+def _remove_table(file: SystemFile, journal: Journal) -> None:
+    if not re.fullmatch(r"loopbed_\w+", table := journal.entries.table):
+        raise InfrastructureError(f"{quoted(table)} is no table of ours")
+    with file.at("probe"):
+        file.probe.check(journal.entries.variables, file.folder)
+    run_loop(_remove(file, journal.entries.variables | {TABLE: table}, file.patience or _TO_REMOVE))
+    journal.entries.table = ""
+    journal.save()
+
+
+def _mend_all(file: SystemFile, journal: Journal, log: Path) -> Iterator[str]:
+    """Yields what it has done. One that fails does not keep it from the others."""
+    failures = []
+    steps = {
+        f"mended {member} ({fault})": partial(_mend, file, journal, fault, member, log)
+        for fault, member in journal.entries.faults[::-1]
+    }
+    if journal.entries.table:
+        steps[f"removed {journal.entries.table}"] = partial(_remove_table, file, journal)
+    try:
+        for done, step in steps.items():
+            try:
+                step()
+                yield done
             except InfrastructureError as error:
-                failures.append(str(error))
+                failures.append(file.passwords.hide(str(error)))
     finally:
         journal.release()
     if failures:
@@ -69,7 +108,7 @@ def mend_leftovers(file: SystemFile) -> Iterator[str]:
 def refuse_if_broken(file: SystemFile) -> None:
     journal = Journal(file.path)
     journal.release()
-    if journal.entries.faults:
+    if not journal.entries.is_clear:
         raise InputError(f"an earlier run was cut short, and {journal.entries.due}")
 
 
@@ -87,7 +126,10 @@ class Commands(System, UserCommands):
         super().open()
 
     def start(self) -> None:
-        """It runs already."""
+        """It runs already, and the probe is about to write to it."""
+        assert self.journal
+        self.journal.entries.table = self.variables.get(TABLE, "")
+        self.journal.save()
 
     def names(self, member: str) -> list[str]:
         return self.file.parts(member)
@@ -108,5 +150,10 @@ class Commands(System, UserCommands):
         return self.run("landed", self.file.commands[fault].landed, self.patience, part)
 
     def stop(self) -> None:
+        if self.journal and self.journal.entries.table and not self.has_served:
+            # The probe's address may be wrong, and then a table that cannot be removed is none.
+            self.journal.entries.table = ""
+            with contextlib.suppress(InfrastructureError, Invalid):
+                run_loop(_remove(self.file, self.variables, 0))
         if self.journal:
             list(_mend_all(self.file, self.journal, self.journal.folder / "mend.txt"))

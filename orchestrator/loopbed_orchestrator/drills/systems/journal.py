@@ -27,11 +27,18 @@ class Entries(msgspec.Struct):
     variables: dict[str, str] = {}
     #: Each is a fault and a member.
     faults: list[tuple[str, str]] = []
+    #: The probe's table or keys, until they have been removed.
+    table: str = ""
 
     @property
     def due(self) -> str:
-        what = ", ".join(f"{member} ({fault})" for fault, member in self.faults)
-        return f"{what} may still be broken; run: loopbed clean --system {shlex.quote(self.system)}"
+        broken = ", ".join(f"{member} ({fault})" for fault, member in self.faults)
+        what = f"{broken} may still be broken" if broken else f"{self.table} may still be stored"
+        return f"{what}; run: loopbed clean --system {shlex.quote(self.system)}"
+
+    @property
+    def is_clear(self) -> bool:
+        return not (self.faults or self.table)
 
 
 def _read(folder: Path) -> Entries | None:
@@ -61,7 +68,7 @@ class Journal:
         write_atomically(self.path, msgspec.json.encode(self.entries))
 
     def release(self) -> None:
-        if not self.entries.faults:
+        if self.entries.is_clear:
             shutil.rmtree(self.folder, ignore_errors=True)
         os.close(self._lock)
 
@@ -70,5 +77,6 @@ def overdue() -> Iterator[str]:
     """What dead runs left broken, and how to mend it."""
     for path in state_folder().glob(f"*/{_FILE}"):
         with contextlib.suppress(InputError):
-            if (entries := _read(path.parent)) and entries.faults and not is_locked(path.parent):
+            entries = _read(path.parent)
+            if entries and not entries.is_clear and not is_locked(path.parent):
                 yield entries.due

@@ -1,10 +1,10 @@
 """A program that starts one command, and stays the ancestor of all that the command starts.
 
 On Linux it is a *subreaper*: a process whose parent has gone becomes its child, whatever its
-session. It shares a socket with loopbed. Over that it gets the command, and answers with the
-process id. Then it tells the exit code when there is one, and lists its descendants whenever it
-gets a byte: in loopbed itself, that search would delay the probes. When the socket closes, as it
-does however loopbed ends, the keeper kills all that is left.
+session. It shares a socket with loopbed. Over that it gets the user and the command, and answers
+with the process id. Then it tells the exit code when there is one, and lists its descendants
+whenever it gets a byte: in loopbed itself, that search would delay the probes. When the socket
+closes, as it does however loopbed ends, the keeper kills all that is left.
 
 It runs once for every command, so it imports as little as it can.
 """
@@ -70,9 +70,15 @@ def main(line: int) -> None:
         written = file.readline()
     if not written.endswith("\n"):
         return
-    words = bytes.fromhex(written).split(b"\0")
+    *ids, command = written.split()
+    words = bytes.fromhex(command).split(b"\0")[:-1]
     ignored_by_python = signal.SIGPIPE, signal.SIGXFSZ
     try:
+        if ids:
+            user, group, *groups = map(int, ids)
+            os.setgroups(groups)
+            os.setgid(group)
+            os.setuid(user)
         pid = os.posix_spawnp(words[0], words, os.environ, setsid=True, setsigdef=ignored_by_python)
     except OSError as error:
         _tell(line, error.strerror)

@@ -50,7 +50,9 @@ class ProcessTree(Child):
         *,
         folder: Path,
         log: Path,
+        ids: Sequence[int] = (),
     ) -> None:
+        """`ids` are those of a user to run it as, and of that user's groups."""
         self._line, theirs = socket.socketpair()
         self._code: int | None = None
         with theirs:
@@ -59,8 +61,9 @@ class ProcessTree(Child):
                 name, keeper, environment, folder=folder, log=log, descriptors=[theirs.fileno()]
             )
         self._keeper = psutil.Process(self.pid)
+        words = b"".join(os.fsencode(word) + b"\0" for word in command).hex()
         with contextlib.suppress(OSError):
-            self._line.sendall(b"\0".join(map(os.fsencode, command)).hex().encode() + b"\n")
+            self._line.sendall(f"{' '.join(map(str, ids))} {words}\n".encode())
         if not (answer := self._hear()).isdigit():
             self.kill()
             raise InfrastructureError(f"cannot start {name}: {command[0]}: {answer}")

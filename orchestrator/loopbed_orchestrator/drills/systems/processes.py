@@ -10,6 +10,7 @@ import psutil
 
 from loopbed_core.system.children import last_lines
 from loopbed_orchestrator.drills.abilities import Freezes, Parts, Restarts
+from loopbed_orchestrator.drills.systems import users
 from loopbed_orchestrator.drills.systems.base import System
 from loopbed_orchestrator.drills.systems.process_tree import ProcessTree
 
@@ -28,12 +29,17 @@ class Processes(System, Restarts, Freezes):
         return {}
 
     def _start(self, name: str) -> None:
-        words = self.file.processes[name].resolved(self.variables, self.file.folder)
-        tree = ProcessTree(name, words, self.variables, folder=self.file.folder, log=self.log(name))
+        process, folder = self.file.processes[name], self.file.folder
+        ids, login = users.identity(process.user) if process.user and users.is_root() else ([], {})
+        variables = process.variables(login | self.variables)
+        words = process.command.resolved(variables, folder)
+        tree = ProcessTree(name, words, variables, folder=folder, log=self.log(name), ids=ids)
         self.trees[name] = tree
         self.scratch.enlist(tree.pid)
 
     def start(self) -> None:
+        if users.is_root() and self.file.users:
+            users.hand_over(self.scratch.folder, self.file.users)
         for name in self.file.processes:
             self._start(name)
 
