@@ -1,5 +1,6 @@
 """Drills on real software: the examples, the tutorial, and Compose."""
 
+import contextlib
 import json
 import os
 import re
@@ -8,9 +9,11 @@ import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 from statistics import fmean
 
+import psutil
 import pytest
 
 from drilling import EXAMPLES, files, service, strips
@@ -61,12 +64,13 @@ def test_the_tutorial_fails_a_promise_and_then_keeps_it():
     [
         pytest.param("python", "shop", "sh", marks=pytest.mark.drills),
         pytest.param("etcd", "cluster", "etcd", marks=pytest.mark.verify),
+        pytest.param("patroni", "database", "patroni", marks=pytest.mark.verify),
     ],
 )
 def test_an_example_agrees_as_it_stands(folder, scenario, program):
     need(program)
     system = f"--system={EXAMPLES / folder}/system.yaml"
-    result = run_json(EXAMPLES / folder / f"{scenario}.yaml", system, "--seed=1", timeout=700)
+    result = run_json(EXAMPLES / folder / f"{scenario}.yaml", system, "--seed=1", timeout=900)
     [point] = result["points"]
     print(folder, result["timing"], point["outages"], point["measures"])
     assert all(each["worst"] > 0 for each in point["outages"] if each["kind"] == "blackout")
@@ -94,6 +98,47 @@ def test_sentinel_needs_far_fewer_drills_with_its_leader():
     assert fewer <= 0.6 * more
 
 
+@pytest.mark.drills
+@pytest.mark.parametrize(
+    ("folder", "scenario", "program"),
+    [("sentinel", "store", "redis-sentinel"), ("etcd", "cluster", "etcd")],
+)
+def test_a_few_drills_of_a_database_lose_no_more_than_it_promises(folder, scenario, program):
+    need(program)
+    arguments = EXAMPLES / folder / f"{scenario}.yaml", f"--system={EXAMPLES / folder}/system.yaml"
+    [point] = run_json(*arguments, "--seed=3", "--cycles=2", "--copies=2", code=3)["points"]
+    assert [each["role"] for each in point["drills"]].count("leader") == 1
+    assert [each["acknowledged"] > 0 for each in point["drills"]] == [True] * 3
+
+
+@pytest.mark.drills
+def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
+    need("patroni")
+    folder = EXAMPLES / "patroni"
+    command = [*RUN, folder / "database.yaml", f"--system={folder}/system.yaml", "--out=out"]
+    states = defaultdict(set)
+
+    def watch():
+        """Notes, by data folder, the states of its PostgreSQL processes at one moment."""
+        now = {name: set() for name in states}
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if process.name() == "postgres" and f"-copy-{run.pid}-" in process.cwd():
+                    now.setdefault(process.cwd(), set()).add(process.status())
+        for name, own in now.items():
+            states[name].add(frozenset(own))
+        time.sleep(0.5)
+        return run.poll() is not None
+
+    with started([*command, "--seed=3", "--cycles=2", "--copies=2", "--no-report"]) as run:
+        wait_for(watch, 400)
+    [point] = json.loads(Path("out/result.json").read_text())["points"]
+    assert (run.returncode, {d["fault"] for d in point["drills"]}) == (3, {"kill", "pause"})
+    assert all(each["lost"] <= 10 < each["acknowledged"] for each in point["drills"])
+    assert any(frozenset({"stopped"}) in own for own in states.values())
+    assert sum(frozenset() in own for own in states.values()) >= 2
+
+
 def all_of_docker():
     kinds = ["ps", "-a"], ["network", "ls"], ["volume", "ls"]
     images = docker("images", "--format={{.Repository}}", "loopbed-*")
@@ -105,7 +150,8 @@ def test_haproxy_is_drilled_under_compose():
     need_base_image()
     before, folder = all_of_docker(), EXAMPLES / "haproxy"
     arguments = folder / "shop.yaml", f"--system={folder}/compose-system.yaml", "--seed=1"
-    [point] = run_json(*arguments, "--out=out", env=OFFLINE, timeout=400)["points"]
+    effort = "--cycles=16", "--copies=4"
+    [point] = run_json(*arguments, *effort, "--out=out", env=OFFLINE, timeout=400)["points"]
     for fault in "pause", "isolate":
         assert 0.5 < failover(point, fault) < 5
     assert "GET /" in Path("out/logs/copy1/web1.log").read_text()

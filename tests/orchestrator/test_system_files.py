@@ -13,7 +13,7 @@ from loopbed_orchestrator.drills.checks import why_one_copy
 from loopbed_orchestrator.drills.faults.base import BUILT_IN
 from loopbed_orchestrator.drills.system_file import read_system
 from loopbed_orchestrator.drills.systems.kinds import kinds_that_make
-from support import ROOT, cli, need
+from support import ROOT, cli
 
 GOOD = """processes:
   a: sleep 60
@@ -48,6 +48,12 @@ probe: {tcp: "127.0.0.1:$PORT_A"}
         ("ports:", "ready: test $MEMBER\nports:", "ready: the variable $MEMBER is not set"),
         ("ports:", "background: 5\nports:", "line 4: background:"),
         ("ports:", "blackout: false\nports:", "only a system that already runs can go without"),
+        ("sleep 60", "{command: sleep 1, env: [A]}", "line 2: processes.a.env: expected names"),
+        ("sleep 60", "{command: sleep 1, env: {A: $B}}", "processes.a.env.A: the variable $B"),
+        ("sleep 60", "{comand: sleep 1, user: x}", "did you mean 'command'"),
+        ("{tcp:", "{connection: kept, tcp:", "only for an http or postgres or redis or etcd probe"),
+        ('tcp: "', 'read: {}, http: "http://', "probe.read: needs exactly one of"),
+        ('tcp: "', 'ca: none.pem, http: "http://', "probe.ca: cannot read 'none.pem'"),
         ("{tcp:", "{body: x, tcp:", "line 5: probe.body: is only for an http probe"),
         (GOOD, "model: service", "this is a scenario"),
         (GOOD, "", "system.yaml"),
@@ -80,17 +86,6 @@ def test_options_that_do_not_fit_are_refused(arguments, message):
     Path("swept.yaml").write_text(swept)
     done = cli("run", *arguments)
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
-
-
-@pytest.mark.parametrize(
-    ("folder", "scenario", "program"),
-    [("sentinel", "store", "redis-sentinel"), ("etcd", "cluster", "sh")],
-)
-def test_the_long_examples_are_valid(folder, scenario, program):
-    need(program)
-    system = f"--system={EXAMPLES / folder}/system.yaml"
-    done = cli("run", EXAMPLES / folder / f"{scenario}.yaml", system, "--dry-run")
-    assert (done.returncode, "drills would break" in done.stdout) == (0, True), done.stderr
 
 
 @pytest.mark.parametrize(

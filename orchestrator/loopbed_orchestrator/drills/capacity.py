@@ -77,7 +77,7 @@ class Capacity:
         troubled_lately = self._at - self._trouble_at < _PAUSE
         if late or self._busy > _FULL:
             # One hiccup only stops the growth; trouble that comes again retires a copy.
-            if troubled_lately and self._at - self._retired_at > _SHORT:
+            if troubled_lately and self._at - self._retired_at > _PAUSE / 2:
                 self.wanted, self._retired_at = max(self.wanted - 1, 1), self._at
             self._trouble_at = self._at
         elif not troubled_lately:

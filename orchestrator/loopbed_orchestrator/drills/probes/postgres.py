@@ -20,8 +20,8 @@ from loopbed_orchestrator.drills.words import Variables, expand
 
 #: Seconds for each host, unless the URL says otherwise. It is the least that libpq takes.
 _CONNECT_TIMEOUT = 2
-#: A server has few connections to give.
-_MOST_IDLE, _MOST_CONNECTING = 20, 20
+#: A server has few connections to give, and each idle one costs a probe when it goes stale.
+_MOST_IDLE, _MOST_CONNECTING = 4, 20
 #: Each run of consecutive numbers, so that an hour of them is a few rows.
 _RUNS = """
     SELECT min(n), max(n)
@@ -84,14 +84,16 @@ class _Table:
 
     async def _take(self) -> Any:
         """As in any pool, a connection that comes too late for one request serves the next."""
+        own: asyncio.Task[None] | None = None
         while self.kept and not self.idle:
-            if len(self.connecting) < _MOST_CONNECTING:
-                self.connecting.add(task := asyncio.create_task(self._add_connection()))
-                task.add_done_callback(self.connecting.discard)
-                task.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
-            ended, _ = await asyncio.wait(self.connecting, return_when=asyncio.FIRST_COMPLETED)
-            if not self.idle:
-                ended.pop().result()
+            if own and own.done():
+                own.result()  # it raises, or else another request took the connection
+                own = None
+            if not own and len(self.connecting) < _MOST_CONNECTING:
+                self.connecting.add(own := asyncio.create_task(self._add_connection()))
+                own.add_done_callback(self.connecting.discard)
+                own.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
+            await asyncio.wait(self.connecting, return_when=asyncio.FIRST_COMPLETED)
         return self.idle.popleft() if self.kept else await self._connect()
 
     async def _give_back(self, connection: Any) -> None:

@@ -1,0 +1,62 @@
+"""Reading back an hour of writes from real stores, against the shortest drill there can be."""
+
+import asyncio
+import tempfile
+import time
+from pathlib import Path
+
+import yaml
+
+from loopbed_orchestrator.drills.system_file import read_system
+from loopbed_orchestrator.drills.systems.processes import Processes
+
+HOUR = 72_000
+#: A drill takes three times `settle` at the least.
+SHORTEST_DRILL = 6.0
+POSTGRES = (
+    "sh -c 'cd $DIR; PATH=$PATH:$(ls -d /usr/lib/postgresql/*/bin | tail -n 1); initdb -U me data"
+    " && exec postgres -D data -F -h 127.0.0.1 -p $PORT_A -k $DIR'"
+)
+ETCD = (
+    "etcd --data-dir $DIR --listen-peer-urls http://127.0.0.1:$PORT_B"
+    " --listen-client-urls http://127.0.0.1:$PORT_A --advertise-client-urls http://127.0.0.1:$PORT_A"
+)
+STORES = {
+    "redis": ("redis-server --bind 127.0.0.1 --port $PORT_A --dir $DIR", "redis://{}"),
+    "etcd": (ETCD, "http://{}"),
+    "postgres": ({"command": POSTGRES, "user": "postgres"}, "postgresql://me@{}/postgres"),
+}
+
+
+async def _time_a_read(system: Processes) -> float:
+    async with system.file.probe.client(system.variables, system.file.folder) as client:
+
+        async def write(numbers: range) -> None:
+            for number in numbers:
+                await client.send(number)
+
+        await asyncio.gather(*(write(range(first, HOUR, 4)) for first in range(4)))
+        await client.read()  # as the drill before this one did
+        began = time.perf_counter()
+        assert len(list(await client.read())) == HOUR
+        return time.perf_counter() - began
+
+
+def read_time(store: str) -> float:
+    process, url = STORES[store]
+    probe = {store: url.format("127.0.0.1:$PORT_A")}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "system.yaml")
+        path.write_text(
+            yaml.dump({"processes": {"a": process}, "ports": ["a", "b"], "probe": probe})
+        )
+        system = Processes(read_system(path), None, 30)
+        try:
+            system.open()
+            deadline = time.monotonic() + 30
+            while "PORT_A" not in system.listening() and time.monotonic() < deadline:
+                time.sleep(0.1)
+            time.sleep(2)
+            return asyncio.run(_time_a_read(system))
+        finally:
+            system.close()
