@@ -1,6 +1,6 @@
 """`make bench`: loopbed beside the SimPy baseline, as ratios within one run.
 
-Name some of the groups to run only those: speed, scale, start, watch, fit.
+Name some of the groups to run only those: speed, scale, start, watch, fit, reading.
 `--against COMMIT` compares the speed with that commit's instead.
 """
 
@@ -18,6 +18,7 @@ import urllib.request
 from pathlib import Path
 
 import fit_scale
+import ledger
 from measure import LOOPBED, measure
 
 SECONDS = 30
@@ -144,8 +145,16 @@ def against(commit: str) -> None:
             show(f"{what} against {commit}", statistics.median(ratios), target, detail)
 
 
+def reading() -> None:
+    for store in ledger.STORES:
+        took = ledger.read_time(store)
+        what = f"an hour's writes read from {store}, against a drill"
+        show(what, took / ledger.SHORTEST_DRILL, "0.2", f"{took:.2f} s")
+
+
 if __name__ == "__main__":
     groups = {"speed": speed, "scale": scale, "start": start, "watch": watch, "fit": fit_scale.main}
+    groups["reading"] = reading
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*")
     parser.add_argument("--against", metavar="COMMIT")

@@ -26,7 +26,7 @@ def write(variables):
     born = max(_born(variables[name]) or 0 for name in variables if name.startswith("PORT_"))
     returned = store["born"] is not None and born > store["born"]
     store["born"] = max(born, store["born"] or 0)
-    if returned and flaw == "forgets" and store["forgot"] < 2:
+    if returned and flaw == "forgets" and store["forgot"] < 2 and len(store["rows"]) > 9:
         store["forgot"] += 1
         del store["rows"][:3]
     # Odd numbers may become visible later than even ones, and so out of order.
