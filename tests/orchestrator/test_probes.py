@@ -14,6 +14,7 @@ import pytest
 from aiohttp import web
 
 from drilling import files, service, toy_system
+from loopbed_orchestrator.drills.passwords import Passwords
 from loopbed_orchestrator.drills.probes.base import Unserved
 from loopbed_orchestrator.drills.probes.reading import parse_numbers
 from loopbed_orchestrator.drills.system_file import read_system
@@ -203,3 +204,9 @@ def test_a_kept_connection_stays_on_a_bad_server_until_haproxy_closes_it(connect
     }
     result = run_json(*files(service(), system), "--copies=3", "--cycles=12", code=code)
     assert [each["rule"] for each in result["violations"]] == ["hang"] * code
+
+
+def test_a_password_is_hidden_in_each_form_that_it_travels_in():
+    passwords = Passwords.of(["http://me:top%20secret@host/", "http://host:80/users/@me"], [])
+    said = "top secret, top%20secret, Basic bWU6dG9wIHNlY3JldA==, http://host:80/users/@me"
+    assert passwords.hide(said) == "***, ***, Basic ***, http://host:80/users/@me"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import contextlib
 import os
 import re
@@ -13,7 +14,8 @@ from loopbed_core.errors import LoopbedError
 MASK = "***"
 #: Such a word in the name of a variable, a header or a URL's parameter makes its value a secret.
 _SECRET = "pass|pwd|secret|token|key|auth|cred|cookie|session_?id|signature"
-_AFTER_USER = r"://[^/@:\s]*:(\S+)(?=@)"
+#: Unless what follows the colon is a port and a path.
+_AFTER_USER = r"://[^/@:\s]*:(?!\d+/|\$\{?PORT_\w+\}?/)(\S+)(?=@)"
 _AS_PARAMETER = rf"(?:[?&][\w-]*(?:{_SECRET})[\w-]*|\bpassword)=([^&\s]+)"
 _IN_URLS = re.compile(f"{_AFTER_USER}|{_AS_PARAMETER}", re.IGNORECASE)
 _VARIABLE = re.compile(r"\$\{?(\w+)\}?")
@@ -31,6 +33,8 @@ def without_url_passwords(text: str) -> str:
 def _in_urls(text: str) -> Iterator[str]:
     for found in _IN_URLS.finditer(text):
         yield from (found[1] or found[2], unquote(found[1] or found[2]))
+        if found[1]:  # as HTTP's basic authentication sends it
+            yield base64.b64encode(unquote(found[0].removeprefix("://")).encode()).decode()
 
 
 def _by_name(values: Mapping[str, str]) -> Iterator[str]:

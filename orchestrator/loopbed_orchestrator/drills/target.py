@@ -38,7 +38,7 @@ def _threat(file: SystemFile, spec: ServiceSpec) -> str:
 
 
 def _rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
-    variables = {name: name.join(("${", "}")) for name in [*stand_ins(file), "NUMBER"]}
+    variables = {name: name.join(("${", "}")) for name in file.probe.numbered(stand_ins(file), 1)}
     members = victims(file, spec)
     names = file.parts(*members) if file.commands else members
     yield _threat(file, spec)
