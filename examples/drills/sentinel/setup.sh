@@ -1,4 +1,6 @@
 # Redis and Sentinel write to their configuration, so each gets a file of its own.
+# Sentinels ping once a second. With a down-after as short as that, they now and then fail over
+# twice, and the writes that the first new primary takes are lost.
 set -e
 configure() {
   mkdir "$DIR/$1"
@@ -13,7 +15,7 @@ $(test $n = 1 || echo replicaof 127.0.0.1 "$PORT_REDIS1")
 END
   configure sentinel$n "$(printenv PORT_SENTINEL$n)" <<END
 sentinel monitor store 127.0.0.1 $PORT_REDIS1 2
-sentinel down-after-milliseconds store 1000
-sentinel failover-timeout store 2000
+sentinel down-after-milliseconds store 2000
+sentinel failover-timeout store 4000
 END
 done
