@@ -43,9 +43,8 @@ def dependencies(service: Mapping[str, Any]) -> dict[str, str]:
     """The services that must start before this one, each with its condition."""
     found = {}
     for key in "network_mode", "pid", "ipc":
-        kind, _, name = (service.get(key) or "").partition(":")
-        if kind == "service":
-            found[name] = "service_started"
+        if (mode := service.get(key) or "").startswith("service:"):
+            found[mode.removeprefix("service:")] = "service_started"
     given = service.get("depends_on") or {}
     for name in given:
         keys = given[name] if isinstance(given, Mapping) else {}
