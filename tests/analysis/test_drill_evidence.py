@@ -159,3 +159,15 @@ def test_a_resumed_run_does_what_is_left_and_no_more(stop, leader):
         order, rng = planner.take(), np.random.default_rng(0)
         planner.record(order, made_up_drill(order, lambda *_: 0.1, rng, leader), Background())
     assert judge.judged(planner.evidence(), "verdict")[0].drills == whole.drills
+
+
+def test_a_budget_that_has_run_out_starts_no_more_pairs():
+    planner, _ = planned(service("abc"), cycles=1)
+    rng = np.random.default_rng(0)
+    for _ in ("blackout", "single"):
+        order = planner.take()
+        planner.record(order, made_up_drill(order, lambda *_: 0.1, rng), Background())
+    assert planner.take().kind == "pair"
+    for _ in range(2):  # the runner says so at every tick
+        planner.run_out_of_time()
+        assert planner.take() is None

@@ -159,7 +159,7 @@ class Planner:
 
     def run_out_of_time(self) -> None:
         """Those under way still end, or the slowest drills would be the ones left out."""
-        self.out_of_time = bool(self.waiting) or not all(s.closed for s in self.singles.values())
+        self.out_of_time |= bool(self.waiting) or not all(s.closed for s in self.singles.values())
         self._look_last()
 
     def _look_last(self) -> None:
