@@ -21,8 +21,10 @@ class Placed(NamedTuple):
     #: Whether it is run for each member, with `$MEMBER`.
     per_member: bool = False
 
-    def variables(self, system: SystemFile, copy: Variables) -> Variables:
-        """Those that it gets, but for `$MEMBER`."""
+    def variables(self, system: SystemFile, copy: Variables, member: str = "") -> Variables:
+        """Those that it gets."""
+        if self.per_member:
+            return {**copy, "MEMBER": member}
         if self.path[0] == "processes":
             return system.processes[str(self.path[1])].variables(copy)
         return system.probe.numbered(copy, 1) if self.path == ("probe", "command") else copy
@@ -114,11 +116,7 @@ def check(system: SystemFile, spec: ServiceSpec) -> None:
     check_members(system, spec, system.processes or None)
     for each in commands_of(system):
         with system.at(*each.path):
-            own = {
-                **each.variables(system, variables),
-                **({"MEMBER": "m"} if each.per_member else {}),
-            }
-            program = each.command.words(own)[0]
+            program = each.command.words(each.variables(system, variables, "m"))[0]
             _check_program(system, each.command, program, each.path == ("setup",))
     for name, process in system.processes.items():
         if process.user and users.is_root():

@@ -109,8 +109,7 @@ class Copy:
             cause = f"the writes cannot be read back: {error}"
             if not self.system.file.probe.has_table:
                 cause += "; the probe must store its $NUMBER, and `read` must give them all"
-            problem = self.system.file.document.error(Invalid(cause, "probe", "read"))
-            raise InfrastructureError(f"the system did not come up: {problem}") from None
+            raise self.system.not_up(Invalid(cause, "probe", "read")) from None
 
     async def _come_up(self) -> None:
         prober, limit = self.prober, max(self.patience, _LEAST_TO_START)
@@ -153,9 +152,7 @@ class Copy:
         else:
             cause = f"probes kept failing with no fault injected ({prober.cause})"
             raise Disturbed("noise", cause)
-        problem = self.system.file.document.error(Invalid(cause, key))
-        said = await self.call(self.system.last_lines)
-        raise InfrastructureError("\n  ".join([f"the system did not come up: {problem}", *said]))
+        raise self.system.not_up(Invalid(cause, key), await self.call(self.system.last_lines))
 
     def take_idle_time(self) -> range:
         """The probes since the last drill."""

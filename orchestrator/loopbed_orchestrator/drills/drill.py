@@ -10,7 +10,7 @@ from loopbed_core.drills import Drill, Latency, Role, Strip, histogram
 from loopbed_orchestrator.drills.breaking import Breakage, retry
 from loopbed_orchestrator.drills.copies import Copy
 from loopbed_orchestrator.drills.ledger import Balance, Unreadable
-from loopbed_orchestrator.drills.orders import Order
+from loopbed_orchestrator.drills.orders import Order, promise
 from loopbed_orchestrator.drills.prober import runs_of
 
 #: With this confidence, probes in a blackout must fail more often than the background.
@@ -32,12 +32,9 @@ class DrillRun:
         self.delay, self.blind, self.problem = 0.0, False, ""
         self.balance: Balance | None = None
 
-    def _promise(self, members: tuple[str, ...]) -> float:
-        return max(self.copy.spec.tier_of[member].failover.mean for member in members)
-
     async def _wait(self) -> None:
         """At random, so that faults fall in every phase of the system's own checks."""
-        await asyncio.sleep(self.order.wait * max(self._promise(self.order.members), 1))
+        await asyncio.sleep(self.order.wait * max(promise(self.copy.spec, self.order.members), 1))
 
     async def _aim(self) -> None:
         """If no one member leads, the member that was drawn is broken, with no role."""
@@ -62,7 +59,7 @@ class DrillRun:
     async def _lose(self, members: tuple[str, ...]) -> bool:
         """Break them, and wait until the outage seems over. False if the service hung."""
         await self.copy.call(self.breakage.take, members)
-        hold = max(self._promise(members), self.order.delay + self.copy.settle)
+        hold = max(promise(self.copy.spec, members), self.order.delay + self.copy.settle)
         return await self._until_calm(self.prober.next, hold)
 
     async def _hold_on(self) -> bool:
@@ -80,7 +77,7 @@ class DrillRun:
         """
         prober, copy, before = self.prober, self.copy, self.prober.next
         await copy.call(self.breakage.take, members)
-        taken, hold = prober.next, max(self._promise(members), copy.settle)
+        taken, hold = prober.next, max(promise(self.copy.spec, members), copy.settle)
         first = taken + prober.count(hold) if self.breakage.fault.lasts else before
         deadline = taken + prober.count(max(copy.patience, hold + copy.settle))
         while not prober.beyond_chance(first, _CLEARLY):

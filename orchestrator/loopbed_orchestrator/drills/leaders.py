@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from loopbed_core.errors import InfrastructureError, Invalid
+from loopbed_core.errors import Invalid
 from loopbed_core.models.service import Tier
 from loopbed_core.units import format_duration
 from loopbed_orchestrator.drills.breaking import pause_after, retry
@@ -64,8 +64,7 @@ class Leaders:
         if not self.wait_for_one():
             within = format_duration(self.system.patience)
             cause = f"passed for no member of {self.tier.name} in {within}: {self._refusal}"
-            problem = self.system.file.document.error(Invalid(cause, "leader"))
-            raise InfrastructureError(f"the system did not come up: {problem}")
+            raise self.system.not_up(Invalid(cause, "leader"))
         self.time_with_two()
 
     def wait_while_two(self, returned: str) -> None:

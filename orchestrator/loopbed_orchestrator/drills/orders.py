@@ -32,6 +32,11 @@ class Order:
     delay: float = 0.0
 
 
+def promise(spec: ServiceSpec, members: tuple[str, ...]) -> float:
+    """The longest failover that is promised for any of them."""
+    return max(spec.tier_of[member].failover.mean for member in members)
+
+
 def draw_fault(faults: Mapping[str, float], rng: random.Random) -> str:
     return rng.choices(list(faults), list(faults.values()))[0]
 

@@ -52,6 +52,10 @@ class Planner:
         self.settled = False
         self.out_of_time = False
 
+    @property
+    def _so_far(self) -> Evidence:
+        return Evidence(self.drills, background=self.background)
+
     def _tiers(self, order: Order) -> set[str]:
         return {self.spec.tier_of[member].name for member in (*order.first, *order.members)}
 
@@ -88,7 +92,7 @@ class Planner:
         self.under_way.remove(order)
         self.drills.append(drill)
         self.background += background
-        evidence = Evidence(self.drills, background=self.background)
+        evidence = self._so_far
         if drill.kind != order.kind:  # a pair's first member hung, so the second was not tried
             self.retries[order] += 1
             if self.retries[order] < REPEATS:
@@ -153,9 +157,8 @@ class Planner:
     @property
     def is_short(self) -> bool:
         """Whether some tier has yet to reach its resolution."""
-        evidence = Evidence(self.drills, background=self.background)
         still_open = (each for each in self.singles.values() if not each.closed)
-        return any(self.rule.is_short(each.tier, evidence) for each in still_open)
+        return any(self.rule.is_short(each.tier, self._so_far) for each in still_open)
 
     def run_out_of_time(self) -> None:
         """Those under way still end, or the slowest drills would be the ones left out."""
@@ -165,7 +168,7 @@ class Planner:
     def _look_last(self) -> None:
         if self.out_of_time and not self.under_way:
             for each in self.singles.values():
-                each.look_last(Evidence(self.drills, background=self.background))
+                each.look_last(self._so_far)
 
     def evidence(self) -> Evidence:
         missing = [f"single drills of {name}" for name, s in self.singles.items() if not s.closed]

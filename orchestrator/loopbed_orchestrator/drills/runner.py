@@ -15,7 +15,7 @@ from loopbed_core.system.tasks import cancel
 from loopbed_orchestrator.drills.capacity import Capacity
 from loopbed_orchestrator.drills.copies import Copy, Disturbed
 from loopbed_orchestrator.drills.drill import DrillRun
-from loopbed_orchestrator.drills.orders import Order
+from loopbed_orchestrator.drills.orders import Order, promise
 from loopbed_orchestrator.drills.planner import Planner
 from loopbed_orchestrator.drills.prober import Prober
 from loopbed_orchestrator.drills.target import Target
@@ -109,8 +109,8 @@ class Runner:
 
         A drill that went badly is always kept, or a flaw that loads the machine would never count.
         """
-        promise = max(self.target.spec.tier_of[each].failover.mean for each in order.members)
-        went_badly = drill.hang or drill.problem or drill.lost or drill.cost > promise
+        slow = drill.cost > promise(self.target.spec, order.members)
+        went_badly = drill.hang or drill.problem or drill.lost or slow
         late = prober.late_since(first) >= _LATE_SHARE * (prober.next - first)
         return self._can_retire and late and not went_badly
 

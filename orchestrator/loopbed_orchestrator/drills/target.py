@@ -46,9 +46,8 @@ def _rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
         yield f"compose: up -d, on {file.compose}, as a project of its own"
     for each in checks.commands_of(file):
         name = " ".join(map(str, each.path[each.path[0] in ("commands", "processes") :]))
-        own = each.variables(file, variables)
         for member in names if each.per_member else [""]:
-            words = each.command.words({**own, **({"MEMBER": member} if member else {})})
+            words = each.command.words(each.variables(file, variables, member))
             yield f"{name} {member}".strip() + f": {shlex.join(words)}"
     yield from (f"probe {line}" for line in file.probe.describe(variables))
     every, timeout = format_duration(file.probe.every), format_duration(file.probe.timeout)

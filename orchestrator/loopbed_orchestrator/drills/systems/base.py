@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from secrets import token_hex
 
-from loopbed_core.errors import InfrastructureError
+from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.system.children import Child
 from loopbed_core.system.files import writing
 from loopbed_orchestrator.drills.probes.base import TABLE
@@ -122,6 +122,11 @@ class System(ABC):
         if key != "setup":  # what that starts may stay for as long as the copy
             child.send("SIGKILL")
         return trouble
+
+    def not_up(self, problem: Invalid, said: Sequence[str] = ()) -> InfrastructureError:
+        """The error for a key of the file that never passed, with what the parts last said."""
+        placed = self.file.document.error(problem)
+        return InfrastructureError("\n  ".join([f"the system did not come up: {placed}", *said]))
 
     def names(self, member: str) -> list[str]:
         """The values of `$MEMBER` that stand for a member."""

@@ -107,7 +107,7 @@ class Compose(System, Restarts, Freezes, Links):
 
     def _await_health(self, parts: Parts) -> None:
         deadline = time.monotonic() + self.time_to_be_healthy() if parts else 0
-        while time.monotonic() < deadline and self._unhealthy(parts):
+        while time.monotonic() < deadline and self.unhealthy(parts):
             self.sleep(0.2)
 
     @_docker()
@@ -174,14 +174,11 @@ class Compose(System, Restarts, Freezes, Links):
                     found[name] = code, f"{ending}: {said}" if said else ending
         return found
 
-    def _unhealthy(self, parts: Parts | None = None) -> list[str]:
+    @_docker()
+    def unhealthy(self, parts: Parts | None = None) -> list[str]:
         """A service that has finished keeps its last health for ever, so it is left out."""
         running = [each for each in self._containers(parts) if each[1].status != "exited"]
         return [name for name, each in running if each.health in ("starting", "unhealthy")]
-
-    @_docker()
-    def unhealthy(self) -> list[str]:
-        return self._unhealthy()
 
     @_docker()
     def time_to_be_healthy(self) -> float:
