@@ -11,7 +11,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-DrillKind = Literal["single", "shared", "pair", "blackout"]
+DrillKind = Literal["single", "shared", "pair", "blackout", "deploy"]
 Role = Literal["leader", "follower"]
 #: A tier's single drills are looked at after this many, and after each doubling.
 FIRST_LOOK = 10
@@ -42,13 +42,32 @@ class Latency(Struct, frozen=True):
         return cls(*(float(f"{_BIN**each:.3g}") for each in found))
 
 
+#: The host that the probes come from.
+PROBES = "the probes"
+
+
+class Reach(Struct, frozen=True, omit_defaults=True):
+    """Who could reach whom while a fault of the network held."""
+
+    hosts: list[str]
+    #: Each is a sender and a receiver that its packets did not reach.
+    lost: list[tuple[str, str]] = []
+    #: By sender: the seconds that its quickest packet took, for those that were delayed.
+    late: dict[str, float] = {}
+
+    def talk(self, one: str, other: str) -> bool:
+        """Whether packets pass between them in either direction."""
+        both_there = one in self.hosts and other in self.hosts
+        return both_there and not ((one, other) in self.lost and (other, one) in self.lost)
+
+
 class Drill(Struct, frozen=True, omit_defaults=True):
     """Times are in seconds: failed probes times the time between two."""
 
     kind: DrillKind
-    #: The member that was down first, in a pair; those that were taken, in a blackout.
+    #: The member that was down first, in a pair; those that were taken, in a blackout or deploy.
     down: list[str]
-    #: The member; or the shared cause; or the tier, in a blackout.
+    #: The member; or the shared cause; or the tier, in a blackout or deploy.
     fail: str
     fault: str
     outage: float
@@ -68,13 +87,25 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     held_failed: int = 0
     #: For how long two members were seen to lead.
     two_leaders: float = 0.0
-    #: For a blackout: how long probes went on passing, and whether they always did in the end.
+    #: For a blackout: how long probes went on passing. For a fault that leaves the member its
+    #: clients: when the last outage began.
     delay: float = 0.0
+    #: Whether they passed throughout a blackout.
     blind: bool = False
+    #: For how long such a fault was held in any case, to see whether probes would fail.
+    watched: float = 0.0
+    reach: Reach | None = None
+    #: In a deploy: the members that did not end within the grace.
+    killed: list[str] = []
     latency: Latency | None = None
     #: If writes were read back: those acknowledged since the last drill, and those now missing.
     acknowledged: int | None = None
     lost: int | None = None
+
+    @property
+    def of_a_tier(self) -> bool:
+        """Whether `fail` is a tier, which the model never lets hang."""
+        return self.kind in ("blackout", "deploy")
 
     @property
     def cost(self) -> float:

@@ -15,7 +15,7 @@ from loopbed_orchestrator.hosts.leftovers import clean_docker, clean_host
 def _steps(system: Path | None) -> Iterator[str]:
     file = read_system(system) if system else None
     yield from (f"removed {thing}" for thing in clean_host())
-    if file and file.commands:
+    if file and file.already_runs:
         yield from mend_leftovers(file)
     yield from (f"removed {thing}" for thing in clean_docker())
     yield from overdue()

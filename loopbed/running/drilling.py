@@ -51,6 +51,7 @@ def _terms(file: SystemFile, spec: ServiceSpec, options: DrillOptions) -> Terms:
         may_fall_short=limited and "rarest" not in options.given,
         aimed=[tier.name for tier in spec.tiers if file.leader_of(tier.name)],
         unchecked=file.unchecked_faults,
+        own_deploy=file.deploy is not None,
     )
 
 
@@ -72,7 +73,8 @@ class Drilling(Work):
             options.seed,
             cycles=options.cycles,
             blackout_fault=blackout_fault(file),
-            overlaps=not file.commands,
+            overlaps=not file.already_runs,
+            watches=self.target.watches,
         )
         self.evidence = self.planner.evidence()
         self.quiet: Counter[int] = Counter()

@@ -258,7 +258,7 @@ def test_members_and_their_sidecars_come_back_at_their_own_addresses(fault):
         system.open()
         before = addresses()
         breakage = Breakage(system, file.known_faults[fault])
-        breakage.take(parts)
+        breakage.take(parts, {})
         breakage.mend()
         assert (len(before), addresses()) == (6, before)
     finally:

@@ -11,8 +11,8 @@ import loopbed
 from drilling import EXAMPLES, files, service, toy_system
 from loopbed_orchestrator.drills.checks import why_one_copy
 from loopbed_orchestrator.drills.faults.base import BUILT_IN
-from loopbed_orchestrator.drills.system_file import read_system
-from loopbed_orchestrator.drills.systems.kinds import kinds_that_make
+from loopbed_orchestrator.drills.system_file import json_schema, read_system
+from loopbed_orchestrator.drills.systems.kinds import fault_shares, kinds_that_make
 from support import ROOT, cli
 
 GOOD = """processes:
@@ -37,11 +37,28 @@ probe: {tcp: "127.0.0.1:$PORT_A"}
         ("probe:", "prob:", "line 5: prob: unknown key; did you mean 'probe'"),
         ("tcp:", "http:", "line 5: probe.http: expected http://"),
         ('tcp: "127.0.0.1:$PORT_A"', "python: 'x.py:f'", "probe.python: there is no file 'x.py'"),
-        ("ports:", "faults: [isolate]\nports:", "line 4: faults[0]: unknown fault 'isolate'"),
+        ("ports:", "faults: [isolate]\nports:", "faults[0]: `processes` cannot make 'isolate'"),
         ("ports:", "faults: {kill: 80%, pause: 30%}\nports:", "add up to 110%"),
         ("ports:", "settle: 2\nports:", "line 4: settle:"),
-        ("ports:", "compose: c.yaml\nports:", "needs exactly one of"),
-        ("ports:", "faults: {kill: 1, isolate: 1}\nports:", "'isolate'; it needs `compose`"),
+        ("ports:", "compose: c.yaml\nports:", "give `processes` or `compose`, not both"),
+        ("ports:", "faults: {kill: 1, cut: 1}\nports:", "needs `network: private` or `compose`"),
+        ("processes:", "compose: c\nfaults: [lag]\nmembers:", "`compose` cannot make 'lag'"),
+        ("ports:", "faults: {kill: {by: 1 s}}\nports:", "line 4: faults.kill.by: unknown key"),
+        ("ports:", "faults: [kill, lag: {by: 2}]\nports:", "line 4: faults[1].lag.by:"),
+        ("ports:", "faults: {kill: 100%, lag: {by: 2 s}}\nports:", "faults.lag: needs a `share`"),
+        ("ports:", "network: public\nports:", "line 4: network:"),
+        ("ports:", "clients: [a]\nports:", "clients: needs `network: private` or `compose`"),
+        ("ports:", "network: private\nclients: [c]\nports:", "clients[0]: there is no 'c'"),
+        ("ports:", "network: private\nmembers: {a: [a, b], b: b}\nports:", "only one host"),
+        ("ports:", "  A: sleep 1\nnetwork: private\nports:", "two hosts would be $HOST_A"),
+        ("ports:", "  c: sleep 1\nnetwork: private\nmembers: {a: c}\nports:", "another host is"),
+        (
+            "ports:",
+            "  c: sleep 1\nnetwork: private\nmembers: {a: [a, c]}\nclients: c\nports:",
+            "'c' shares its host with a",
+        ),
+        ("$PORT_B", "$HOST_C", "$HOST_C is not set; members and processes give $HOST_A, $HOST_B"),
+        ("ports:", "grace: soon\nports:", "line 4: grace:"),
         ("ports:", "faults: [kil]\nports:", "unknown fault 'kil'; did you mean 'kill'"),
         ("ports:", "leader: {db: 'true'}\nports:", "line 4: leader.db: the scenario has no tier"),
         ("ports:", "leader: no-such-program $MEMBER\nports:", "leader: there is no program"),
@@ -101,6 +118,32 @@ def test_options_that_do_not_fit_are_refused(arguments, message):
 def test_copies_run_side_by_side_only_if_they_share_nothing(keys, shared):
     files(service(), toy_system(**keys))
     assert bool(why_one_copy(read_system(Path("system.yaml")))) == shared
+
+
+@pytest.mark.parametrize(
+    ("faults", "shares", "by"),
+    [
+        ("{kill: 70%, lag: {share: 30%, by: 2 s}}", {"kill": 0.7, "lag": 0.3}, 2),
+        ("{kill: 60%, cut: {}, lag: {by: 80 ms}}", {"kill": 0.6, "cut": 0.2, "lag": 0.2}, 0.08),
+        ("[kill, lag: {by: 1 s}]", {"kill": 0.5, "lag": 0.5}, 1),
+        ("{kill: 3, lag: 1}", {"kill": 0.75, "lag": 0.25}, 0.2),
+        ("lag", {"lag": 1}, 0.2),
+    ],
+)
+def test_settings_stand_beside_a_share(faults, shares, by):
+    files(service(), text := f"{GOOD}network: private\nfaults: {faults}")
+    jsonschema.validate(yaml.safe_load(text), json_schema())
+    file = read_system(Path("system.yaml"))
+    assert (fault_shares(file), file.known_faults["lag"].settings.by) == (pytest.approx(shares), by)
+    assert BUILT_IN["lag"].settings.by == 0.2
+
+
+@pytest.mark.parametrize(("more", "ours"), [("", False), ("network: private", True)])
+def test_the_environment_keeps_its_host_variables_in_a_file_of_0_3_0(more, ours, monkeypatch):
+    monkeypatch.setenv("HOST_A", "theirs")
+    files(service(), GOOD + more)
+    given = read_system(Path("system.yaml")).host_variables
+    assert ("HOST_A" in given, given["HOST_B"] != "127.0.0.1") == (ours, ours)
 
 
 def test_the_schema_takes_every_example_and_refuses_a_wrong_key():

@@ -71,6 +71,11 @@ def made_up_drill(order, cost, rng, leader=False, errors=None, stray=0.0):
         followers = (each for each in order.candidates if each != "a")
         member = {"leader": "a", "follower": next(followers, None), None: order.fail}[order.aim]
         order, role = replace(order, fail=member), "leader" if member == "a" else "follower"
+    if order.kind == "deploy":
+        seconds = cost(order, rng)
+        failed = round((seconds or 0) / EVERY) + int(rng.binomial(120, stray))
+        what = "deploy", list(order.members), order.fail, order.fault
+        return Drill(*what, failed * EVERY, 0, seconds is None, order.repeat, probes=120)
     seconds = 1 if order.kind == "blackout" else cost(order, rng)
     held_failed = errors(order, rng) if errors else rng.binomial(HELD, stray)
     failed = int((seconds or 0) / EVERY + rng.random()) + held_failed + rng.binomial(80, stray)

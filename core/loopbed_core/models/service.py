@@ -54,6 +54,23 @@ class Unit:
 
 
 @dataclass(frozen=True)
+class Deploys:
+    """Restarts of a whole tier that are made on purpose."""
+
+    every: float
+    #: The time for which requests go unserved in one round.
+    costs: Law
+
+    @property
+    def downtime(self) -> float:
+        return self.costs.mean / self.every
+
+    @property
+    def outage_rate(self) -> float:
+        return 1 / self.every if self.costs.mean else 0.0
+
+
+@dataclass(frozen=True)
 class Tier(Unit):
     need: int
     failover: Law
@@ -62,6 +79,7 @@ class Tier(Unit):
     shares_load: bool
     #: The seconds' worth of writes that one drill may lose, if that is given; it may be infinite.
     data_loss: float | None = None
+    deploys: Deploys | None = None
 
     @property
     def spares(self) -> int:
@@ -101,6 +119,15 @@ def _data_loss(value: object) -> float:
     return math.inf if as_word(value) == "any" else parse_duration(value)
 
 
+def _deploys(value: object) -> Deploys:
+    keys = only_keys(value, *_DEPLOY_KEYS)
+    every = entry(keys, "every", positive_duration)
+    costs: Law = optional(keys, "costs", parse_law, Constant(0.0))
+    if costs.mean >= every:
+        raise Invalid("must be less than `every`, or the service would never be up", "costs")
+    return Deploys(every, costs)
+
+
 def _unit(name: str, members: tuple[str, ...], keys: Mapping[str, Any]) -> Unit:
     mttf, repair = entry(keys, "mttf", _mttf), entry(keys, "repair", parse_law)
     return Unit(name, members, mttf, repair, optional(keys, "drill", parse_flag, True))
@@ -125,6 +152,7 @@ def _tier(name: str, text: str) -> Tier:
         coverage=optional(keys, "coverage", parse_probability, 1.0),
         shares_load=serving == "all",
         data_loss=optional(keys, "data_loss", _data_loss, None),
+        deploys=optional(keys, "deploys", _deploys, None),
     )
 
 
@@ -178,6 +206,7 @@ _NAMES = schemas.listed(schemas.NAME, 1, limits.MEMBERS, unique=True)
 _COUNT = schemas.whole(1, limits.MEMBERS)
 _UNIT_KEYS = {"mttf": schemas.OR_NEVER, "repair": schemas.LAW, "drill": schemas.FLAG}
 _CAUSE_KEYS = {"takes": _NAMES} | _UNIT_KEYS
+_DEPLOY_KEYS = {"every": schemas.POSITIVE, "costs": schemas.LAW}
 _TIER_KEYS = _UNIT_KEYS | {
     "members": schemas.either(_COUNT, _NAMES),
     "need": _COUNT,
@@ -185,6 +214,7 @@ _TIER_KEYS = _UNIT_KEYS | {
     "coverage": schemas.PROBABILITY,
     "serving": schemas.word("one", "all"),
     "data_loss": schemas.either(schemas.DURATION, schemas.word("any")),
+    "deploys": schemas.keys(_DEPLOY_KEYS, "every"),
 }
 _TIERS = _each(schemas.keys(_TIER_KEYS, "mttf", "repair"), limits.MEMBERS) | {"minProperties": 1}
 _CAUSES = _each(schemas.keys(_CAUSE_KEYS, "takes", "mttf", "repair"), limits.SHARED_CAUSES)
@@ -203,11 +233,12 @@ class ServiceSpec(spec.Spec):
         Measure("failure_rate", "1/s"),
         Measure("mttf", "s", higher=True),
         Measure("failover.", "s"),
+        Measure("deploy.", "s"),
         Measure("data_loss.", "s", "predicted"),
         Measure("slo_miss", "1", "predicted"),
         *(
             Measure(f"downtime_{cause}.", "1", "shown")
-            for cause in ("failover", "uncovered", "short", "shared")
+            for cause in ("failover", "uncovered", "short", "shared", "deploy")
         ),
     )
 
@@ -247,7 +278,10 @@ class ServiceSpec(spec.Spec):
     @property
     def own_measures(self) -> tuple[Measure, ...]:
         spared = [tier for tier in self.tiers if tier.spares]
+        deployed = [tier for tier in self.tiers if tier.deploys]
         each: Mapping[str, Any] = {
+            "deploy.": deployed,
+            "downtime_deploy.": deployed,
             "failover.": spared,
             "downtime_failover.": spared,
             "downtime_uncovered.": [tier for tier in spared if tier.coverage < 1],
@@ -275,6 +309,9 @@ class ServiceSpec(spec.Spec):
                     found[f"{key}.need"] = "whole", unit.need
                     found[f"{key}.failover"] = "duration", unit.failover.mean
                     found[f"{key}.coverage"] = "probability", unit.coverage
+                if isinstance(unit, Tier) and unit.deploys:
+                    found[f"{key}.deploys.every"] = "duration", unit.deploys.every
+                    found[f"{key}.deploys.costs"] = "duration", unit.deploys.costs.mean
         return found
 
 

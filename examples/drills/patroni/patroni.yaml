@@ -1,5 +1,6 @@
-# What both members share. system.yaml gives each its name, folder and ports.
+# What both members share. system.yaml gives each its name, folder and address.
 scope: shop
+restapi: {listen: "0.0.0.0:8008"}
 bootstrap:
   dcs:
     ttl: 20
@@ -11,9 +12,11 @@ bootstrap:
         shared_buffers: 16MB
         unix_socket_directories: ""
         wal_keep_size: 64MB
-  # Everything listens on loopback only, and is thrown away, so no password is asked.
   initdb: [no-sync, {auth: trust}, {locale: C}, {encoding: UTF8}, {wal-segsize: "1"}]
 postgresql:
+  listen: 0.0.0.0:5432
+  # Only the copy's own hosts can reach it, and it is thrown away, so no password is asked.
+  pg_hba: [host all all all trust, host replication all all trust]
   authentication:
     superuser: {username: postgres}
     replication: {username: replicator}

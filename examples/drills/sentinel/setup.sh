@@ -4,17 +4,15 @@
 set -e
 configure() {
   mkdir "$DIR/$1"
-  { echo "bind 127.0.0.1"; echo "port $2"; echo "dir \"$DIR/$1\""; cat; } >"$DIR/$1/conf"
+  { echo "dir \"$DIR/$1\""; cat; } >"$DIR/$1/conf"
 }
 for n in 1 2 3; do
-  configure redis$n "$(printenv PORT_REDIS$n)" <<END
-appendonly yes
-save ""
-repl-diskless-sync-delay 0
-$(test $n = 1 || echo replicaof 127.0.0.1 "$PORT_REDIS1")
+  configure redis$n <<END
+$(cat redis.conf)
+$(test $n = 1 || echo replicaof "$HOST_DB1" 6379)
 END
-  configure sentinel$n "$(printenv PORT_SENTINEL$n)" <<END
-sentinel monitor store 127.0.0.1 $PORT_REDIS1 2
+  configure sentinel$n <<END
+sentinel monitor store $HOST_DB1 6379 2
 sentinel down-after-milliseconds store 2000
 sentinel failover-timeout store 4000
 END

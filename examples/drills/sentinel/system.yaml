@@ -1,3 +1,4 @@
+network: private
 setup: sh setup.sh
 processes:
   redis1: redis-server $DIR/redis1/conf
@@ -10,9 +11,8 @@ members:
   db1: [redis1, sentinel1]
   db2: [redis2, sentinel2]
   db3: [redis3, sentinel3]
-ports: [redis1, redis2, redis3, sentinel1, sentinel2, sentinel3]
 probe:
-  redis: redis+sentinel://127.0.0.1:$PORT_SENTINEL1,127.0.0.1:$PORT_SENTINEL2,127.0.0.1:$PORT_SENTINEL3/store
+  redis: redis+sentinel://$HOST_DB1,$HOST_DB2,$HOST_DB3/store
   timeout: 500 ms
 ready: sh ready.sh
-leader: sh -c 'redis-cli -p $(printenv PORT_REDIS${MEMBER#db}) role | grep -qx master'
+leader: sh -c 'redis-cli -h $MEMBER_HOST role | grep -qx master'

@@ -8,6 +8,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from loopbed_core.drills import Reach
+
 Parts = Sequence[str]
 
 
@@ -15,6 +17,10 @@ class Restarts(ABC):
     @abstractmethod
     def crash(self, parts: Parts) -> None:
         """End them with no warning, and keep them from starting again."""
+
+    @abstractmethod
+    def terminate(self, parts: Parts) -> None:
+        """Ask them to end, and keep them from starting again."""
 
     @abstractmethod
     def restart(self, parts: Parts) -> None: ...
@@ -36,7 +42,16 @@ class Freezes(ABC):
         """What of them is not frozen, in words."""
 
 
-class Links(ABC):
+class Network(ABC):
+    @abstractmethod
+    def host(self, part: str) -> str: ...
+
+    @abstractmethod
+    def reach(self) -> Reach:
+        """As it is found now, and not as it was ordered."""
+
+
+class Links(Network):
     @abstractmethod
     def disconnect(self, parts: Parts) -> None: ...
 
@@ -48,13 +63,35 @@ class Links(ABC):
         """What of them is on some network, in words."""
 
 
+class Filters(Network):
+    @abstractmethod
+    def peers(self, parts: Parts) -> list[str]:
+        """The parts on other hosts, without the `clients`."""
+
+    @abstractmethod
+    def block(self, parts: Parts, others: Parts) -> None:
+        """Let the packets between the two sides vanish."""
+
+    @abstractmethod
+    def heal(self) -> None: ...
+
+
+class Delays(Network):
+    @abstractmethod
+    def delay(self, parts: Parts, seconds: float) -> None:
+        """Hold back all that they send."""
+
+    @abstractmethod
+    def heal(self) -> None: ...
+
+
 class UserCommands(ABC):
     @abstractmethod
-    def run_break(self, fault: str, part: str) -> None: ...
+    def run_break(self, fault: str, name: str) -> None: ...
 
     @abstractmethod
-    def run_mend(self, fault: str, part: str) -> None: ...
+    def run_mend(self, fault: str, name: str) -> None: ...
 
     @abstractmethod
-    def run_landed(self, fault: str, part: str) -> str:
+    def run_landed(self, fault: str, name: str) -> str:
         """How the fault's `landed` failed; nothing if it passed."""

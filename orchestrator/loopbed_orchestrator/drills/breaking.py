@@ -7,12 +7,14 @@ nothing would count as a perfect failover.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from loopbed_core.drills import Reach
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.units import format_duration
-from loopbed_orchestrator.drills.faults.base import Fault
+from loopbed_orchestrator.drills.abilities import Network
+from loopbed_orchestrator.drills.faults.base import Fault, Victim, Victims, parts_of
 from loopbed_orchestrator.drills.systems.base import System
 
 
@@ -37,8 +39,12 @@ class Breakage:
     def __init__(self, system: System, fault: Fault[Any]) -> None:
         self.system, self.fault = system, fault
         self.alive = system.file.alive if fault.takes_away else None
-        self.members: list[str] = []
-        self.parts: list[str] = []
+        self.victims: list[Victim] = []
+        self.reach: Reach | None = None
+
+    @property
+    def members(self) -> list[str]:
+        return [each.member for each in self.victims]
 
     def _require(self, why_not: Callable[[], str], failure: str) -> None:
         if reason := retry(self.system, why_not):
@@ -49,8 +55,18 @@ class Breakage:
         failures = (self.system.run("alive", self.alive, timeout, name) for name in names)
         return next(filter(None, failures), "")
 
-    def _names(self, members: Sequence[str]) -> list[str]:
-        return [name for each in members for name in self.system.names(each)] if self.alive else []
+    def _names(self, victims: Victims) -> list[str]:
+        """Those that `alive` is asked about."""
+        return [name for each in victims for name in each.names] if self.alive else []
+
+    def _add(self, member: str, peer: str | None) -> Victim:
+        """What it shares with an earlier victim is broken already."""
+        system, file = self.system, self.system.file
+        parts = [part for part in file.parts(member) if part not in parts_of(self.victims)]
+        named = [name for each in self.victims for name in each.names]
+        names = [name for name in system.names(member) if name not in named]
+        self.victims.append(Victim(member, parts, names, file.parts(peer) if peer else []))
+        return self.victims[-1]
 
     def _time_for_alive(self, names: Sequence[str]) -> float:
         """How long an `alive` may take before that counts as its failing, as on a frozen member."""
@@ -64,32 +80,32 @@ class Breakage:
         self._require(why_not, "with no fault made, `alive` did not pass")
         return min(1 + 5 * (time.monotonic() - began), self.system.patience)
 
-    def take(self, members: Sequence[str]) -> None:
+    def take(self, members: Sequence[str], peers: Mapping[str, str]) -> None:
+        """`peers` gives each member that has one another of its tier."""
         system, fault = self.system, self.fault
-        parts = [part for part in system.file.parts(*members) if part not in self.parts]
-        names = [name for name in self._names(members) if name not in self._names(self.members)]
-        timeout = self._time_for_alive(names)
-        self.members += members
-        self.parts += parts
-        fault.make(system, parts)
+        victims = [self._add(member, peers.get(member)) for member in members]
+        timeout = self._time_for_alive(names := self._names(victims))
+        fault.make(system, victims)
 
         def why_not() -> str:
             answering = (name for name in names if not self._why_not_alive([name], timeout))
             if name := next(answering, None):
                 return f"`alive` still passes for {name}"
-            return fault.why_not_made(system, parts)
+            return fault.why_not_made(system, victims)
 
         self._require(why_not, f"the fault {fault.name} did not land on {', '.join(members)}")
+        if issubclass(fault.needs, Network) and isinstance(system, Network):
+            self.reach = system.reach()
 
     def mend(self) -> None:
         system, fault, members = self.system, self.fault, ", ".join(self.members)
-        if fault.lasts and (reason := fault.why_not_made(system, self.parts)):
+        if fault.lasts and (reason := fault.why_not_made(system, self.victims)):
             raise InfrastructureError(f"the fault {fault.name} did not hold on {members}: {reason}")
-        fault.undo(system, self.parts)
+        fault.undo(system, self.victims)
 
         def why_not() -> str:
-            names = self._names(self.members)
-            reason = fault.why_not_undone(system, self.parts)
+            names = self._names(self.victims)
+            reason = fault.why_not_undone(system, self.victims)
             return reason or self._why_not_alive(names, system.patience)
 
         self._require(why_not, f"the mend of {fault.name} did not bring {members} back")

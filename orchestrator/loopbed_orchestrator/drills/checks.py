@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from loopbed_core.errors import Invalid, Path, hint, quoted
 from loopbed_core.models.service import ServiceSpec
+from loopbed_orchestrator.drills import network_checks
 from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems import kinds, users
 from loopbed_orchestrator.drills.systems.base import stand_ins
+from loopbed_orchestrator.drills.systems.compose_file import project_variables
 from loopbed_orchestrator.drills.words import Command, Variables, expand, find_program
 
 
@@ -24,7 +26,7 @@ class Placed(NamedTuple):
     def variables(self, system: SystemFile, copy: Variables, member: str = "") -> Variables:
         """Those that it gets."""
         if self.per_member:
-            return {**copy, "MEMBER": member}
+            return {**copy, **project_variables(system), **system.variables_for(member)}
         if self.path[0] == "processes":
             return system.processes[str(self.path[1])].variables(copy)
         return system.probe.numbered(copy, 1) if self.path == ("probe", "command") else copy
@@ -32,10 +34,10 @@ class Placed(NamedTuple):
 
 def commands_of(system: SystemFile) -> Iterator[Placed]:
     """All that a run may start, each with its place in the file."""
-    for key in "setup", "ready", "verify", "alive", "leader":
+    for key in "setup", "ready", "verify", "alive", "leader", "deploy":
         given = getattr(system, key)
         if isinstance(given, Command):
-            yield Placed((key,), given, key in ("alive", "leader"))
+            yield Placed((key,), given, key in ("alive", "leader", "deploy"))
         elif given:
             yield from (Placed((key, tier), command, True) for tier, command in given.items())
     for name, process in system.processes.items():
@@ -82,18 +84,17 @@ def check_members(system: SystemFile, spec: ServiceSpec, parts: Collection[str] 
 
 def _check_faults(system: SystemFile) -> None:
     possible = kinds.possible_faults(system)
-    as_mapping = isinstance(system.document.data.get("faults"), Mapping)
-    for index, name in enumerate(system.faults):
-        if name not in possible:
-            advice = hint(name, possible)
-            if fault := system.known_faults.get(name):
-                advice = f"it needs `{'` or `'.join(kinds.kinds_that_make(fault))}`"
-            with system.at("faults", name if as_mapping else index):
-                raise Invalid(f"unknown fault {quoted(name)}; {advice}")
+    for name in system.faults:
+        with system.at(*system.place_of(name)):
+            if name not in system.known_faults:
+                raise Invalid(f"unknown fault {quoted(name)}; {hint(name, possible)}")
+            if name not in possible:
+                needs = "` or `".join(kinds.kinds_that_make(system.known_faults[name]))
+                raise Invalid(f"`{system.kind}` cannot make {quoted(name)}; it needs `{needs}`")
     with system.at("blackout"):
         if system.blackout and not kinds.blackout_fault(system):
             raise Invalid("needs a fault that takes a member away, which is one with no `landed`")
-        if system.blackout is False and not system.commands:
+        if system.blackout is False and not system.already_runs:
             advice = "to spare a tier, give it `drill: false` in the scenario"
             raise Invalid(f"only a system that already runs can go without one; {advice}")
 
@@ -106,6 +107,14 @@ def _check_leader(system: SystemFile, spec: ServiceSpec) -> None:
                 raise Invalid(f"the scenario has no tier {quoted(name)}; {hint(name, tiers)}")
 
 
+def _check_deploys(system: SystemFile, spec: ServiceSpec) -> None:
+    deployed = [tier.name for tier in spec.tiers if tier.drill and tier.deploys]
+    if deployed and system.already_runs and not system.deploy:
+        with system.at("commands"):
+            cause = f"the tier {quoted(deployed[0])} has `deploys`, and only you can restart it"
+            raise Invalid(f"{cause}: add `deploy`, a command that restarts $MEMBER")
+
+
 def check(system: SystemFile, spec: ServiceSpec) -> None:
     variables = stand_ins(system)
     if system.processes and sys.platform == "win32":
@@ -113,7 +122,9 @@ def check(system: SystemFile, spec: ServiceSpec) -> None:
             raise Invalid("needs signals that Windows lacks; use `compose`")
     _check_faults(system)
     _check_leader(system, spec)
+    _check_deploys(system, spec)
     check_members(system, spec, system.processes or None)
+    network_checks.check_processes(system)
     for each in commands_of(system):
         with system.at(*each.path):
             program = each.command.words(each.variables(system, variables, "m"))[0]
@@ -131,6 +142,8 @@ def check(system: SystemFile, spec: ServiceSpec) -> None:
 
 def why_one_copy(system: SystemFile) -> str:
     """Why copies could not tell themselves apart; nothing if they can."""
+    if system.network:
+        return ""
     variables = stand_ins(system)
     if ports := system.probe.ports(variables):
         all_own = all(str(port) in variables.values() for port in ports)

@@ -60,6 +60,7 @@ class Copy:
 
     async def gone(self) -> str:
         """The last words of the parts that should run and do not."""
+        await self.call(self.system.check)
         ended = (await self.call(self.system.ended)).items()
         return "; ".join(
             words if code else f"{words} (a member must stay in the foreground)"
@@ -80,12 +81,11 @@ class Copy:
         await self.call(self.system.open)
         async with contextlib.AsyncExitStack() as stack:
             with file.at("probe"):
-                connecting = file.probe.client(self.system.variables, file.folder)
-                client = await stack.enter_async_context(connecting)
+                client = await stack.enter_async_context(self.system.client())
             self.prober = Prober(client.send, file)
             if client.read:
                 self.ledger = Ledger(self.prober, client.read, self.settle, self.patience)
-            if self.ledger and file.commands:  # a store may refuse a number that it has already
+            if self.ledger and file.already_runs:  # a store may refuse a number that it has
                 with contextlib.suppress(Unreadable):
                     await self.ledger.step_over_old_numbers()
             stack.callback(self._note_service)
@@ -133,7 +133,7 @@ class Copy:
                 if waited > max(limit, self.to_be_healthy):
                     cause = f"the health check of {', '.join(unhealthy)} never passed"
                     raise InfrastructureError(f"the system did not come up: {cause}")
-            all_listen = len(self.ports) == len(self.system.ports) or waited > _TO_LISTEN
+            all_listen = self.system.all_listen(self.ports) or waited > _TO_LISTEN
             if all_listen and not unready and prober.calm(since, self.settle):
                 return
             overdue = prober.count(healthy_at + limit)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import asyncio
+import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
-from loopbed_core.drills import Drill, Latency, Role, Strip, histogram
+from loopbed_core.drills import Drill, Latency, Reach, Role, Strip, histogram
+from loopbed_core.system.tasks import cancel
 from loopbed_orchestrator.drills.breaking import Breakage, retry
 from loopbed_orchestrator.drills.copies import Copy
 from loopbed_orchestrator.drills.ledger import Balance, Unreadable
-from loopbed_orchestrator.drills.orders import Order, promise
+from loopbed_orchestrator.drills.orders import Order, peers, promise
 from loopbed_orchestrator.drills.prober import runs_of
 
 #: With this confidence, probes in a blackout must fail more often than the background.
@@ -23,7 +25,6 @@ class DrillRun:
 
     def __init__(self, copy: Copy, order: Order) -> None:
         self.copy, self.prober, self.order = copy, copy.prober, order
-        self.breakage = Breakage(copy.system, copy.system.file.known_faults[order.fault])
         self.tier = copy.spec.tier_of[order.members[0]]
         self.leaders = copy.leaders.get(self.tier.name) if order.kind == "single" else None
         self.role: Role | None = None
@@ -31,6 +32,13 @@ class DrillRun:
         self.held = range(0)
         self.delay, self.blind, self.problem = 0.0, False, ""
         self.balance: Balance | None = None
+        self.reach: Reach | None = None
+        self.down: list[str] = []
+        self.killed: list[str] = []
+
+    @cached_property
+    def breakage(self) -> Breakage:
+        return Breakage(self.copy.system, self.copy.system.file.known_faults[self.order.fault])
 
     async def _wait(self) -> None:
         """At random, so that faults fall in every phase of the system's own checks."""
@@ -56,11 +64,35 @@ class DrillRun:
         self.held = range(max(since, end - self.prober.count(self.copy.patience / 2)), end)
         return False
 
+    async def _take(self, members: tuple[str, ...]) -> None:
+        await self.copy.call(self.breakage.take, members, peers(self.copy.spec, self.order))
+        self.reach = self.breakage.reach
+
+    async def _watch(self, before: int) -> bool:
+        """Sit out every outage that begins within the watch. False if the service hung.
+
+        The member may acknowledge writes all the while, so the watch outlasts its `data_loss`.
+        """
+        prober, taken, allowed = self.prober, self.prober.next, self.tier.data_loss or 0.0
+        allowed = allowed if self.copy.ledger and math.isfinite(allowed) else 0.0
+        while prober.known < taken + prober.count(max(self.order.watch, allowed)):
+            if prober.beyond_chance(before, 0.999):
+                self.delay = round(max(prober.known - taken, 0) * prober.every, 9)
+                if not await self._until_calm(prober.known):
+                    return False
+                before = prober.known
+            await asyncio.sleep(0.02)
+        return True
+
     async def _lose(self, members: tuple[str, ...]) -> bool:
         """Break them, and wait until the outage seems over. False if the service hung."""
-        await self.copy.call(self.breakage.take, members)
+        before = self.prober.next
+        await self._take(members)
+        taken = self.prober.next
+        if not self.breakage.fault.takes_away and not await self._watch(before):
+            return False
         hold = max(promise(self.copy.spec, members), self.order.delay + self.copy.settle)
-        return await self._until_calm(self.prober.next, hold)
+        return await self._until_calm(taken, hold)
 
     async def _hold_on(self) -> bool:
         """Keep the fault for one more `settle`, whatever the probes do."""
@@ -76,7 +108,7 @@ class DrillRun:
         an error page with status 200 once its checks have failed.
         """
         prober, copy, before = self.prober, self.copy, self.prober.next
-        await copy.call(self.breakage.take, members)
+        await self._take(members)
         taken, hold = prober.next, max(promise(self.copy.spec, members), copy.settle)
         first = taken + prober.count(hold) if self.breakage.fault.lasts else before
         deadline = taken + prober.count(max(copy.patience, hold + copy.settle))
@@ -94,6 +126,7 @@ class DrillRun:
         if not await self._is_noticed(self.order.members):
             rest = tuple(each for each in self.tier.members if each not in self.order.members)
             self.blind = not (rest and await self._is_noticed(rest))
+        self.down = self.breakage.members
 
     async def _break(self) -> bool:
         """False if the service hung."""
@@ -106,18 +139,30 @@ class DrillRun:
                 [member] = order.first
                 self.order = Order("single", member, order.fault, order.first, repeat=True)
                 return False
+            self.down = list(order.first)
             await self._wait()
             self.copy.cursor = self.prober.known
-        return await self._lose(order.members) and (order.kind != "single" or await self._hold_on())
+        if order.kind != "single":
+            return await self._lose(order.members)
+        looking = [] if self.breakage.fault.takes_away else [asyncio.create_task(self._look_on())]
+        try:
+            return await self._lose(order.members) and await self._hold_on()
+        finally:
+            await cancel(looking)
 
     def _look_for_two_leaders(self) -> None:
         if self.leaders:
             self.leaders.glance(self.order.fail)
 
-    async def _recover(self) -> bool:
-        """Mend and watch. False if the service hung."""
-        copy, system = self.copy, self.copy.system
-        await copy.call(self.breakage.mend)
+    async def _look_on(self) -> None:
+        """A member that keeps its clients can be asked whether it still leads."""
+        while self.leaders:
+            await asyncio.sleep(0.2)
+            await self.copy.call(self._look_for_two_leaders)
+
+    async def _await_return(self) -> bool:
+        """Wait for redundancy, and then for probes to pass. False if the service hung."""
+        copy = self.copy
         trouble = await copy.until_redundant(self._look_for_two_leaders)
         if self.leaders:
             await copy.call(self.leaders.wait_while_two, self.order.fail)
@@ -125,7 +170,16 @@ class DrillRun:
             return False
         if trouble := trouble or await copy.gone():
             self.problem = f"redundancy did not return: {trouble}"
-            return True
+        return True
+
+    async def _recover(self) -> bool:
+        """Mend and watch. False if the service hung."""
+        await self.copy.call(self.breakage.mend)
+        return await self._await_return() and (bool(self.problem) or await self._check_data())
+
+    async def _check_data(self) -> bool:
+        """False if the service hung meanwhile."""
+        copy, system = self.copy, self.copy.system
         since, timeout = self.prober.known, max(copy.patience, _LEAST_FOR_VERIFY)
         verify = partial(system.run, "verify", system.file.verify, timeout)
         try:
@@ -152,7 +206,7 @@ class DrillRun:
         early = sum(number < mended - first for number in failed)
         drill = Drill(
             kind=order.kind,
-            down=self.breakage.members if order.kind == "blackout" else list(order.first),
+            down=self.down,
             fail=order.fail,
             fault=order.fault,
             outage=round(early * prober.every, 9),
@@ -167,6 +221,9 @@ class DrillRun:
             two_leaders=self.leaders.time_with_two() if self.leaders else 0.0,
             delay=self.delay,
             blind=self.blind,
+            watched=order.watch,
+            reach=self.reach,
+            killed=self.killed,
             latency=Latency.of(histogram(prober.latencies(first, copy.cursor).tolist())),
             acknowledged=self.balance.acknowledged if self.balance else None,
             lost=self.balance.lost if self.balance else None,

@@ -13,7 +13,7 @@ from loopbed_core.errors import Invalid, quoted
 from loopbed_core.models import schemas
 from loopbed_core.models.schemas import Schema
 from loopbed_core.models.spec import parsed, validated
-from loopbed_core.units import parse_name
+from loopbed_core.units import parse_name, positive_duration
 from loopbed_orchestrator.drills.words import Command
 
 T = TypeVar("T")
@@ -86,6 +86,7 @@ COMMAND = schemas.either(
     {"type": "array", "items": WORD, "minItems": 1},
 )
 
+PositiveDuration = Annotated[float, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)]
 Text = Annotated[str, parsed(parse_text), WithJsonSchema(WORD)]
 OptionalText = Annotated[str | None, parsed(parse_text), WithJsonSchema(WORD)]
 GivenCommand = Annotated[Command, parsed(Command.parse), WithJsonSchema(COMMAND)]

@@ -30,6 +30,8 @@ class Order:
     candidates: tuple[str, ...] = ()
     #: How long the probe took to notice the tier's blackout. A fault is held for longer.
     delay: float = 0.0
+    #: How long to hold a fault that leaves the member its clients, even if probes pass.
+    watch: float = 0.0
 
 
 def promise(spec: ServiceSpec, members: tuple[str, ...]) -> float:
@@ -51,6 +53,19 @@ def single(tier: Tier, faults: Mapping[str, float], aim: Role | None, rng: rando
 def blackout(tier: Tier, fault: str, rng: random.Random) -> Order:
     taken = sorted(rng.sample(tier.members, tier.spares + 1), key=tier.members.index)
     return Order("blackout", tier.name, fault, tuple(taken), wait=rng.random())
+
+
+def deploy(tier: Tier, rng: random.Random) -> Order:
+    return Order("deploy", tier.name, "deploy", tier.members, wait=rng.random())
+
+
+def peers(spec: ServiceSpec, order: Order) -> dict[str, str]:
+    """For each member that is broken, another of its tier; if it can be, one that is not broken."""
+    rng, broken, found = random.Random(order.wait), (*order.first, *order.members), {}
+    for member in broken:
+        if others := [each for each in spec.tier_of[member].members if each != member]:
+            found[member] = rng.choice([each for each in others if each not in broken] or others)
+    return found
 
 
 def shared(spec: ServiceSpec, faults: Mapping[str, float], rng: random.Random) -> Iterator[Order]:

@@ -11,7 +11,8 @@ from loopbed_core.drills import FIRST_LOOK, Background, Drill, Evidence
 from loopbed_core.models.service import ServiceSpec
 from loopbed_orchestrator.drills import orders
 from loopbed_orchestrator.drills.orders import REPEATS, Order
-from loopbed_orchestrator.drills.singles import Singles, StoppingRule
+from loopbed_orchestrator.drills.singles import Deploys, Singles, StoppingRule
+from loopbed_orchestrator.drills.watches import Watches
 
 #: A repeat that hangs is repeated in its turn, up to this many times for one kind of drill.
 _MOST_REPEATS = 30
@@ -28,12 +29,16 @@ class Planner:
         cycles: int | None = None,
         blackout_fault: str | None = None,
         overlaps: bool = True,
+        watches: Watches | None = None,
     ) -> None:
         """`overlaps` are the drills of pairs and shared causes."""
-        self.spec, self.rule = spec, rule
+        self.spec, self.rule, self.watches = spec, rule, watches or Watches()
         rng = self.rng = random.Random(f"{seed} others")
         tiers = [tier for tier in spec.tiers if tier.drill]
-        self.singles = {t.name: Singles(t, faults, rule, seed, cycles) for t in tiers if t.spares}
+        series = [Singles(tier, faults, rule, seed, cycles) for tier in tiers if tier.spares]
+        series += [Deploys(tier, {}, rule.deploys, seed, cycles) for tier in tiers if tier.deploys]
+        #: By kind and tier.
+        self.series = {(each.kind, each.tier.name): each for each in series}
         #: Blackouts, and later the drills that are chosen because of what was seen.
         self.urgent: deque[Order] = deque()
         if blackout_fault:
@@ -61,7 +66,7 @@ class Planner:
 
     def _queues(self) -> list[deque[Order]]:
         """The first singles come early, since they find most of what there is to find."""
-        singles = sorted(self.singles.values(), key=lambda each: each.started)
+        singles = sorted(self.series.values(), key=lambda each: each.started)
         early = [each.queue for each in singles if each.started < FIRST_LOOK]
         late = [each.queue for each in singles if each.started >= FIRST_LOOK]
         return [self.urgent, *early, self.overlaps, *late]
@@ -80,7 +85,8 @@ class Planner:
             tiers = self._tiers(queue[0])
             if queue[0].kind == "blackout" or not tiers & self.untested:
                 delay = max(self.delays.get(tier, 0.0) for tier in tiers)
-                self.under_way.append(order := replace(queue.popleft(), delay=delay))
+                watch = self.watches.time_for(queue[0], self.spec, self.drills)
+                self.under_way.append(order := replace(queue.popleft(), delay=delay, watch=watch))
                 return order
         return None
 
@@ -101,13 +107,13 @@ class Planner:
             self._repeat(order)
         if order.kind == "blackout":
             self._after_blackout(drill)
-        elif order.kind == "single":
-            self._after_single(self.singles[self.spec.tier_of[drill.fail].name], drill, evidence)
+        elif own := self.series.get((order.kind, self.spec.tier_of[order.members[0]].name)):
+            self._after_single(own, drill, evidence)
         self.settled |= self.rule.is_settled(evidence)
         self._look_last()
 
     def _repeat(self, order: Order) -> None:
-        kind = replace(order, wait=0.0, repeat=True, candidates=())
+        kind = replace(order, wait=0.0, watch=0.0, repeat=True, candidates=())
         count = 1 if order.repeat and self.retries[kind] else REPEATS
         for _ in range(count if self.retries[kind] < _MOST_REPEATS else 0):
             self.retries[kind] += 1
@@ -118,15 +124,16 @@ class Planner:
         self.delays[drill.fail] = drill.delay
         if drill.blind:  # its other drills would measure nothing
             self.overlaps = deque(o for o in self.overlaps if drill.fail not in self._tiers(o))
-            if drill.fail in self.singles:
-                self.singles[drill.fail].close()
+            for each in self.series.values():
+                if each.tier.name == drill.fail:
+                    each.close()
 
     def _after_single(self, singles: Singles, drill: Drill, evidence: Evidence) -> None:
         was_closed = singles.closed
         singles.record(drill, evidence)
         self.settled |= singles.differs
         just_closed = singles.closed and not was_closed and not singles.cycles
-        if just_closed and not self.rule.is_futile(singles.tier, evidence):
+        if just_closed and not singles.rule.is_futile(singles.tier, evidence):
             self.urgent += singles.leftovers()
 
     def restore(self, drill: Drill, background: Background) -> None:
@@ -157,27 +164,27 @@ class Planner:
     @property
     def is_short(self) -> bool:
         """Whether some tier has yet to reach its resolution."""
-        still_open = (each for each in self.singles.values() if not each.closed)
-        return any(self.rule.is_short(each.tier, self._so_far) for each in still_open)
+        still_open = (each for each in self.series.values() if not each.closed)
+        return any(each.rule.is_short(each.tier, self._so_far) for each in still_open)
 
     def run_out_of_time(self) -> None:
         """Those under way still end, or the slowest drills would be the ones left out."""
-        self.out_of_time |= bool(self.waiting) or not all(s.closed for s in self.singles.values())
+        self.out_of_time |= bool(self.waiting) or not all(s.closed for s in self.series.values())
         self._look_last()
 
     def _look_last(self) -> None:
         if self.out_of_time and not self.under_way:
-            for each in self.singles.values():
+            for each in self.series.values():
                 each.look_last(self._so_far)
 
     def evidence(self) -> Evidence:
-        missing = [f"single drills of {name}" for name, s in self.singles.items() if not s.closed]
+        missing = [f"{k} drills of {name}" for (k, name), s in self.series.items() if not s.closed]
         waiting = [*self.under_way, *self.urgent, *self.overlaps]
         kinds = Counter("repeated" if order.repeat else order.kind for order in waiting)
-        del kinds["single"]
+        del kinds["single"], kinds["deploy"]
         missing += [f"{n} {kind} {'drills' if n > 1 else 'drill'}" for kind, n in kinds.items()]
         found = Evidence(self.drills[:], missing, background=self.background)
-        cut = [each for each in self.singles.values() if each.done == each.cycles]
+        cut = [each for each in self.series.values() if each.done == each.cycles]
         if unmet := sorted(pair for each in cut for pair in each.unmet):
             some = ", ".join(f"{member} by {fault}" for member, fault in unmet[:5])
             found.notes.append(f"--cycles ended the drills before these were tried: {some}")

@@ -14,6 +14,7 @@ from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import cancel
 from loopbed_orchestrator.drills.capacity import Capacity
 from loopbed_orchestrator.drills.copies import Copy, Disturbed
+from loopbed_orchestrator.drills.deploy import DeployRun
 from loopbed_orchestrator.drills.drill import DrillRun
 from loopbed_orchestrator.drills.orders import Order, promise
 from loopbed_orchestrator.drills.planner import Planner
@@ -121,7 +122,8 @@ class Runner:
                 await asyncio.sleep(0.05)
                 continue
             first = copy.prober.next
-            strip = await DrillRun(copy, order).run()
+            strip = await (DeployRun if order.kind == "deploy" else DrillRun)(copy, order).run()
+            await copy.call(copy.system.check)
             if self._is_over:
                 break
             if self._is_spoilt(copy.prober, first, order, strip.drill):
@@ -131,7 +133,7 @@ class Runner:
             self._check_lateness(copy.prober, first)
             self._done += order.kind != "blackout"
             self.planner.record(order, strip.drill, strip.background)
-            self.hung = strip.drill.hang and bool(self.target.file.commands)
+            self.hung = strip.drill.hang and self.target.file.already_runs
             self.on_drill(strip)
             if strip.drill.hang:
                 return not self._is_over

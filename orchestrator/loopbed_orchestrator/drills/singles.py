@@ -1,4 +1,4 @@
-"""A tier's single drills, in batches.
+"""A tier's single drills, or its deploys, in batches.
 
 A tier can agree only when a whole batch has ended. Slow drills end last, so a look at the drills
 that have ended so far would flatter the system.
@@ -12,14 +12,14 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Protocol
 
-from loopbed_core.drills import FIRST_LOOK, Drill, Evidence, Role
+from loopbed_core.drills import FIRST_LOOK, Drill, DrillKind, Evidence, Role
 from loopbed_core.models.service import Tier
 from loopbed_orchestrator.drills import orders
 from loopbed_orchestrator.drills.orders import Order
 
 
-class StoppingRule(Protocol):
-    """What the analysis tells the planner. It is all that the planner learns of the model."""
+class TierRule(Protocol):
+    """When a tier has had enough drills of one kind."""
 
     def look(self, tier: Tier, evidence: Evidence, *, last: bool = False) -> str: ...
 
@@ -29,20 +29,29 @@ class StoppingRule(Protocol):
 
     def is_futile(self, tier: Tier, evidence: Evidence) -> bool: ...
 
+
+class StoppingRule(TierRule, Protocol):
+    """What the analysis tells the planner. It is all that the planner learns of the model."""
+
+    @property
+    def deploys(self) -> TierRule: ...
+
     def is_settled(self, evidence: Evidence) -> bool: ...
 
 
 class Singles:
+    kind: DrillKind = "single"
+
     def __init__(
         self,
         tier: Tier,
         faults: Mapping[str, float],
-        rule: StoppingRule,
+        rule: TierRule,
         seed: int,
         cycles: int | None,
     ) -> None:
         self.tier, self.faults, self.rule, self.cycles = tier, faults, rule, cycles
-        self.rng = random.Random(f"{seed} singles {tier.name}")
+        self.rng = random.Random(f"{seed} {self.kind}s {tier.name}")
         self.queue: deque[Order] = deque()
         #: Of the drawn drills.
         self.planned = self.done = 0
@@ -55,13 +64,16 @@ class Singles:
     def started(self) -> int:
         return self.planned - len(self.queue)
 
+    def _order(self, aim: Role | None) -> Order:
+        return orders.single(self.tier, self.faults, aim, self.rng)
+
     def _plan(self, evidence: Evidence) -> None:
         batch = self.rule.next_batch(self.tier, evidence)
         room = self.cycles - self.planned if self.cycles else sum(batch.values())
         # Each role is spread evenly, so that a batch that is cut short has its share of both.
         spread = [(n / count, aim) for aim, count in batch.items() for n in range(min(count, room))]
         for _, aim in sorted(spread, key=lambda each: each[0])[:room]:
-            self.queue.append(orders.single(self.tier, self.faults, aim, self.rng))
+            self.queue.append(self._order(aim))
             self.planned += 1
 
     def close(self) -> None:
@@ -102,3 +114,10 @@ class Singles:
         ready = self.done >= FIRST_LOOK and not (self.closed or self.cycles or self.unmet)
         if ready and self.rule.look(self.tier, evidence, last=True) == "agrees":
             self.close()
+
+
+class Deploys(Singles):
+    kind = "deploy"
+
+    def _order(self, aim: Role | None) -> Order:
+        return orders.deploy(self.tier, self.rng)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -14,38 +14,43 @@ from typing import Annotated, Any
 from pydantic import Field, WithJsonSchema
 
 from loopbed_core import limits
-from loopbed_core.entries import entry, items, only_keys
+from loopbed_core.drills import PROBES as PROBE_HOST
+from loopbed_core.entries import items, only_keys
 from loopbed_core.errors import Invalid, quoted
 from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
 from loopbed_core.scenarios import textfile
 from loopbed_core.scenarios.document import Document, Style, parse_document
 from loopbed_core.units import (
+    parse_choice,
+    parse_duration,
     parse_flag,
     parse_name,
-    parse_number,
     parse_probability,
     positive_duration,
 )
+from loopbed_orchestrator.drills import fault_mix
 from loopbed_orchestrator.drills.faults.base import BUILT_IN, Fault
 from loopbed_orchestrator.drills.faults.custom import Custom, FaultCommands
 from loopbed_orchestrator.drills.keys import (
     COMMAND,
-    WORD,
     Keys,
     OptionalCommand,
     OptionalText,
+    PositiveDuration,
     entries_of,
-    exactly_one,
     named,
 )
+from loopbed_orchestrator.drills.network.hosts import addresses_of, hosts_of
 from loopbed_orchestrator.drills.passwords import Passwords
 from loopbed_orchestrator.drills.probes import PROBES, parse_probe
-from loopbed_orchestrator.drills.probes.base import PositiveDuration, Probe
+from loopbed_orchestrator.drills.probes.base import Probe
 from loopbed_orchestrator.drills.process import Process, parse_process
-from loopbed_orchestrator.drills.words import Command, port_variable
+from loopbed_orchestrator.drills.words import Command, variable_for, variables_in
 
+#: `commands` is a kind of system only where it stands alone.
 KINDS = ("processes", "compose", "commands")
+PRIVATE = "network: private"
 #: The mappings whose keys are the user's own names.
 _NAMED = ("processes", "commands", "members", "faults", "leader")
 _NAMES = schemas.either(schemas.NAME, {"type": "array", "items": schemas.NAME})
@@ -56,29 +61,11 @@ def _names(value: object) -> list[str]:
 
 
 def _ports(value: object) -> list[str]:
-    names = [] if value in (None, []) else [port_variable(name) for name in _names(value)]
+    names = [] if value in (None, []) else [variable_for("PORT", name) for name in _names(value)]
     for index, name in enumerate(names):
         if name in names[:index]:
             raise Invalid(f"gives ${name} a second time", index)
     return names
-
-
-def _share(value: object) -> float:
-    found = parse_probability(value) if "%" in str(value) else parse_number(value)
-    if not 0 <= found < math.inf:
-        raise Invalid(f"expected a share such as 80%, got {quoted(value)}")
-    return found
-
-
-def _faults(value: object) -> dict[str, float]:
-    if not isinstance(value, Mapping):
-        return dict.fromkeys(_names(value), 1.0)
-    shares = {name: entry(value, name, _share) for name in value}
-    total = sum(shares.values())
-    in_percent = any("%" in str(each) for each in value.values())
-    if not total or (in_percent and abs(total - 1) > 0.015):
-        raise Invalid(f"the shares add up to {total:.0%}, not 100%")
-    return shares
 
 
 def _leader(value: object) -> Command | dict[str, Command]:
@@ -107,6 +94,11 @@ class SystemFile(Keys):
         parsed(named(parse_process, "web1: ./server")),
         WithJsonSchema(entries_of(schemas.either(COMMAND, Process.json_schema()))),
     ] = Field(default={})
+    network: Annotated[
+        str | None,
+        parsed(lambda value: parse_choice(value, ("private",))),
+        WithJsonSchema(schemas.word("private")),
+    ] = None
     compose: OptionalText = None
     commands: Annotated[
         dict[str, FaultCommands],
@@ -127,12 +119,18 @@ class SystemFile(Keys):
         parsed(parse_probe),
         WithJsonSchema(schemas.either(*(each.json_schema() for each in PROBES.values()))),
     ]
-    #: Weights, as they were written.
     faults: Annotated[
-        dict[str, float],
-        parsed(_faults),
-        WithJsonSchema(schemas.either(_NAMES, entries_of(WORD))),
+        dict[str, fault_mix.Choice],
+        parsed(fault_mix.parse_faults),
+        WithJsonSchema(fault_mix.json_schema()),
     ] = Field(default={})
+    clients: Annotated[
+        list[str],
+        parsed(lambda value: [] if value == [] else _names(value)),
+        WithJsonSchema(_NAMES),
+    ] = Field(default=[])
+    deploy: OptionalCommand = None
+    grace: Annotated[float, parsed(parse_duration), WithJsonSchema(schemas.DURATION)] = 10.0
     setup: OptionalCommand = None
     ready: OptionalCommand = None
     verify: OptionalCommand = None
@@ -166,12 +164,59 @@ class SystemFile(Keys):
 
     @property
     def kind(self) -> str:
-        return next(kind for kind in KINDS if kind in self.model_fields_set)
+        kind = next(kind for kind in KINDS if kind in self.model_fields_set)
+        return PRIVATE if self.network and self.processes else kind
+
+    @property
+    def already_runs(self) -> bool:
+        return self.kind == "commands"
 
     @cached_property
     def known_faults(self) -> dict[str, Fault[Any]]:
-        """A fault of the user's own hides a built-in one of its name."""
-        return BUILT_IN | {name: Custom(name, each) for name, each in self.commands.items()}
+        """With their settings. A fault of the user's own hides a built-in one of its name."""
+        known = BUILT_IN | {name: Custom(name, each) for name, each in self.commands.items()}
+        for name, choice in self.faults.items():
+            if name in known:
+                with self.at(*self.place_of(name)):
+                    known[name] = known[name].with_settings(choice.settings)
+        return known
+
+    def place_of(self, fault: str) -> tuple[str | int, ...]:
+        """Where `faults` names it."""
+        written = self.document.data["faults"]
+        for index, item in enumerate(written if isinstance(written, list) else []):
+            if isinstance(item, Mapping) and fault in item:
+                return "faults", index, fault
+            if str(item) == fault:
+                return "faults", index
+        return ("faults", fault) if isinstance(written, Mapping) else ("faults",)
+
+    @cached_property
+    def hosts(self) -> dict[str, str]:
+        """By process."""
+        return hosts_of(self.processes, self.members)
+
+    @cached_property
+    def addresses(self) -> dict[str, str]:
+        """By host."""
+        hosts = [PROBE_HOST, *self.hosts.values()]
+        return addresses_of(hosts) if self.network else dict.fromkeys(hosts, "127.0.0.1")
+
+    @cached_property
+    def host_variables(self) -> dict[str, str]:
+        named = self.hosts | {host: host for host in self.hosts.values()}
+        found = {variable_for("HOST", name): self.addresses[host] for name, host in named.items()}
+        if self.compose:  # only those that this file uses, since the Compose file may have its own
+            used = variables_in(json.dumps(self.document.data))
+            found = {name: "127.0.0.1" for name in used if name.startswith("HOST_")}
+        # A file of 0.3.0 may mean the environment's, and such a file has neither key.
+        ours = self.network or getattr(self.probe, "read", None)
+        return {name: each for name, each in found.items() if ours or name not in os.environ}
+
+    def variables_for(self, member: str) -> dict[str, str]:
+        """What a command that is run for one member gets, beside the copy's variables."""
+        own = {"MEMBER_HOST": self.addresses.get(member, "")} if self.processes else {}
+        return {"MEMBER": member} | own
 
     @property
     def users(self) -> set[str]:
@@ -220,7 +265,11 @@ def read_system(path: Path) -> SystemFile:
                 advice = "--system takes the file with the commands and the probe"
                 raise Invalid(f"this is a scenario; {advice}")
             keys = {name: value for name, value in keys.items() if name != "$schema"}
-        exactly_one(only_keys(keys, *SystemFile.names()), *KINDS)
+        keys = only_keys(keys, *SystemFile.names())
+        if not keys.keys() & set(KINDS):
+            raise Invalid(f"needs one of {', '.join(KINDS)}")
+        if "processes" in keys and "compose" in keys:
+            raise Invalid("give `processes` or `compose`, not both", "compose")
         file = SystemFile.parse(keys)
     except Invalid as problem:
         raise document.error(problem) from None
@@ -230,7 +279,10 @@ def read_system(path: Path) -> SystemFile:
 
 def json_schema() -> schemas.Schema:
     """For editors. It leaves out what depends on the scenario or on the machine."""
-    own = schemas.one_of(SystemFile.json_schema(), *KINDS)
+    own: schemas.Schema = SystemFile.json_schema() | {
+        "anyOf": [{"required": [kind]} for kind in KINDS],
+        "not": {"required": ["processes", "compose"]},
+    }
     own["properties"]["$schema"] = {}
     header = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

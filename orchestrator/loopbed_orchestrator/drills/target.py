@@ -9,12 +9,13 @@ from pathlib import Path
 from loopbed_core.errors import InputError
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import format_duration
-from loopbed_orchestrator.drills import checks
+from loopbed_orchestrator.drills import checks, network_checks
 from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems import compose_file, kinds
 from loopbed_orchestrator.drills.systems.base import System, stand_ins
 from loopbed_orchestrator.drills.systems.commands import refuse_if_broken
 from loopbed_orchestrator.drills.systems.compose import Compose
+from loopbed_orchestrator.drills.watches import Watches
 
 #: How far copies grow by themselves. Docker has addresses for about 30 networks.
 _MOST_COPIES, _MOST_PROJECTS = 32, 8
@@ -23,7 +24,9 @@ _MOST_COPIES, _MOST_PROJECTS = 32, 8
 def victims(file: SystemFile, spec: ServiceSpec) -> list[str]:
     """The members that will be broken."""
     blackout = kinds.blackout_fault(file)
-    tiers = [tier for tier in spec.tiers if tier.drill and (tier.spares or blackout)]
+    tiers = [
+        tier for tier in spec.tiers if tier.drill and (tier.spares or tier.deploys or blackout)
+    ]
     if not tiers:
         why = "no tier has" if blackout else "no tier has both a spare and"
         raise InputError(f"there is nothing to drill: {why} `drill: true`")
@@ -34,14 +37,19 @@ def _threat(file: SystemFile, spec: ServiceSpec) -> str:
     broken = ", ".join(file.parts(*victims(file, spec)))
     faults = " or ".join(kinds.fault_shares(file))
     whole = ", and once a whole tier together" if file.blackout else ""
+    if any(tier.drill and tier.deploys for tier in spec.tiers):
+        faults += " or a deploy"
     return f"drills would break {broken}, again and again, by {faults}{whole}"
 
 
 def _rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
     variables = {name: name.join(("${", "}")) for name in file.probe.numbered(stand_ins(file), 1)}
     members = victims(file, spec)
-    names = file.parts(*members) if file.commands else members
+    names = file.parts(*members) if file.already_runs else members
     yield _threat(file, spec)
+    if file.network:
+        variables |= file.host_variables
+        yield "network: " + ", ".join(f"{host} at {at}" for host, at in file.addresses.items())
     if file.compose:
         yield f"compose: up -d, on {file.compose}, as a project of its own"
     for each in checks.commands_of(file):
@@ -71,25 +79,34 @@ class Target:
         """With no number of `copies`, they are added as the machine allows."""
         self.file, self.spec = file, spec
         promises = [tier.failover.mean for tier in spec.tiers if tier.drill and tier.spares]
+        promises += [tier.deploys.costs.mean for tier in spec.tiers if tier.drill and tier.deploys]
         self.patience = file.patience or max(30, 10 * max(promises, default=0))
         reason = checks.why_one_copy(file)
         if file.compose:
             self.config = compose_file.read_compose(file)
             checks.check_members(file, spec, self.config["services"])
+            network_checks.check_compose(file, spec, self.config["services"])
             reason = next(compose_file.shared_things(file, self.config), reason)
-        if file.commands:
+        if file.already_runs:
             refuse_if_broken(file)
         _load_probe(file)
         most = copies or (_MOST_PROJECTS if file.compose else _MOST_COPIES)
-        self.most_copies = 1 if reason or file.commands else most
+        self.most_copies = 1 if reason or file.already_runs else most
         self.grows = copies is None and self.most_copies > 1
-        lowered = self.most_copies < most and not file.commands
+        lowered = self.most_copies < most and not file.already_runs
         self.notes = [f"only one copy ran, since {reason}"] if lowered else []
+        if file.deploy and not any(tier.drill and tier.deploys for tier in spec.tiers):
+            self.notes.append("`deploy` was never run, since no drilled tier has `deploys`")
+
+    @property
+    def watches(self) -> Watches:
+        faults = self.file.known_faults.items()
+        return Watches([name for name, each in faults if not each.takes_away], self.patience)
 
     @property
     def warning(self) -> str:
         """What the user must agree to first; nothing if the system is a copy of our own."""
-        if not self.file.commands:
+        if not self.file.already_runs:
             return ""
         return f"on a system that is already running, {_threat(self.file, self.spec)}"
 

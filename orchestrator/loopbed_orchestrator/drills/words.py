@@ -22,8 +22,21 @@ _VARIABLE = re.compile(rf"(\$?)\$(?:({_NAME})|\{{({_NAME})\}})")
 _SHELLS = ("sh", "bash", "dash", "ksh", "zsh")
 
 
-def port_variable(name: str) -> str:
-    return "PORT_" + re.sub("[^A-Z0-9]", "_", name.upper())
+def variable_for(kind: str, name: str) -> str:
+    """The port `db-a` is PORT_DB_A."""
+    return f"{kind}_" + re.sub("[^A-Z0-9]", "_", name.upper())
+
+
+def variables_in(text: str) -> set[str]:
+    return {each[2] or each[3] for each in _VARIABLE.finditer(text)}
+
+
+def _advice(name: str, variables: Variables) -> str:
+    for prefix, source in ("PORT", "`ports` gives"), ("HOST", "members and processes give"):
+        if name.startswith(prefix):
+            known = ", ".join(f"${each}" for each in variables if each.startswith(f"{prefix}_"))
+            return f"; {source} {known or 'none'}"
+    return ""
 
 
 def expand(text: str, variables: Variables, *, script: bool = False) -> str:
@@ -40,9 +53,7 @@ def expand(text: str, variables: Variables, *, script: bool = False) -> str:
         if script and re.search(rf"\b{name}=|\b(for|read)\s+(-r\s+)?{name}\b", text):
             return found[0]
         if (known := variables.get(name, os.environ.get(name))) is None:
-            ports = ", ".join(f"${each}" for each in variables if each.startswith("PORT_"))
-            advice = f"; `ports` gives {ports or 'none'}" if name.startswith("PORT") else ""
-            raise Invalid(f"the variable ${name} is not set{advice}")
+            raise Invalid(f"the variable ${name} is not set{_advice(name, variables)}")
         return found[0] if script and shlex.quote(known) != known else known
 
     return _VARIABLE.sub(value, text)
@@ -87,8 +98,7 @@ class Command:
         ]
 
     def uses(self, variable: str) -> bool:
-        found = (each for word in self.written for each in _VARIABLE.finditer(word))
-        return any(variable in (each[2], each[3]) for each in found)
+        return any(variable in variables_in(word) for word in self.written)
 
     def _is_script(self, index: int) -> bool:
         if index < 2 or not re.fullmatch("-[a-z]*c", self.written[index - 1]):

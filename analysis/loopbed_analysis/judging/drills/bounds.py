@@ -57,3 +57,13 @@ def martingale(happened: Sequence[bool], chances: Sequence[float]) -> float:
     higher = allowed + _EXCESSES * (1 - allowed)
     logs = np.log(np.where(happened, higher / allowed, 1 - _EXCESSES)).sum(axis=1)
     return float(np.exp(np.minimum(logs, 700)).mean())
+
+
+def excess_evidence(counts: Sequence[int], expected: Sequence[float]) -> float:
+    """The same for counts that exceed their expected values, however the events cluster.
+
+    Each factor stakes a share of the evidence so far on a count, at fair odds.
+    """
+    ratios = np.array(counts) / np.maximum(expected, _LEAST_CHANCE)
+    logs = np.log(1 - _EXCESSES + _EXCESSES * ratios).sum(axis=1)
+    return float(np.exp(np.minimum(logs, 700)).mean())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from loopbed_analysis.judging.drills.findings import in_words
+from loopbed_analysis.judging.drills.findings import with_fault
 from loopbed_analysis.result import MeasureResult
 from loopbed_core.drills import Drill
 from loopbed_core.models.service import ServiceSpec, Tier
@@ -21,7 +21,7 @@ def _tier(spec: ServiceSpec, drill: Drill) -> Tier:
     if drill.kind == "shared":
         [taken] = (cause.members for cause in spec.shared if cause.name == drill.fail)
     else:
-        taken = tuple(drill.down) if drill.kind == "blackout" else (drill.fail, *drill.down)
+        taken = tuple(drill.down) if drill.of_a_tier else (drill.fail, *drill.down)
     return max((spec.tier_of[member] for member in taken), key=_allowed)
 
 
@@ -34,7 +34,7 @@ def violations(spec: ServiceSpec, drills: Sequence[Drill], every: float) -> Iter
         if each.lost and _worth(each, every) > _allowed(tier := _tier(spec, each)):
             writes = "write" if each.lost == 1 else "writes"
             yield (
-                f"{in_words(each)} by {each.fault} lost {each.lost:,} acknowledged {writes}, "
+                f"{with_fault(each)} lost {each.lost:,} acknowledged {writes}, "
                 f"those of {format_duration(_worth(each, every), 3)}, where the `data_loss` of "
                 f"{tier.name} allows {format_duration(_allowed(tier))}"
             )

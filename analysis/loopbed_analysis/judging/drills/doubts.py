@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from loopbed_analysis.judging.drills import effort, hangs
 from loopbed_analysis.judging.drills.background import cost_nothing
+from loopbed_analysis.judging.drills.deploys import Rounds
 from loopbed_analysis.judging.drills.failover import Failover
 from loopbed_analysis.judging.drills.findings import percent
 from loopbed_core.drills import FIRST_LOOK, Drill
@@ -75,11 +76,24 @@ def of_chance(failover: Failover) -> Iterator[str]:
             )
 
 
-def of_resolution(failover: Failover) -> str:
-    if not (more := sum(effort.shortfall(failover).values())):
+def _short(what: str, reached: float, rarest: float, more: int) -> str:
+    if not more:
         return ""
     return (
-        f"the drills of {failover.tier.name} reached a resolution of "
-        f"{percent(effort.reached(failover))}, and --rarest is {percent(failover.terms.rarest)}: "
-        f"that needs {more:,} more"
+        f"the {what} reached a resolution of {percent(reached)}, and --rarest is "
+        f"{percent(rarest)}: that needs {more:,} more"
     )
+
+
+def of_resolution(failover: Failover) -> str:
+    more, rarest = sum(effort.shortfall(failover).values()), failover.terms.rarest
+    return _short(f"drills of {failover.tier.name}", effort.reached(failover), rarest, more)
+
+
+def of_rounds(rounds: Rounds) -> Iterator[str]:
+    """When no more of them will be made."""
+    if rounds.verdict == "inconclusive" and rounds.found:
+        yield f"the rounds are too few to tell: {rounds.finding()}"
+    if rounds.shortfall and not rounds.terms.may_fall_short:
+        what = f"deploys of {rounds.tier.name}"
+        yield _short(what, rounds.reached, rounds.terms.rarest, rounds.shortfall)

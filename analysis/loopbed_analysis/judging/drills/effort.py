@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 from loopbed_analysis.judging.drills.failover import Failover
-from loopbed_analysis.judging.drills.resolution import Draws, more_drills, resolution
+from loopbed_analysis.judging.drills.resolution import (
+    Draws,
+    more_drills,
+    resolution,
+    until_next_look,
+)
 from loopbed_core.drills import FIRST_LOOK, Role
 
 Batch = dict[Role | None, int]
@@ -59,7 +64,7 @@ def next_batch(failover: Failover) -> Batch:
         return {"follower": _FIRST_FOLLOWERS, **batch} if aimed else batch
     if batch:
         return batch
-    more = (FIRST_LOOK << (done // FIRST_LOOK).bit_length()) - done
+    more = until_next_look(done)
     if not aimed or "leader" not in failover.strata:
         return {"leader" if aimed else None: more}
     leader = failover.doubt(failover.strata["leader"])

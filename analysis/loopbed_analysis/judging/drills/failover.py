@@ -45,6 +45,14 @@ class Failover:
     #: How many tiers are judged in the run.
     tiers: int
 
+    @property
+    def measure(self) -> str:
+        return f"failover.{self.tier.name}"
+
+    @property
+    def promise(self) -> float:
+        return self.tier.failover.mean
+
     @cached_property
     def singles(self) -> list[Drill]:
         drills = self.evidence.drills

@@ -37,17 +37,24 @@ def in_words(drill: Drill) -> str:
         "pair": f"losing {drill.fail} while {', '.join(drill.down)} is down",
         "shared": f"losing {drill.fail}",
         "blackout": f"a blackout of {drill.fail} ({', '.join(drill.down)})",
+        "deploy": f"a deploy of {drill.fail}",
     }[drill.kind]
 
 
+def with_fault(drill: Drill) -> str:
+    return in_words(drill) if drill.kind == "deploy" else f"{in_words(drill)} by {drill.fault}"
+
+
 def of_problem(drill: Drill) -> str:
-    return f"after {in_words(drill)} by {drill.fault}, {drill.problem}"
+    return f"after {with_fault(drill)}, {drill.problem}"
 
 
 def of_excess(excess: Excess, flows: Flows) -> str:
     first, seen, tried = excess.hung[0], len(excess.hung), len(excess.drills)
     if first.kind == "blackout":
         return f"the service does not come back by itself after {in_words(first)}, by {first.fault}"
+    if first.kind == "deploy":
+        return f"{in_words(first)} takes the service down at {first.down[-1]}, and it stays down"
     if all(each.return_outage for each in excess.hung):
         what = f"after {in_words(first)}, the return takes the service down, and it stays down"
     else:
@@ -156,7 +163,7 @@ def on_latency(quiet: Latency, drills: Sequence[Drill]) -> str:
     note = f"latency in quiet times: {told(quiet)}"
     if timed := [(each.latency, each) for each in drills if each.latency]:
         latency, drill = max(timed, key=lambda each: each[0].p99)
-        note += f"; in the slowest drill, {in_words(drill)} by {drill.fault}: {told(latency)}"
+        note += f"; in the slowest drill, {with_fault(drill)}: {told(latency)}"
     return note
 
 
@@ -202,8 +209,8 @@ def _on_proof(weighing: Weighing) -> Iterator[str]:
         if (more := weighing.more_to_prove(1 - spec.slo.availability)) is None:
             yield f"no number of drills would prove {slo}: the design, as measured, is too weak"
         elif more:
-            cycles = more + max(len(each.drawn) for each in weighing.failovers)
-            each_tier = " of each tier" if len(weighing.failovers) > 1 else ""
+            cycles = more + max(len(each.drawn) for each in weighing.series)
+            each_tier = " of each tier" if len(weighing.series) > 1 else ""
             yield f"{more:,} more clean drills{each_tier} would prove {slo}: --cycles {cycles}"
         else:
             yield f"that proves {slo}, as a long-run mean"

@@ -59,7 +59,7 @@ def _stakes(flows: Flows, drill: Drill) -> tuple[float, float]:
 
 
 def _allowed(spec: ServiceSpec, drill: Drill) -> float:
-    if drill.kind == "blackout":
+    if drill.of_a_tier:
         return 0.0
     if drill.kind != "shared":
         return 1 - spec.tier_of[drill.fail].coverage

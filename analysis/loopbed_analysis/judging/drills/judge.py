@@ -12,6 +12,7 @@ from msgspec import structs
 from loopbed_analysis.judging.drills import data_loss, doubts, effort, findings, hangs
 from loopbed_analysis.judging.drills.background import is_noisy
 from loopbed_analysis.judging.drills.bounds import Span
+from loopbed_analysis.judging.drills.deploys import DeployRule, Rounds
 from loopbed_analysis.judging.drills.failover import Failover
 from loopbed_analysis.judging.drills.terms import Terms
 from loopbed_analysis.judging.drills.weighing import Weighing
@@ -50,17 +51,25 @@ def _outages(spec: ServiceSpec, drills: Sequence[Drill]) -> Iterator[Outages]:
         yield Outages(own[0].kind, name, fault, len(own), mean, most, len(own) - len(costs))
 
 
-def _caveats(failovers: Sequence[Failover]) -> Iterator[str]:
+def _unseen(reached: float, what: str) -> str:
+    share = f"under {findings.percent(reached)}" if reached < 1 else "100%"
+    return f"a flaw in {share} of {what} could have gone unseen"
+
+
+def _caveats(failovers: Sequence[Failover], deploys: Sequence[Rounds]) -> Iterator[str]:
     for each in filter(doubts.never_failed, failovers):
         yield (
             f"but the probe was never seen to fail, so it may not depend on {each.tier.name} "
             "(`blackout: true` would tell)"
         )
+    if any(each.terms.own_deploy and not any(each.failed) for each in deploys):
+        yield "but no deploy cost anything, and loopbed cannot see what your `deploy` does"
     if failovers:
         reached = max(map(effort.reached, failovers))
         whose = "the leader's " if all(f.tier.name in f.terms.aimed for f in failovers) else ""
-        share = f"under {findings.percent(reached)}" if reached < 1 else "100%"
-        yield f"a flaw in {share} of {whose}failovers could have gone unseen"
+        yield _unseen(reached, f"{whose}failovers")
+    if deploys:
+        yield _unseen(max(each.reached for each in deploys), "deploys")
 
 
 def _untrusted(point: PointResult, evidence: Evidence) -> PointResult:
@@ -79,6 +88,10 @@ class DrillJudge:
         self.spec, self.terms = spec, terms
         self.predicted, self.flows = Judge(spec.own_measures, prediction), Flows(spec)
         self.tiers = [tier for tier in spec.tiers if tier.spares and tier.drill]
+        self.deploys = DeployRule(terms)
+
+    def _rounds(self, evidence: Evidence) -> list[Rounds]:
+        return [Rounds(t, evidence, self.terms) for t in self.spec.tiers if t.deploys and t.drill]
 
     def _failover(self, tier: Tier, evidence: Evidence) -> Failover:
         return Failover(tier, evidence, self.terms, len(self.tiers))
@@ -114,22 +127,25 @@ class DrillJudge:
             any(each.problem for each in evidence.drills)
             or any(data_loss.violations(self.spec, evidence.drills, self.terms.every))
             or any(hangs.excesses(self.spec, evidence.drills, failovers))
+            or any(each.breaks_zero for each in self._rounds(evidence))
             or is_noisy(evidence.background, self.terms, 0.9999)
         )
 
     def _measure(self, point: PointResult, weighing: Weighing) -> None:
         measures, found = point.measures, weighing.unavailability
-        for each in weighing.failovers:
-            name = each.tier.name
-            _enter(measures[f"failover.{name}"], each.found, each.verdict)
-            _enter(measures[f"downtime_failover.{name}"], weighing.parts.get(name), None)
-            point.resolution[name] = effort.reached(each)
+        for each in weighing.series:
+            _enter(measures[each.measure], each.found, each.verdict)
+            _enter(measures[name := f"downtime_{each.measure}"], weighing.parts.get(name), None)
+        point.resolution = {each.tier.name: effort.reached(each) for each in weighing.failovers}
+        for rounds in weighing.deploys:
+            point.resolution[rounds.measure] = rounds.reached
+            point.resolution.setdefault(rounds.tier.name, rounds.reached)
         if not found:
             return
         limit = weighing.allowed * (1 + self.terms.tolerance)
         verdict: Verdict = "differs" if found.low > limit else "inconclusive"
-        all_agree = all(each.verdict == "agrees" for each in weighing.failovers)
-        all_timed = all(each.found for each in weighing.failovers)
+        all_agree = all(each.verdict == "agrees" for each in weighing.series)
+        all_timed = all(each.found for each in weighing.series)
         if (found.high <= limit and all_timed) or (all_agree and not weighing.added):
             verdict = "agrees"
         _enter(measures["unavailability"], found, verdict)
@@ -139,16 +155,20 @@ class DrillJudge:
         point.measures = first | {"proven_unavailability": MeasureResult("1")} | measures
 
     def _reasons_to_wait(
-        self, point: PointResult, evidence: Evidence, failovers: Sequence[Failover]
+        self, point: PointResult, evidence: Evidence, weighing: Weighing
     ) -> Iterator[str]:
         """Why the run does not agree, the gravest first. No figure agrees that rests on a doubt."""
-        blind = doubts.of_probe(evidence.drills)
-        doubted = {name: [doubt] for name, doubt in blind.items()}
-        for each in failovers:
-            if each.tier.name not in blind and each.drawn and each.verdict != "differs":
-                doubted[each.tier.name] = self._doubts(each, last=True)
-        for tier, own in doubted.items():
-            for name in ("availability", "unavailability", f"failover.{tier}") if own else ():
+        blind, failovers = doubts.of_probe(evidence.drills), weighing.failovers
+        doubted = {f"failover.{name}": [doubt] for name, doubt in blind.items()}
+        for series in weighing.series:
+            if series.tier.name not in blind and series.drawn and series.verdict != "differs":
+                doubted[series.measure] = (
+                    list(doubts.of_rounds(series))
+                    if isinstance(series, Rounds)
+                    else self._doubts(series, last=True)
+                )
+        for measure, own in doubted.items():
+            for name in ("availability", "unavailability", measure) if own else ():
                 if name in point.measures and point.measures[name].verdict == "agrees":
                     point.measures[name].verdict = "inconclusive"
             yield from own
@@ -164,7 +184,7 @@ class DrillJudge:
         point.outages, point.background = list(_outages(self.spec, drills)), evidence.background
         failovers = [self._failover(tier, evidence) for tier in self.tiers]
         excesses = list(hangs.excesses(self.spec, drills, failovers))
-        weighing = Weighing(self.flows, failovers, excesses)
+        weighing = Weighing(self.flows, failovers, deploys := self._rounds(evidence), excesses)
         self._measure(point, weighing)
         point.measures |= data_loss.measures(self.spec, drills, self.terms.every)
         point.latency = Latency.of(evidence.quiet)
@@ -180,7 +200,8 @@ class DrillJudge:
         broken |= {findings.of_excess(e, self.flows): "hang" for e in excesses if not e.allowed}
         found = [*broken, *(findings.of_excess(e, self.flows) for e in excesses if e.allowed)]
         found += [findings.of_slow(each) for each in failovers if each.verdict == "differs"]
-        waiting = list(self._reasons_to_wait(point, evidence, failovers))
+        found += [each.finding() for each in deploys if each.verdict == "differs"]
+        waiting = list(self._reasons_to_wait(point, evidence, weighing))
         if evidence.halted:
             waiting.insert(0, evidence.cause)
         elif evidence.missing:
@@ -193,7 +214,7 @@ class DrillJudge:
         if point.verdict == "agrees":
             point.caveats = [
                 *filter(None, [data_loss.count(self.spec, drills)]),
-                *_caveats(failovers),
+                *_caveats(failovers, deploys),
             ]
             if "proven_unavailability" in point.measures:
                 point.measures["proven_unavailability"].measured = weighing.proven()
@@ -215,6 +236,8 @@ class DrillJudge:
                     f"no drill of {each.tier.name} by {fault} cost anything: "
                     "check that the probe would notice that fault"
                 )
+        for rounds in weighing.deploys:
+            yield from rounds.remarks()
         if evidence.background.failed:
             yield findings.on_background(evidence.background, self.terms.background)
         if count := data_loss.count(self.spec, evidence.drills):

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 from scipy import optimize
 
+from loopbed_core.drills import FIRST_LOOK
+
 _MISSED = 0.05
 
 
@@ -37,3 +39,8 @@ def more_drills(draws: Sequence[Draws], rarest: float, among: int) -> int:
     if (missed := _chance_of_missing(draws, rarest)) <= _MISSED:
         return 0
     return math.ceil(math.log(_MISSED / missed) / math.log1p(-rarest / among))
+
+
+def until_next_look(done: int) -> int:
+    """The drills that are missing to the next of 10, 20, 40, ..."""
+    return (FIRST_LOOK << (done // FIRST_LOOK).bit_length()) - done

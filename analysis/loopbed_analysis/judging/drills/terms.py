@@ -21,3 +21,5 @@ class Terms:
     aimed: Collection[str] = ()
     #: The faults of which nothing shows that they land.
     unchecked: Collection[str] = ()
+    #: Whether a deploy is a command of the user's, of which nothing shows what it does.
+    own_deploy: bool = False

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from loopbed_analysis.judging.drills.bounds import Span, chance_at_most
+from loopbed_analysis.judging.drills.deploys import Rounds
 from loopbed_analysis.judging.drills.failover import Failover
 from loopbed_analysis.judging.drills.hangs import Excess
 from loopbed_analysis.predicting.models.service.flows import Flows
-from loopbed_core.models.service import Tier
 
 _MOST_DRILLS = 10**7
 
@@ -25,25 +25,32 @@ def _chance_of_hang(failover: Failover, more: int) -> float:
 
 
 class Weighing:
-    def __init__(self, flows: Flows, failovers: Sequence[Failover], excesses: Sequence[Excess]):
-        self.flows, self.failovers = flows, failovers
-        #: By tier: the unavailability that its failovers were measured to bring.
+    def __init__(
+        self,
+        flows: Flows,
+        failovers: Sequence[Failover],
+        deploys: Sequence[Rounds],
+        excesses: Sequence[Excess],
+    ) -> None:
+        self.flows, self.failovers, self.deploys = flows, failovers, deploys
+        self.series: list[Failover | Rounds] = [*failovers, *deploys]
+        #: By measure: the unavailability that failovers and deploys were measured to bring.
         self.parts = {
-            each.tier.name: Span(*(self.weight(each.tier) * x for x in each.found))
-            for each in failovers
+            f"downtime_{each.measure}": Span(*(self.weight(each) * x for x in each.found))
+            for each in self.series
             if each.found
         }
-        promised = (f.tier.failover.mean * self.weight(f.tier) for f in failovers if f.found)
+        promised = (each.promise * self.weight(each) for each in self.series if each.found)
         #: What is left as the model gives it.
         self.rest = max(flows.unavailability - sum(promised), 0.0)
-        self.added = [
-            each.downtime(flows) for each in excesses if each.drills[0].kind != "blackout"
-        ]
+        self.added = [each.downtime(flows) for each in excesses if not each.drills[0].of_a_tier]
 
-    def weight(self, tier: Tier) -> float:
-        """The unavailability that a second of its failover brings."""
-        own = self.flows.exposures[tier.name]
-        return float(own.handovers + own.shares.sum()) * tier.coverage
+    def weight(self, series: Failover | Rounds) -> float:
+        """The unavailability that a second of its cost brings."""
+        if isinstance(series, Rounds):
+            return 1 / self.flows.deploys[series.tier.name].every
+        own = self.flows.exposures[series.tier.name]
+        return float(own.handovers + own.shares.sum()) * series.tier.coverage
 
     @cached_property
     def unavailability(self) -> Span | None:
@@ -55,7 +62,7 @@ class Weighing:
     @property
     def allowed(self) -> float:
         """The prediction, with the failed probes that a promise of 0 s is allowed."""
-        extra = (self.weight(f.tier) * (f.allowed - f.tier.failover.mean) for f in self.failovers)
+        extra = (self.weight(each) * (each.allowed - each.promise) for each in self.series)
         return self.flows.unavailability + sum(extra)
 
     @property
@@ -76,6 +83,10 @@ class Weighing:
             )
             always = own.losses * tier.repair.mean + own.hits @ repairs
             bound += float(always * _chance_of_hang(each, more) - assumed)
+        for rounds in self.deploys:  # a deploy that hangs is taken to last as long as a repair
+            tried, hung = len(rounds.drawn) + more, len(rounds.drawn) - len(rounds.timed)
+            chance = chance_at_most(hung, tried, 0.95)
+            bound += self.weight(rounds) * rounds.tier.repair.mean * chance
         return min(max(bound, self.unavailability.high if self.added else 0.0), 1.0)
 
     def more_to_prove(self, unavailability: float) -> int | None:

@@ -2,12 +2,36 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any, Generic, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
+from loopbed_core.entries import only_keys
 from loopbed_orchestrator.drills.abilities import Parts
+from loopbed_orchestrator.drills.keys import Keys
 
 S = TypeVar("S")
+
+
+class Victim(NamedTuple):
+    member: str
+    parts: Parts
+    #: The values of `$MEMBER` that stand for it.
+    names: Sequence[str]
+    #: The parts of one other member of its tier, drawn at random.
+    peer: Parts
+
+
+Victims = Sequence[Victim]
+
+
+def parts_of(victims: Victims) -> list[str]:
+    return [part for victim in victims for part in victim.parts]
+
+
+class Settings(Keys):
+    """The keys that a system file may write beside a fault's share."""
 
 
 class Fault(ABC, Generic[S]):
@@ -24,18 +48,24 @@ class Fault(ABC, Generic[S]):
     by_default = False
     #: Whether it must hold until it is undone.
     lasts = True
+    settings = Settings()
+
+    def with_settings(self, keys: Mapping[str, Any]) -> Self:
+        own = copy.copy(self)
+        own.settings = self.settings.parse(only_keys(keys, "share", *self.settings.names()))
+        return own
 
     @abstractmethod
-    def make(self, system: S, parts: Parts) -> None: ...
+    def make(self, system: S, victims: Victims) -> None: ...
 
     @abstractmethod
-    def why_not_made(self, system: S, parts: Parts) -> str:
+    def why_not_made(self, system: S, victims: Victims) -> str:
         """What shows that the fault does not hold; nothing if it does."""
 
     @abstractmethod
-    def undo(self, system: S, parts: Parts) -> None: ...
+    def undo(self, system: S, victims: Victims) -> None: ...
 
-    def why_not_undone(self, system: S, parts: Parts) -> str:
+    def why_not_undone(self, system: S, victims: Victims) -> str:
         """For a fault whose `undo` can fail with no error."""
         return ""
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pydantic import Field
 
-from loopbed_orchestrator.drills.abilities import Parts, UserCommands
-from loopbed_orchestrator.drills.faults.base import Fault
+from loopbed_orchestrator.drills.abilities import UserCommands
+from loopbed_orchestrator.drills.faults.base import Fault, Victims
 from loopbed_orchestrator.drills.keys import GivenCommand, Keys, OptionalCommand
 
 
@@ -17,6 +17,10 @@ class FaultCommands(Keys):
     def by_key(self) -> dict[str, GivenCommand]:
         given = {"break": self.break_, "mend": self.mend, "landed": self.landed}
         return {key: command for key, command in given.items() if command}
+
+
+def _names(victims: Victims) -> list[str]:
+    return [name for each in victims for name in each.names]
 
 
 class Custom(Fault[UserCommands]):
@@ -31,22 +35,22 @@ class Custom(Fault[UserCommands]):
         # `landed` is for a fault that leaves its member answering.
         self.takes_away = not self.has_landed
 
-    def make(self, system: UserCommands, parts: Parts) -> None:
-        for part in parts:
-            system.run_break(self.name, part)
+    def make(self, system: UserCommands, victims: Victims) -> None:
+        for name in _names(victims):
+            system.run_break(self.name, name)
 
-    def why_not_made(self, system: UserCommands, parts: Parts) -> str:
-        for part in parts if self.has_landed else []:
-            if failure := system.run_landed(self.name, part):
+    def why_not_made(self, system: UserCommands, victims: Victims) -> str:
+        for name in _names(victims) if self.has_landed else []:
+            if failure := system.run_landed(self.name, name):
                 return failure
         return ""
 
-    def undo(self, system: UserCommands, parts: Parts) -> None:
-        for part in parts:
-            system.run_mend(self.name, part)
+    def undo(self, system: UserCommands, victims: Victims) -> None:
+        for name in _names(victims):
+            system.run_mend(self.name, name)
 
-    def why_not_undone(self, system: UserCommands, parts: Parts) -> str:
-        for part in parts if self.has_landed else []:
-            if not system.run_landed(self.name, part):
-                return f"`landed` still passes for {part}"
+    def why_not_undone(self, system: UserCommands, victims: Victims) -> str:
+        for name in _names(victims) if self.has_landed else []:
+            if not system.run_landed(self.name, name):
+                return f"`landed` still passes for {name}"
         return ""

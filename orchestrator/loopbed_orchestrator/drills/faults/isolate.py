@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from loopbed_orchestrator.drills.abilities import Links, Parts
-from loopbed_orchestrator.drills.faults.base import Fault, register
+from loopbed_orchestrator.drills.abilities import Links
+from loopbed_orchestrator.drills.faults.base import Fault, Victims, parts_of, register
 
 
 @register
 class Isolate(Fault[Links]):
     name = "isolate"
     needs = Links
-    effect = "It runs on, cut off from all its networks"
+    effect = "It runs on, but reaches nobody, and nobody reaches it"
 
-    def make(self, system: Links, parts: Parts) -> None:
-        system.disconnect(parts)
+    def make(self, system: Links, victims: Victims) -> None:
+        system.disconnect(parts_of(victims))
 
-    def why_not_made(self, system: Links, parts: Parts) -> str:
-        left = system.connected(parts)
+    def why_not_made(self, system: Links, victims: Victims) -> str:
+        left = system.connected(parts_of(victims))
         return f"still connected: {', '.join(left)}" if left else ""
 
-    def undo(self, system: Links, parts: Parts) -> None:
-        system.reconnect(parts)
+    def undo(self, system: Links, victims: Victims) -> None:
+        system.reconnect(parts_of(victims))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from loopbed_orchestrator.drills.abilities import Parts, Restarts
-from loopbed_orchestrator.drills.faults.base import Fault, register
+from loopbed_orchestrator.drills.abilities import Restarts
+from loopbed_orchestrator.drills.faults.base import Fault, Victims, parts_of, register
 
 
 @register
@@ -13,12 +13,12 @@ class Kill(Fault[Restarts]):
     effect = "It ends at once, and is started anew"
     by_default = True
 
-    def make(self, system: Restarts, parts: Parts) -> None:
-        system.crash(parts)
+    def make(self, system: Restarts, victims: Victims) -> None:
+        system.crash(parts_of(victims))
 
-    def why_not_made(self, system: Restarts, parts: Parts) -> str:
-        left = system.running(parts)
+    def why_not_made(self, system: Restarts, victims: Victims) -> str:
+        left = system.running(parts_of(victims))
         return f"still running: {', '.join(left)}" if left else ""
 
-    def undo(self, system: Restarts, parts: Parts) -> None:
-        system.restart(parts)
+    def undo(self, system: Restarts, victims: Victims) -> None:
+        system.restart(parts_of(victims))

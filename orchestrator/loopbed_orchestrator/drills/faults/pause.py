@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from loopbed_orchestrator.drills.abilities import Freezes, Parts
-from loopbed_orchestrator.drills.faults.base import Fault, register
+from loopbed_orchestrator.drills.abilities import Freezes
+from loopbed_orchestrator.drills.faults.base import Fault, Victims, parts_of, register
 
 
 @register
@@ -13,12 +13,12 @@ class Pause(Fault[Freezes]):
     effect = "It freezes with its connections open, and later goes on"
     by_default = True
 
-    def make(self, system: Freezes, parts: Parts) -> None:
-        system.freeze(parts)
+    def make(self, system: Freezes, victims: Victims) -> None:
+        system.freeze(parts_of(victims))
 
-    def why_not_made(self, system: Freezes, parts: Parts) -> str:
-        left = system.awake(parts)
+    def why_not_made(self, system: Freezes, victims: Victims) -> str:
+        left = system.awake(parts_of(victims))
         return f"not frozen: {', '.join(left)}" if left else ""
 
-    def undo(self, system: Freezes, parts: Parts) -> None:
-        system.thaw(parts)
+    def undo(self, system: Freezes, victims: Victims) -> None:
+        system.thaw(parts_of(victims))

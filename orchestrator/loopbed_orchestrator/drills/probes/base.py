@@ -18,7 +18,7 @@ from loopbed_core.errors import Invalid
 from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
 from loopbed_core.units import parse_choice, positive_duration
-from loopbed_orchestrator.drills.keys import Keys
+from loopbed_orchestrator.drills.keys import Keys, PositiveDuration
 from loopbed_orchestrator.drills.words import Command, Variables
 
 #: The variable that holds the name of a copy's own table or keys, `loopbed_…`.
@@ -26,7 +26,6 @@ TABLE = "LOOPBED_TABLE"
 
 Send = Callable[[int], Awaitable[None]]
 Read = Callable[[], Awaitable[Iterable[int]]]
-PositiveDuration = Annotated[float, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)]
 Connection = Annotated[
     str,
     parsed(lambda value: parse_choice(value, ("new", "kept"))),

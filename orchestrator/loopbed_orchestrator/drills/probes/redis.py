@@ -73,6 +73,13 @@ def _sentinels(url: SentinelUrl, timeout: float) -> Any:
     return OneAtATime(url.addresses, sentinel_kwargs=options)
 
 
+async def _ask_anew(pool: Any) -> None:
+    """A primary that refuses writes may have been replaced, unknown to the sentinel beside it."""
+    if manager := getattr(pool, "sentinel_manager", None):
+        manager.sentinels.append(manager.sentinels.pop(0))
+    await pool.disconnect(inuse_connections=False)
+
+
 class RedisProbe(Probe):
     redis: Text
     connection: Connection = "kept"
@@ -112,11 +119,17 @@ class RedisProbe(Probe):
 
     @contextlib.asynccontextmanager
     async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
+        from redis.exceptions import ResponseError
+
         key = variables[TABLE]
 
         async def send(number: int) -> None:
             async with contextlib.nullcontext(kept) if kept else connect() as redis:
-                await redis.sadd(key, number)
+                try:
+                    await redis.sadd(key, number)
+                except ResponseError:
+                    await _ask_anew(redis.connection_pool)
+                    raise
 
         async def read() -> list[int]:
             """In pages, which hold up neither the server nor our probes."""

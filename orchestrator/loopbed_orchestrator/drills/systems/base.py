@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
 import random
@@ -12,21 +13,26 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractAsyncContextManager
+from functools import partial
 from pathlib import Path
 from secrets import token_hex
 
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.system.children import Child
 from loopbed_core.system.files import writing
-from loopbed_orchestrator.drills.probes.base import TABLE
+from loopbed_orchestrator.drills.abilities import UserCommands
+from loopbed_orchestrator.drills.probes.base import TABLE, Client
 from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems.process_tree import ProcessTree
-from loopbed_orchestrator.drills.words import Command
+from loopbed_orchestrator.drills.words import Command, Variables
 from loopbed_orchestrator.hosts.scratch import Scratch
 
 #: Under the range that systems hand to clients, one of which could take a killed member's port.
 _PORTS = range(10_000, 30_000)
 _given: set[int] = set()
+#: The least seconds that a command which changes the system is given.
+LEAST_TO_CHANGE = 120
 
 
 def in_use(port: int, *, lately: bool = False) -> bool:
@@ -53,14 +59,14 @@ def free_ports(names: Sequence[str]) -> dict[str, str]:
 def stand_ins(file: SystemFile) -> dict[str, str]:
     """Variables as a copy would have them. No real service is likely to have these ports."""
     ports = {name: str(65_001 - index) for index, name in enumerate(file.ports)}
-    return ports | {"DIR": os.path.join(os.sep, "loopbed-copy")}
+    return ports | file.host_variables | {"DIR": os.path.join(os.sep, "loopbed-copy")}
 
 
 class Abandoned(Exception):
     """The run is ending, so a command was cut short."""
 
 
-class System(ABC):
+class System(UserCommands, ABC):
     """One copy. Its methods block, and are called one at a time."""
 
     def __init__(self, file: SystemFile, logs: Path | None, patience: float) -> None:
@@ -73,11 +79,13 @@ class System(ABC):
         # What a program prints may hold a password, so then it reaches the run's folder only later.
         self.logs = logs if logs and not file.passwords else self.scratch.logs
         self._final_logs = logs if file.passwords else None
-        self.variables = self.ports | {"DIR": str(self.scratch.folder)}
+        self.variables = self.ports | file.host_variables | {"DIR": str(self.scratch.folder)}
         if file.probe.has_table:
             self.variables[TABLE] = f"loopbed_{time.strftime('%Y%m%d_%H%M%S')}_{token_hex(4)}"
         #: The commands that run, or have left something running.
         self._children: list[Child] = []
+        #: The user's own faults that have been made, each with its `$MEMBER`.
+        self._unmended: list[tuple[str, str]] = []
 
     def log(self, name: str) -> Path:
         """The file for the output of a process or a service."""
@@ -87,13 +95,28 @@ class System(ABC):
             self.logs.mkdir(parents=True, exist_ok=True)
         return self.logs / f"{safe}{tag}.log"
 
-    def spawn(self, name: str, words: Sequence[str], log: Path, **more: str) -> Child:
+    def entry(self, part: str | None = None) -> list[str]:
+        """The words that put a program on a part's host, or on that of the probes."""
+        return []
+
+    def client(self) -> AbstractAsyncContextManager[Client]:
+        return self.file.probe.client(self.variables, self.file.folder)
+
+    def spawn(
+        self,
+        name: str,
+        words: Sequence[str],
+        log: Path,
+        more: Variables,
+        descriptors: Sequence[int] = (),
+    ) -> Child:
         """What it starts ends with the copy at the latest."""
         for done in [c for c in self._children if isinstance(c, ProcessTree) and c.is_empty]:
             done.kill()
             self._children.remove(done)
-        kind = Child if sys.platform == "win32" else ProcessTree
-        child = kind(name, words, self.variables | more, folder=self.file.folder, log=log)
+        kind = Child if sys.platform == "win32" else partial(ProcessTree, entry=self.entry())
+        variables, folder = {**self.variables, **more}, self.file.folder
+        child = kind(name, words, variables, folder=folder, log=log, descriptors=descriptors)
         self._children.append(child)
         self.scratch.enlist(child.pid)
         return child
@@ -110,18 +133,48 @@ class System(ABC):
             self.sleep(0.01)
         return child.code == 0
 
-    def run(self, key: str, command: Command | None, timeout: float, member: str = "") -> str:
-        """Run a command of the file, if it is given. Returns what went wrong, if anything."""
-        if not command:
-            return ""
-        own = {"MEMBER": member} if member else {}
+    def variables_for(self, member: str) -> dict[str, str]:
+        return self.file.variables_for(member)
+
+    def _start_command(self, key: str, command: Command, member: str) -> Child:
+        own = self.variables_for(member) if member else {}
         words = command.resolved(self.variables | own, self.file.folder)
         name = f"`{key}` for {member}" if member else f"`{key}`"
-        child = self.spawn(name, words, self.log(key).with_suffix(".txt"), **own)
+        return self.spawn(name, words, self.log(key).with_suffix(".txt"), own)
+
+    def run(self, key: str, command: Command | None, timeout: float, member: str = "") -> str:
+        """Run a check of the file, if it is given. Returns what went wrong, if anything."""
+        if not command:
+            return ""
+        child = self._start_command(key, command, member)
         trouble = "" if self.wait(child, timeout) else child.last_words(1)
-        if key != "setup":  # what that starts may stay for as long as the copy
-            child.send("SIGKILL")
+        child.send("SIGKILL")
         return trouble
+
+    def change(self, key: str, command: Command, member: str = "") -> None:
+        """Run a command that must succeed. What it starts may stay for as long as the copy."""
+        child = self._start_command(key, command, member)
+        timeout = max(LEAST_TO_CHANGE, self.patience) if member else float("inf")
+        if not self.wait(child, timeout):
+            raise InfrastructureError(child.last_words(1))
+
+    def run_break(self, fault: str, name: str) -> None:
+        self._unmended.append((fault, name))
+        self.change("break", self.file.commands[fault].break_, name)
+
+    def run_mend(self, fault: str, name: str) -> None:
+        self.change("mend", self.file.commands[fault].mend, name)
+        self._unmended.remove((fault, name))
+
+    def run_landed(self, fault: str, name: str) -> str:
+        return self.run("landed", self.file.commands[fault].landed, self.patience, name)
+
+    def _mend_the_rest(self) -> None:
+        """The copy is thrown away, but a user's fault may have touched more than the copy."""
+        self.ending.clear()
+        for fault, name in self._unmended[::-1]:
+            with contextlib.suppress(InfrastructureError):
+                self.run_mend(fault, name)
 
     def not_up(self, problem: Invalid, said: Sequence[str] = ()) -> InfrastructureError:
         """The error for a key of the file that never passed, with what the parts last said."""
@@ -133,12 +186,13 @@ class System(ABC):
         return [member]
 
     def open(self) -> None:
-        if trouble := self.run("setup", self.file.setup, float("inf")):
-            raise InfrastructureError(trouble)
+        if self.file.setup:
+            self.change("setup", self.file.setup)
         self.start()
 
     def close(self) -> None:
         try:
+            self._mend_the_rest()
             self.stop()
         finally:
             for child in self._children:
@@ -166,6 +220,12 @@ class System(ABC):
 
     def listening(self) -> set[str]:
         return {name for name, port in self.ports.items() if in_use(int(port))}
+
+    def all_listen(self, listening: set[str]) -> bool:
+        return len(listening) == len(self.ports)
+
+    def check(self) -> None:
+        """Raise if a helper of our own has failed, for which the system must not be blamed."""
 
     @abstractmethod
     def start(self) -> None: ...

@@ -15,27 +15,32 @@ from loopbed_core.errors import InfrastructureError, InputError, Invalid, quoted
 from loopbed_core.system.children import Child
 from loopbed_core.system.files import writing
 from loopbed_core.system.tasks import run_loop
-from loopbed_orchestrator.drills.abilities import UserCommands
 from loopbed_orchestrator.drills.probes.base import TABLE, why_failed
 from loopbed_orchestrator.drills.system_file import SystemFile
-from loopbed_orchestrator.drills.systems.base import Abandoned, System
+from loopbed_orchestrator.drills.systems.base import LEAST_TO_CHANGE, Abandoned, System
 from loopbed_orchestrator.drills.systems.journal import Journal
-from loopbed_orchestrator.drills.words import Variables
+from loopbed_orchestrator.drills.words import Command, Variables
 
-_LEAST_TIMEOUT, _TO_REMOVE = 120, 30
+_TO_REMOVE = 30
 
 
 def _run(file: SystemFile, journal: Journal, step: str, fault: str, member: str, log: Path) -> None:
-    """It is never cut short by Ctrl-C, and what it leaves running is not ours to end."""
-    variables = journal.entries.variables | {"MEMBER": member}
     with file.at("commands", fault, step):
         if fault not in file.commands:
             raise Invalid(f"is missing, and {quoted(member)} needs it")
-        words = file.commands[fault].by_key()[step].resolved(variables, file.folder)
-    name = f"the `{step}` of {fault} for {member}"
+        command, variables = file.commands[fault].by_key()[step], journal.entries.variables
+        _complete(file, f"the `{step}` of {fault}", command, variables, member, log)
+
+
+def _complete(
+    file: SystemFile, what: str, command: Command, variables: Variables, member: str, log: Path
+) -> None:
+    """It is never cut short by Ctrl-C, and what it leaves running is not ours to end."""
+    variables, name = {**variables, "MEMBER": member}, f"{what} for {member}"
+    words = command.resolved(variables, file.folder)
     child = Child(name, words, variables, folder=file.folder, log=log, owned=False)
     child.end_input()
-    deadline = time.monotonic() + max(_LEAST_TIMEOUT, file.patience or 0)
+    deadline = time.monotonic() + max(LEAST_TO_CHANGE, file.patience or 0)
     while child.alive and time.monotonic() < deadline:
         time.sleep(0.005)
     if child.alive:
@@ -112,7 +117,7 @@ def refuse_if_broken(file: SystemFile) -> None:
         raise InputError(f"an earlier run was cut short, and {journal.entries.due}")
 
 
-class Commands(System, UserCommands):
+class Commands(System):
     journal: Journal | None = None
 
     def open(self) -> None:
@@ -134,20 +139,23 @@ class Commands(System, UserCommands):
     def names(self, member: str) -> list[str]:
         return self.file.parts(member)
 
-    def run_break(self, fault: str, part: str) -> None:
+    def change(self, key: str, command: Command, member: str = "") -> None:
+        if not member:
+            return super().change(key, command)
+        self.sleep(0)
+        return _complete(self.file, f"`{key}`", command, self.variables, member, self.log(member))
+
+    def run_break(self, fault: str, name: str) -> None:
         assert self.journal
         if self.ending.is_set():
             raise Abandoned
-        self.journal.entries.faults.append((fault, part))
+        self.journal.entries.faults.append((fault, name))
         self.journal.save()
-        _run(self.file, self.journal, "break", fault, part, self.log(part))
+        _run(self.file, self.journal, "break", fault, name, self.log(name))
 
-    def run_mend(self, fault: str, part: str) -> None:
+    def run_mend(self, fault: str, name: str) -> None:
         assert self.journal
-        _mend(self.file, self.journal, fault, part, self.log(part))
-
-    def run_landed(self, fault: str, part: str) -> str:
-        return self.run("landed", self.file.commands[fault].landed, self.patience, part)
+        _mend(self.file, self.journal, fault, name, self.log(name))
 
     def stop(self) -> None:
         if self.journal and self.journal.entries.table and not self.has_served:

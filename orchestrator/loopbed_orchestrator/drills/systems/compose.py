@@ -9,19 +9,24 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import docker
+
+from loopbed_core.drills import Reach
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.children import last_lines
 from loopbed_core.system.files import writing
-from loopbed_orchestrator.drills.abilities import Freezes, Links, Parts, Restarts
+from loopbed_orchestrator.drills.abilities import Filters, Freezes, Links, Parts, Restarts
 from loopbed_orchestrator.drills.system_file import SystemFile
 from loopbed_orchestrator.drills.systems import containers
 from loopbed_orchestrator.drills.systems.base import Abandoned, System
-from loopbed_orchestrator.drills.systems.compose_file import compose_command
+from loopbed_orchestrator.drills.systems.compose_file import compose_command, project_variables
+from loopbed_orchestrator.drills.systems.compose_network import ComposeNetwork
 from loopbed_orchestrator.hosts import images, projects
 
 #: One copy builds at a time, so that the others find its layers.
 _BUILDING = threading.Lock()
 _MOST_LOG_LINES = 20_000
+_NOT_RUNNING = 409
 
 
 @contextlib.contextmanager
@@ -33,13 +38,14 @@ def _docker() -> Iterator[None]:
         raise InfrastructureError(f"Docker failed: {cause}") from None
 
 
-class Compose(System, Restarts, Freezes, Links):
+class Compose(System, Restarts, Freezes, Links, Filters):
     def __init__(
         self, file: SystemFile, logs: Path | None, patience: float, services: Mapping[str, Any]
     ) -> None:
         super().__init__(file, logs, patience)
         self.services, self.project = services, projects.new_project()
-        self.client: Any = None
+        self.engine: Any = None
+        self.network: ComposeNetwork
         self.cut_short = False
         #: By container: its settings from before the fault.
         self.before: dict[str, Any] = {}
@@ -48,7 +54,7 @@ class Compose(System, Restarts, Freezes, Links):
         if self.ending.is_set():
             raise Abandoned
         words = [*compose_command(self.file, self.project), *arguments]
-        child = self.spawn("Compose", words, self.log("compose").with_suffix(".txt"))
+        child = self.spawn("Compose", words, self.log("compose").with_suffix(".txt"), {})
         self.cut_short = True
         try:
             went_well = self.wait(child, float("inf"))
@@ -58,8 +64,12 @@ class Compose(System, Restarts, Freezes, Links):
         if not went_well:
             raise InfrastructureError("; ".join([child.last_words(), *self._said(ended=True)]))
 
+    def variables_for(self, member: str) -> dict[str, str]:
+        return super().variables_for(member) | project_variables(self.file, self.project)
+
     def start(self) -> None:
-        self.client = images.connect()
+        self.engine = images.connect()
+        self.network = ComposeNetwork(self.engine, self.project)
         services = self.services.items()
         # An image with a name of its own is the user's, and is built only if it is missing.
         if built := [name for name, keys in services if "build" in keys and "image" not in keys]:
@@ -69,19 +79,31 @@ class Compose(System, Restarts, Freezes, Links):
 
     def _containers(self, parts: Parts | None = None) -> list[tuple[str, Any]]:
         """Each with its service."""
-        ours = {"label": f"{projects.PROJECT_LABEL}={self.project}"}
-        found = self.client.containers.list(all=True, filters=ours, ignore_removed=True)
+        ours = {"label": [f"{projects.PROJECT_LABEL}={self.project}", projects.SERVICE_LABEL]}
+        found = self.engine.containers.list(all=True, filters=ours, ignore_removed=True)
         named = [(each.labels[projects.SERVICE_LABEL], each) for each in found]
         for part in set(parts or []) - {name for name, _ in named}:
             raise InfrastructureError(f"the service {part} has no container")
         return [(name, each) for name, each in named if parts is None or name in parts]
 
+    def _signal(self, parts: Parts, *, politely: bool) -> None:
+        for _, container in self._containers(parts):
+            self.before.setdefault(container.id, container.attrs)
+            container.update(restart_policy={"Name": "no"})
+            own = container.attrs["Config"].get("StopSignal") or "SIGTERM"
+            try:
+                container.kill(own if politely else None)
+            except docker.errors.APIError as error:
+                if error.status_code != _NOT_RUNNING:
+                    raise
+
     @_docker()
     def crash(self, parts: Parts) -> None:
-        for _, container in self._containers(parts):
-            self.before[container.id] = container.attrs
-            container.update(restart_policy={"Name": "no"})
-            container.kill()
+        self._signal(parts, politely=False)
+
+    @_docker()
+    def terminate(self, parts: Parts) -> None:
+        self._signal(parts, politely=True)
 
     @_docker()
     def restart(self, parts: Parts) -> None:
@@ -130,34 +152,38 @@ class Compose(System, Restarts, Freezes, Links):
 
     @_docker()
     def disconnect(self, parts: Parts) -> None:
-        found = self._containers(parts)
-        ids = {container.id for _, container in found}
-        for name, container in found:
-            networks = containers.networks(container.attrs)
-            if not networks and containers.network_owner(container.attrs) not in ids:
-                raise InfrastructureError(f"cannot isolate {name}: it has no network of its own")
-            self.before[container.id] = container.attrs
-            for network in networks:
-                self.client.api.disconnect_container_from_network(container.id, network)
+        self.network.disconnect(self._containers(parts))
 
     @_docker()
     def reconnect(self, parts: Parts) -> None:
-        """By address, since Docker hands out the lowest that is free."""
-        links = [
-            (container.id, network, joined)
-            for _, container in self._containers(parts)
-            for network, joined in containers.networks(self.before.pop(container.id)).items()
+        self.network.reconnect(self._containers(parts))
+
+    def host(self, part: str) -> str:
+        return containers.host(self.services, part)
+
+    def _hosts(self, parts: Parts) -> list[tuple[str, Any]]:
+        """The containers whose networks they use, if those run."""
+        names = set(map(self.host, parts))
+        return [
+            (n, each) for n, each in self._containers() if n in names and each.status != "exited"
         ]
-        for container, network, joined in sorted(links, key=lambda e: containers.address(e[2])):
-            fixed = joined.get("IPAMConfig") or {}
-            self.client.api.connect_container_to_network(
-                container,
-                network,
-                aliases=joined.get("Aliases"),
-                links=[tuple(link.split(":")) for link in joined.get("Links") or []],
-                ipv4_address=fixed.get("IPv4Address"),
-                ipv6_address=fixed.get("IPv6Address"),
-            )
+
+    @_docker()
+    def reach(self) -> Reach:
+        own = [name for name, keys in self.services.items() if containers.has_network(keys)]
+        return self.network.reach(self._hosts(own))
+
+    def peers(self, parts: Parts) -> list[str]:
+        spared = set(map(self.host, [*parts, *self.file.parts(*self.file.clients)]))
+        return [name for name in self.services if self.host(name) not in spared]
+
+    @_docker()
+    def block(self, parts: Parts, others: Parts) -> None:
+        self.network.block(self._hosts(parts), self._hosts(others))
+
+    @_docker()
+    def heal(self) -> None:
+        self.network.heal()
 
     @_docker()
     def connected(self, parts: Parts) -> list[str]:
@@ -204,14 +230,15 @@ class Compose(System, Restarts, Freezes, Links):
                     file.write(output)
 
     def _remove(self) -> None:
-        list(projects.remove_projects(self.client, self.project.__eq__))
-        list(projects.remove_images(self.client, self.project.__eq__))
+        list(projects.remove_projects(self.engine, self.project.__eq__))
+        list(projects.remove_images(self.engine, self.project.__eq__))
 
     def stop(self) -> None:
-        if self.client is None:
+        if self.engine is None:
             return
-        with _docker(), contextlib.closing(self.client):
+        with _docker(), contextlib.closing(self.engine):
             try:
+                self.network.close()
                 self._keep_logs()
             finally:
                 if self.cut_short:  # the engine may still be making what Compose had asked for

@@ -33,9 +33,20 @@ def _tool(docker: str | None, standalone: str | None) -> list[str]:
     return [standalone]
 
 
+def _path(system: SystemFile) -> str:
+    return str(system.folder / expand(system.compose or "", {}))
+
+
 def compose_command(system: SystemFile, project: str) -> list[str]:
     tool = _tool(*(find_program(name, system.folder) for name in ("docker", "docker-compose")))
-    return [*tool, "-p", project, "-f", str(system.folder / expand(system.compose or "", {}))]
+    return [*tool, "-p", project, "-f", _path(system)]
+
+
+def project_variables(system: SystemFile, project: str = _STAND_IN) -> dict[str, str]:
+    """With these, Compose in a user's command finds the copy."""
+    return (
+        {"COMPOSE_PROJECT_NAME": project, "COMPOSE_FILE": _path(system)} if system.compose else {}
+    )
 
 
 def read_compose(system: SystemFile) -> dict[str, Any]:

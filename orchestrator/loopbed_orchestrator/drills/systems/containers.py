@@ -25,6 +25,18 @@ def network_owner(attributes: Mapping[str, Any]) -> str | None:
     return owner if kind == "container" else None
 
 
+def host(services: Mapping[str, Any], name: str) -> str:
+    """The service whose network this one uses: its own, unless it is a sidecar."""
+    kind, _, owner = (services[name].get("network_mode") or "").partition(":")
+    return host(services, owner) if kind == "service" else name
+
+
+def has_network(service: Mapping[str, Any]) -> bool:
+    """Whether it has addresses of its own."""
+    kind = (service.get("network_mode") or "").partition(":")[0]
+    return kind not in ("host", "none", "service", "container")
+
+
 def address(joined: Mapping[str, Any]) -> int:
     return int(ipaddress.ip_address(joined.get("IPAddress") or "0.0.0.0"))
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 from loopbed_core.errors import InfrastructureError
-from loopbed_core.system.children import Child
+from loopbed_core.system.children import Child, last_lines
 
 _KEEPER = str(Path(__file__).with_name("keeper.py"))
 _GONE = (psutil.STATUS_ZOMBIE, psutil.STATUS_DEAD)
@@ -51,22 +51,27 @@ class ProcessTree(Child):
         folder: Path,
         log: Path,
         ids: Sequence[int] = (),
+        entry: Sequence[str] = (),
+        descriptors: Sequence[int] = (),
     ) -> None:
-        """`ids` are those of a user to run it as, and of that user's groups."""
+        """`ids` are those of a user to run it as, and of that user's groups.
+
+        `entry` is the words that put a program on its host.
+        """
         self._line, theirs = socket.socketpair()
         self._code: int | None = None
         with theirs:
-            keeper = [sys.executable, "-I", "-S", _KEEPER, str(theirs.fileno())]
-            super().__init__(
-                name, keeper, environment, folder=folder, log=log, descriptors=[theirs.fileno()]
-            )
+            keeper = [*entry, sys.executable, "-I", "-S", _KEEPER, str(theirs.fileno())]
+            passed = [theirs.fileno(), *descriptors]
+            super().__init__(name, keeper, environment, folder=folder, log=log, descriptors=passed)
         self._keeper = psutil.Process(self.pid)
         words = b"".join(os.fsencode(word) + b"\0" for word in command).hex()
         with contextlib.suppress(OSError):
             self._line.sendall(f"{' '.join(map(str, ids))} {words}\n".encode())
         if not (answer := self._hear()).isdigit():
             self.kill()
-            raise InfrastructureError(f"cannot start {name}: {command[0]}: {answer}")
+            cause = answer or last_lines(self.output(), 1)
+            raise InfrastructureError(f"cannot start {name}: {command[0]}: {cause}")
         self.pid = int(answer)
 
     def _hear(self) -> str:
@@ -135,6 +140,10 @@ class ProcessTree(Child):
         # Children first, or a parent would wake to find them stopped.
         _signal(self.processes()[::-1], signal.SIGCONT)
         self.send("SIGCONT")
+
+    def terminate(self) -> None:
+        """Only the command is told, as by an init system. It is for it to tell its children."""
+        _signal([each for each in self.processes() if each.pid == self.pid], signal.SIGTERM)
 
     def crash(self) -> None:
         """All are frozen first, so that none sees another end and says goodbye for it."""

@@ -33,7 +33,8 @@ class Processes(System, Restarts, Freezes):
         ids, login = users.identity(process.user) if process.user and users.is_root() else ([], {})
         variables = process.variables(login | self.variables)
         words = process.command.resolved(variables, folder)
-        tree = ProcessTree(name, words, variables, folder=folder, log=self.log(name), ids=ids)
+        log, entry = self.log(name), self.entry(name)
+        tree = ProcessTree(name, words, variables, folder=folder, log=log, ids=ids, entry=entry)
         self.trees[name] = tree
         self.scratch.enlist(tree.pid)
 
@@ -46,6 +47,10 @@ class Processes(System, Restarts, Freezes):
     def crash(self, parts: Parts) -> None:
         for name in parts:
             self.trees[name].crash()
+
+    def terminate(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees[name].terminate()
 
     def restart(self, parts: Parts) -> None:
         for name in parts:

@@ -100,9 +100,13 @@ class Flows:
         self.fatal: Floats = steps * -np.expm1(log_survival)
         lost = worked + failed * self.repairs[self.states.cause]
         in_failovers = float(self.good @ failover_time + self.survived @ lost)
-        self.unavailability = min(float(self.chance @ self.bad) + in_failovers, 1.0)
-        self.availability = max(float(self.good.sum()) - in_failovers, 0.0)
+        #: By tier.
+        self.deploys = {tier.name: tier.deploys for tier in spec.tiers if tier.deploys}
+        brief = in_failovers + sum(each.downtime for each in self.deploys.values())
+        self.unavailability = min(float(self.chance @ self.bad) + brief, 1.0)
+        self.availability = max(float(self.good.sum()) - brief, 0.0)
         self.failure_rate = float(self.good @ outages + self.survived @ felt + self.fatal.sum())
+        self.failure_rate += sum(each.outage_rate for each in self.deploys.values())
 
     @cached_property
     def chances(self) -> dict[str, Chances]:
@@ -132,7 +136,7 @@ class Flows:
 
         Tiers are charged with what their members would bring alone, and causes with the rest.
         """
-        parts = {}
+        parts = {f"downtime_deploy.{name}": each.downtime for name, each in self.deploys.items()}
         short = np.array([each.short[0] for each in self.chances.values()])
         for tier, part in zip(self.spec.tiers, ratio(short, short.sum()), strict=True):
             _, handovers, _, shares = self.exposures[tier.name]

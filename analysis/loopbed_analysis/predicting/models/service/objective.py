@@ -28,6 +28,8 @@ class _Outages:
         for tier in flows.spec.tiers:
             self._failovers(tier)
             self._shortfalls(tier)
+        for each in flows.deploys.values():
+            self.longer += each.outage_rate * grid.fresh(each.costs)
         # What is left falls short by several members, so that only a cause's repair ends it.
         ending = flows.states.down & (flows.bad[self.mended] < 1)
         self._after_steps(np.maximum(self.fatal, 0), ending, np.zeros(len(flows.bad), int), None)

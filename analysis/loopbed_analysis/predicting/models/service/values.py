@@ -26,6 +26,7 @@ class _Values(Mapping[str, float]):
     @cached_property
     def _parts(self) -> dict[str, float]:
         promises = {f"failover.{t.name}": t.failover.mean for t in self.flows.spec.tiers}
+        promises |= {f"deploy.{name}": each.costs.mean for name, each in self.flows.deploys.items()}
         return promises | self.flows.downtime()
 
     def __getitem__(self, name: str) -> float:

@@ -55,7 +55,12 @@ def _downtime(run: StoredRun, point: PointResult) -> Chart:
     axes.set_yticks(range(len(names)), [canvas.short(name, 22) for name in names])
     axes.set(xlabel=f"downtime a year ({unit})", ylim=(len(names) - 0.5, -0.5))
     canvas.legend_below(figure, axes)
-    return Chart("downtime", "Downtime by cause", "Drills measure only the failovers.", figure)
+    return Chart(
+        "downtime",
+        "Downtime by cause",
+        "Drills measure only the failovers and the deploys.",
+        figure,
+    )
 
 
 def charts(run: StoredRun) -> Iterator[Chart]:

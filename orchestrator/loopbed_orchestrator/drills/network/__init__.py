@@ -1,0 +1,1 @@
+"""The private network of a copy, and the filters that part containers."""
