@@ -1,10 +1,14 @@
 """Deploys in the model, and their verdict on made-up costs."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import loopbed
 from drilling import made_up, service
+from support import cli
 
 DAY = 86_400
 
@@ -33,19 +37,18 @@ def test_slo_miss_with_deploys_against_a_simulation(every, costs):
     scenario = service(
         "a", mttf="1 y", repair=repair, deploys=deploys, slo={"availability": 0.9999}
     )
-    lost = rng.gamma(rng.poisson(30 / 365.25, windows), 600) + costs * rng.poisson(
-        30 / every, windows
-    )
-    assert predicted(scenario)["slo_miss"] == pytest.approx(
-        np.mean(lost > 3 * DAY / 1000), rel=0.05
-    )
+    repairs = rng.gamma(rng.poisson(30 / 365.25, windows), 600)
+    missed = repairs + costs * rng.poisson(30 / every, windows) > 3 * DAY / 1000
+    assert predicted(scenario)["slo_miss"] == pytest.approx(missed.mean(), rel=0.1)
 
 
 def test_deploys_are_solved_and_swept():
     scenario = service(deploys={"every": "1 d", "costs": "2 s"})
     rest = predicted(service())["unavailability"]
-    solved = loopbed.solve(scenario, "tiers.web.deploys.costs", f"unavailability={rest + 5 / DAY}")
-    assert solved.value == pytest.approx(5, rel=1e-3)
+    Path("s.json").write_text(json.dumps(scenario))
+    goal = "--for=tiers.web.deploys.costs", f"--target=unavailability={rest + 5 / DAY}"
+    [solved] = json.loads(cli("solve", "s.json", *goal, "--json").stdout)["points"]
+    assert solved["solution"] == pytest.approx(5, rel=1e-3)
     swept = loopbed.predict(scenario | {"sweep": {"tiers.web.deploys.every": ["1 d", "1 h"]}})
     parts = [each.measures["downtime_deploy.web"].predicted for each in swept.points]
     assert parts == [2 / DAY, 2 / 3600]

@@ -1,5 +1,6 @@
 """What the faults of the network do to real connections, on processes and in containers."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -109,10 +110,17 @@ def state_of_the_machine():
 def namespaces(processes):
     found = set()
     for each in processes:
-        try:
+        with contextlib.suppress(OSError):
             found.add(os.readlink(f"/proc/{each.pid}/ns/net"))
-        except OSError:
-            continue
+    return found
+
+
+def running(run, text):
+    found = []
+    for each in family(run):
+        with contextlib.suppress(psutil.Error):
+            if text in " ".join(each.cmdline()):
+                found.append(each)
     return found
 
 
@@ -127,7 +135,7 @@ def test_nothing_of_a_private_network_is_left(stop, hosts):
     with started([*RUN, *arguments, "--copies=1"]) as run:
         wait_for(lambda: len(namespaces(family(run)) - usual) >= hosts)
         if hosts > 1:
-            wait_for(lambda: any("sleep(99)" in each.cmdline()[-1] for each in alive(family(run))))
+            wait_for(lambda: running(run, "sleep(99)"))
         ours = namespaces(children := family(run)) - usual
         assert state_of_the_machine() == before
         run.send_signal(signal.Signals[stop])
@@ -142,13 +150,8 @@ def test_nothing_of_a_private_network_is_left(stop, hosts):
 def test_a_helper_that_dies_is_not_blamed_on_the_system(helper):
     need_namespaces()
     with started([*RUN, *files(service(), PRIVATE), "--copies=1", "--out=out"]) as run:
-        wait_for(
-            lambda: (
-                any(each.status() == "stopped" for each in family(run))
-                or Path("out/drills.jsonl").exists()
-            )
-        )
-        [own] = (each for each in family(run) if helper in " ".join(each.cmdline()))
+        wait_for(lambda: Path("out/drills.jsonl").exists())
+        [own] = running(run, helper)
         own.kill()
         assert run.wait(60) == 4
 

@@ -1,0 +1,96 @@
+"""Both runs of each finding, as docs/drills/findings.md gives them."""
+
+import json
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from networks import need_namespaces
+from support import ROOT, cli, need
+
+SECTIONS = (ROOT / "docs/drills/findings.md").read_text().split("\n## ")
+
+
+def both_runs(word, *options, keys=""):
+    """The point of each. `options`, and `keys` for the system file, make a short form."""
+    Path("examples").symlink_to(ROOT / "examples")
+    [section] = (each for each in SECTIONS[1:] if word in each.partition("\n")[0])
+    points = []
+    for block in re.findall(r"```sh\n(.*?)```", section, re.S):
+        *edits, command = block.splitlines()
+        subprocess.run(["sh", "-ec", "\n".join(edits)], check=True)
+        words = shlex.split(command)[1:]
+        with Path(words[words.index("--system") + 1]).open("a") as system:
+            system.write("" if points else keys)
+        done = cli(*words, "--seed=3", "--json", "--no-report", *options, timeout=3000)
+        assert done.returncode in (0, 1, 3), done.stderr
+        result = json.loads(done.stdout)
+        points += result["points"]
+        print(word, result["timing"], *(points[-1][key] for key in ("verdict", "notes", "outages")))
+    return points
+
+
+def seconds_lost(point):
+    return point["measures"]["data_loss.db"]["measured"]
+
+
+def lost(point):
+    return [each["lost"] for each in point["drills"] if each.get("acknowledged")]
+
+
+@pytest.mark.parametrize(
+    ("options", "keys", "mended"),
+    [
+        pytest.param((), "", "agrees", marks=pytest.mark.verify),
+        pytest.param(
+            ("--cycles=2", "--copies=2"),
+            "patience: 20 s\n",
+            "inconclusive",
+            marks=pytest.mark.drills,
+        ),
+    ],
+)
+def test_sentinel_loses_writes_until_a_lone_primary_refuses_them(options, keys, mended):
+    need_namespaces()
+    need("redis-sentinel")
+    before, after = both_runs("Sentinel", *options, keys=keys)
+    assert (before["verdict"], after["verdict"]) == ("differs", mended)
+    assert 0 < seconds_lost(after) < 5 < 15 < seconds_lost(before)
+
+
+@pytest.mark.verify
+def test_patroni_loses_writes_until_replication_is_synchronous():
+    need_namespaces()
+    need("patroni")
+    before, after = both_runs("Patroni")
+    assert (before["verdict"], after["verdict"]) == ("differs", "agrees")
+    assert max(lost(before)) > 0 == max(lost(after))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        pytest.param((), marks=pytest.mark.verify),
+        pytest.param(("--cycles=5", "--copies=4"), marks=pytest.mark.drills),
+    ],
+)
+def test_a_rolling_restart_drops_requests_until_haproxy_tries_another_server(options):
+    need("haproxy")
+    before, after = both_runs("HAProxy", *options)
+    assert [each["measures"]["deploy.web"]["verdict"] for each in (before, after)] == [
+        "differs",
+        "agrees",
+    ]
+    assert after["measures"]["deploy.web"]["measured"] == 0
+
+
+@pytest.mark.verify
+def test_etcd_loses_time_but_no_writes():
+    need_namespaces()
+    need("etcd")
+    for point in both_runs("etcd"):
+        assert {each["fault"] for each in point["drills"]} >= {"partition", "cut"}
+        assert max(lost(point)) == 0 < max(each["outage"] for each in point["drills"])
