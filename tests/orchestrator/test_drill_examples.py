@@ -20,6 +20,7 @@ from drilling import EXAMPLES, files, service, strips
 from loopbed_orchestrator.drills.breaking import Breakage
 from loopbed_orchestrator.drills.system_file import read_system
 from loopbed_orchestrator.drills.systems.compose import Compose
+from networks import need_namespaces
 from support import ROOT, RUN, cli, docker, need, need_base_image, run_json, started, wait_for
 
 OFFLINE = os.environ | {"BASE_IMAGE": "loopbed-base"}
@@ -42,6 +43,35 @@ def test_haproxy_fails_over_as_its_checks_say(inter):
     print(inter, failover(point, "kill"), failover(point, "pause"))
     assert failover(point, "kill") == pytest.approx(2.5 * inter, rel=0.15)
     assert failover(point, "pause") == pytest.approx(5.5 * inter, rel=0.15)
+
+
+ON_HOSTS = {
+    "network": "private",
+    "processes": {
+        "proxy": "env LISTEN=:80 WEB1=$HOST_WEB1:80 WEB2=$HOST_WEB2:80 haproxy -db -f haproxy.cfg",
+        "web1": "python -m http.server 80 --directory $DIR",
+        "web2": "python -m http.server 80 --directory $DIR",
+    },
+    "clients": ["proxy"],
+    "probe": {"http": "http://$HOST_PROXY/", "timeout": "250 ms"},
+    "patience": "8 s",
+}
+
+
+@pytest.mark.verify
+def test_haproxy_waits_for_its_checks_to_time_out_when_a_server_is_isolated():
+    need("haproxy")
+    need_namespaces()
+    system = shutil.copytree(EXAMPLES / "haproxy", Path("shop")) / "system.yaml"
+    faults = ["kill", "isolate", "partition", {"lag": {"by": "80 ms"}}]
+    system.write_text(json.dumps(ON_HOSTS | {"faults": faults}))
+    [point] = run_json("shop/shop.yaml", f"--system={system}", "--cycles=48", timeout=600)["points"]
+    costs = {fault: failover(point, fault) for fault in ("kill", "isolate", "partition", "lag")}
+    slowest = max(d["latency"]["p99"] for d in point["drills"] if d["fault"] == "lag")
+    print(costs, "the slowest under lag", slowest)
+    theory = {"kill": 2.5 * 0.3, "isolate": 5.5 * 0.3, "partition": 0, "lag": 0}
+    assert costs == pytest.approx(theory, rel=0.2, abs=0.05)
+    assert slowest > 2 * 0.08  # one round trip connects, and one asks
 
 
 @pytest.mark.drills
