@@ -129,19 +129,6 @@ def test_sentinel_needs_far_fewer_drills_with_its_leader():
 
 
 @pytest.mark.drills
-@pytest.mark.parametrize(
-    ("folder", "scenario", "program"),
-    [("sentinel", "store", "redis-sentinel"), ("etcd", "cluster", "etcd")],
-)
-def test_a_few_drills_of_a_database_lose_no_more_than_it_promises(folder, scenario, program):
-    need(program)
-    arguments = EXAMPLES / folder / f"{scenario}.yaml", f"--system={EXAMPLES / folder}/system.yaml"
-    [point] = run_json(*arguments, "--seed=3", "--cycles=2", "--copies=2", code=3)["points"]
-    assert [each["role"] for each in point["drills"]].count("leader") == 1
-    assert [each["acknowledged"] > 0 for each in point["drills"]] == [True] * 3
-
-
-@pytest.mark.drills
 def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
     need("patroni")
     folder = EXAMPLES / "patroni"

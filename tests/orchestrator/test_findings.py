@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 
 from networks import need_namespaces
 from support import ROOT, cli, need
@@ -14,8 +15,8 @@ from support import ROOT, cli, need
 SECTIONS = (ROOT / "docs/drills/findings.md").read_text().split("\n## ")
 
 
-def both_runs(word, *options, keys=""):
-    """The point of each. `options`, and `keys` for the system file, make a short form."""
+def both_runs(word, *options, keys=None):
+    """The point of each. `options`, and `keys` of the system file, make a short form."""
     Path("examples").symlink_to(ROOT / "examples")
     [section] = (each for each in SECTIONS[1:] if word in each.partition("\n")[0])
     points = []
@@ -23,8 +24,9 @@ def both_runs(word, *options, keys=""):
         *edits, command = block.splitlines()
         subprocess.run(["sh", "-ec", "\n".join(edits)], check=True)
         words = shlex.split(command)[1:]
-        with Path(words[words.index("--system") + 1]).open("a") as system:
-            system.write("" if points else keys)
+        if keys:
+            system = Path(words[words.index("--system") + 1])
+            system.write_text(json.dumps(yaml.safe_load(system.read_text()) | keys))
         done = cli(*words, "--seed=3", "--json", "--no-report", *options, timeout=3000)
         assert done.returncode in (0, 1, 3), done.stderr
         result = json.loads(done.stdout)
@@ -41,16 +43,15 @@ def lost(point):
     return [each["lost"] for each in point["drills"] if each.get("acknowledged")]
 
 
+#: With `kill` among the faults the blackout is no `pause`, after which Sentinel rests for 30 s.
+BRIEF = {"patience": "20 s", "faults": {"partition": "99%", "kill": "1%"}}
+
+
 @pytest.mark.parametrize(
     ("options", "keys", "mended"),
     [
-        pytest.param((), "", "agrees", marks=pytest.mark.verify),
-        pytest.param(
-            ("--cycles=2", "--copies=2"),
-            "patience: 20 s\n",
-            "inconclusive",
-            marks=pytest.mark.drills,
-        ),
+        pytest.param((), None, "agrees", marks=pytest.mark.verify),
+        pytest.param(("--cycles=2", "--copies=2"), BRIEF, "inconclusive", marks=pytest.mark.drills),
     ],
 )
 def test_sentinel_loses_writes_until_a_lone_primary_refuses_them(options, keys, mended):
