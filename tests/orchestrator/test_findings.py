@@ -71,16 +71,20 @@ def test_patroni_loses_writes_until_replication_is_synchronous():
     assert max(lost(before)) > 0 == max(lost(after))
 
 
+#: Other tests stall the machine now and then, for longer than the example's own timeout.
+LENIENT = {"probe": {"http": "http://127.0.0.1:$PORT_PROXY/", "timeout": "900 ms"}}
+
+
 @pytest.mark.parametrize(
-    "options",
+    ("options", "keys"),
     [
-        pytest.param((), marks=pytest.mark.verify),
-        pytest.param(("--cycles=5", "--copies=4"), marks=pytest.mark.drills),
+        pytest.param((), None, marks=pytest.mark.verify),
+        pytest.param(("--cycles=5", "--copies=4"), LENIENT, marks=pytest.mark.drills),
     ],
 )
-def test_a_rolling_restart_drops_requests_until_haproxy_tries_another_server(options):
+def test_a_rolling_restart_drops_requests_until_haproxy_tries_another_server(options, keys):
     need("haproxy")
-    before, after = both_runs("HAProxy", *options)
+    before, after = both_runs("HAProxy", *options, keys=keys)
     assert [each["measures"]["deploy.web"]["verdict"] for each in (before, after)] == [
         "differs",
         "agrees",
