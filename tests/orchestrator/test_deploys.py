@@ -33,7 +33,7 @@ def deployed(scenario, system, cycles, code):
 
 @pytest.mark.drills
 def test_requests_under_way_are_dropped_unless_the_member_drains():
-    scenario = service(deploys=DAILY, failover="9 s", need=2)
+    scenario = service(deploys=DAILY, need=2)
     point = deployed(scenario, servers("abrupt"), 8, 1)
     assert point["notes"][0].startswith("a deploy of web costs")
     point = deployed(scenario, servers("drain"), 2, 0)

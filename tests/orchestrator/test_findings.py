@@ -44,7 +44,7 @@ def lost(point):
 
 
 #: With `kill` among the faults the blackout is no `pause`, after which Sentinel rests for 30 s.
-BRIEF = {"patience": "20 s", "faults": {"partition": "99%", "kill": "1%"}}
+BRIEF = {"patience": "30 s", "faults": {"partition": "99%", "kill": "1%"}}
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,8 @@ def test_nothing_of_a_private_network_is_left(stop, hosts):
 @pytest.mark.parametrize("helper", ["network.router", "probes.remote"])
 def test_a_helper_that_dies_is_not_blamed_on_the_system(helper):
     need_namespaces()
-    with started([*RUN, *files(service(), PRIVATE), "--copies=1", "--out=out"]) as run:
+    arguments = files(service(), PRIVATE | {"settle": "500 ms", "patience": "4 s"})
+    with started([*RUN, *arguments, "--copies=1", "--out=out"]) as run:
         wait_for(lambda: Path("out/drills.jsonl").exists())
         [own] = running(run, helper)
         own.kill()
