@@ -96,6 +96,8 @@ def test_a_rolling_restart_drops_requests_until_haproxy_tries_another_server(opt
 def test_etcd_loses_time_but_no_writes():
     need_namespaces()
     need("etcd")
-    for point in both_runs("etcd"):
+    points = both_runs("etcd")
+    assert [each["verdict"] for each in points] == ["differs", "agrees"]
+    for point in points:
         assert {each["fault"] for each in point["drills"]} >= {"partition", "cut"}
         assert max(lost(point)) == 0 < max(each["outage"] for each in point["drills"])
