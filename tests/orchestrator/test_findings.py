@@ -67,8 +67,9 @@ def test_patroni_loses_writes_until_replication_is_synchronous():
     need_namespaces()
     need("patroni")
     before, after = both_runs("Patroni")
-    assert (before["verdict"], after["verdict"]) == ("differs", "agrees")
-    assert max(lost(before)) > 0 == max(lost(after))
+    verdicts = [each["measures"]["data_loss.pg"]["verdict"] for each in (before, after)]
+    assert (verdicts, max(lost(after))) == (["differs", "agrees"], 0)
+    assert max(before["drills"], key=lambda each: each["lost"] or 0)["fault"] == "partition"
 
 
 #: Other tests stall the machine now and then, for longer than the example's own timeout.
