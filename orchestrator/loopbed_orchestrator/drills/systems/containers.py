@@ -27,14 +27,14 @@ def network_owner(attributes: Mapping[str, Any]) -> str | None:
 
 def host(services: Mapping[str, Any], name: str) -> str:
     """The service whose network this one uses: its own, unless it is a sidecar."""
-    kind, _, owner = (services[name].get("network_mode") or "").partition(":")
-    return host(services, owner) if kind == "service" else name
+    mode = services[name].get("network_mode") or ""
+    return host(services, mode.removeprefix("service:")) if mode.startswith("service:") else name
 
 
 def has_network(service: Mapping[str, Any]) -> bool:
     """Whether it has addresses of its own."""
-    kind = (service.get("network_mode") or "").partition(":")[0]
-    return kind not in ("host", "none", "service", "container")
+    mode = service.get("network_mode") or ""
+    return mode not in ("host", "none") and not mode.startswith(("service:", "container:"))
 
 
 def address(joined: Mapping[str, Any]) -> int:
