@@ -99,6 +99,8 @@ def test_the_tutorial_fails_a_promise_and_then_keeps_it():
 )
 def test_an_example_agrees_as_it_stands(folder, scenario, program):
     need(program)
+    if folder != "python":
+        need_namespaces()
     system = f"--system={EXAMPLES / folder}/system.yaml"
     result = run_json(EXAMPLES / folder / f"{scenario}.yaml", system, "--seed=1", timeout=900)
     [point] = result["points"]
@@ -119,6 +121,7 @@ def test_an_example_reaches_the_default_resolution_in_time(folder, most):
 @pytest.mark.verify
 def test_sentinel_needs_far_fewer_drills_with_its_leader():
     need("redis-sentinel")
+    need_namespaces()
     aimed = shutil.copytree(EXAMPLES / "sentinel", Path("store")) / "system.yaml"
     blind = aimed.with_name("unaimed.yaml")
     blind.write_text(re.sub("leader:.*", "", aimed.read_text()))
@@ -131,6 +134,7 @@ def test_sentinel_needs_far_fewer_drills_with_its_leader():
 @pytest.mark.drills
 def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
     need("patroni")
+    need_namespaces()
     folder = EXAMPLES / "patroni"
     command = [*RUN, folder / "database.yaml", f"--system={folder}/system.yaml", "--out=out"]
     states = defaultdict(set)
