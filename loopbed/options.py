@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from loopbed_analysis.store.layout import ADAPTIVE_OPTIONS
 from loopbed_broker.local import KINDS
 from loopbed_core import limits, models
 from loopbed_core.errors import InputError, Invalid, option, quoted
@@ -27,7 +28,6 @@ from loopbed_node.hosting.loading import check_machine, load_machine
 
 BACK_ENDS = ("local", "sim", "docker", "external")
 _FOR_DRILLS = ("system", "copies", "rarest", "yes", "dry_run")
-DEFAULTS_BIND_LESS = ("copies", "budget", "rarest")
 #: The options that only some back ends take.
 _ONLY_ON = {
     "broker": ("local", "docker", "external"),
@@ -138,7 +138,7 @@ class DrillOptions:
             system=read("system", _path),
             copies=copies,
             rarest=read("rarest", _rarest, 0.1),
-            given=[name for name in DEFAULTS_BIND_LESS if name in given],
+            given=[name for name in ADAPTIVE_OPTIONS if name in given],
             **_common(read),
         )
 

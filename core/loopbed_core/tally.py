@@ -136,7 +136,7 @@ class Tally(Struct, omit_defaults=True):
     correlated: bool = False
     #: How much of the variance each way of biasing carried, for tuning the mixture.
     strain: dict[str, float] = {}
-    #: The same sums from our own node on the same draws, where a point is judged against those.
+    #: The same sums from the built-in node on the same draws, if a point is judged against it.
     baseline: list[dict[str, Ratio]] = []
     #: The longest time in which a node ran on after a failure, in seconds.
     longest_wait: float = 0

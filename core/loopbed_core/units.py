@@ -211,6 +211,11 @@ def format_duration(seconds: float, digits: int = 4) -> str:
     return f"{format_number(seconds / UNITS[unit], digits)} {unit}"
 
 
+def format_measured(seconds: float | None) -> str:
+    """A measured duration, to three digits; nothing if there is none."""
+    return "" if seconds is None else format_duration(seconds, 3)
+
+
 def format_clock(seconds: float) -> str:
     """A time in a script, exact to the tick: `1 h 6 min`."""
     left, parts = ticks(seconds), []

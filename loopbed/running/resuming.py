@@ -6,7 +6,8 @@ import shlex
 from dataclasses import replace
 from typing import Any
 
-from loopbed.options import DEFAULTS_BIND_LESS, DrillOptions, Options
+from loopbed.options import DrillOptions, Options
+from loopbed_analysis.store.layout import ADAPTIVE_OPTIONS
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.errors import InputError
 from loopbed_core.units import counted
@@ -46,7 +47,7 @@ def stored_drill_options(run: StoredRun, given: dict[str, Any]) -> DrillOptions:
     if "drill" in recorded:
         raise InputError(f"{run.path}: this run repeats one drill; use `loopbed repeat` again")
     _need_system(run, given, "resumed")
-    chosen = [name for name in DEFAULTS_BIND_LESS if name in recorded.get("given", [])]
+    chosen = [name for name in ADAPTIVE_OPTIONS if name in recorded.get("given", [])]
     kept = {name: recorded.get(name) for name in ("tolerance", "cycles", *chosen)}
     return DrillOptions.checked(run.scenario, **given | kept | {"seed": run.result.seed})
 

@@ -77,7 +77,7 @@ def test_the_shortcut_passes_only_what_the_audit_would():
             passed += 1
             [lane] = map(audited, ran.trial.facts(ran.journals))
             assert lane.finding is None
-            truth = History.of_seats(lane.truths, 4)
+            truth = History.of_instances(lane.truths, 4)
             assert np.array_equal([truth.at, truth.code], [proven[0].at, proven[0].code])
         assert proven or machine
     assert 20 < passed < len(catalogue())

@@ -15,7 +15,7 @@ from worn_machines import RIGHT, WRONG
 MEASURED = ["loop-stressed", "loop-coupled", "millisecond-links"]
 MEASURED.append(loopbed.load("cable-cuts", topology="single", common_cause=0.3))
 WITNESSES = 3000
-#: Why some change nothing. Each is also run beside our own node, on that many random scripts.
+#: Why some change nothing. Each is also run beside the built-in node, on that many random scripts.
 HARMLESS = {
     "the effects of `self.on_release(message)`": "a release has no effects",
     "drop `_ANSWERED`": "the stale timeout is replaced by the next request's, or finds no wait",

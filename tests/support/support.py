@@ -68,7 +68,7 @@ def run_json(*arguments, code=0, **options):
 
 
 def shown_by_a_script(machine, *arguments, out="out"):
-    """The result of a run that must differ, and its script, which must pass with our own node."""
+    """The result of a run that must differ, and its script, which the built-in node must pass."""
     options = ["--on=sim", "--precision=5%", "--tolerance=10%", f"--out={out}"]
     result = run_json(*options, *arguments, f"--machine={machine}", code=1, timeout=400)
     script = Path(out) / "counterexample.yaml"

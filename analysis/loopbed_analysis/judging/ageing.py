@@ -1,4 +1,4 @@
-"""Whether old nodes do worse than young ones may: from their excess over our own node."""
+"""Whether old nodes do worse than young ones may: from their excess over the built-in node."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from loopbed_analysis.result import Account, Downtime, Improvement, Loss, PointR
 from loopbed_analysis.showing import tabular
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.models.service import ServiceSpec
-from loopbed_core.units import YEAR, counted, format_duration, format_nines
+from loopbed_core.units import YEAR, counted, format_duration, format_measured, format_nines
 
 LOSS_COLUMNS = ("lost", "by", "drills", "median", "worst", "promised mean")
 LOSS_TITLE = "Outage that clients saw in one drill (failed probes × the time between probes)"
@@ -29,10 +29,6 @@ def with_account(run: StoredRun) -> Result:
     return replace(result, points=[replace(point, account=from_notes(spec, point, every))])
 
 
-def _time(seconds: float | None) -> str:
-    return "" if seconds is None else format_duration(seconds, 3)
-
-
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:].removesuffix(".") + "."
 
@@ -44,7 +40,7 @@ def what_was_done(point: PointResult) -> str:
         done += f" ({counted(blackouts, 'blackout')} included)"
     if not (setup := point.setup):
         return f"{done}."
-    return f"{done} on {setup.system}, probed every {_time(setup.every)} by {setup.probe}"
+    return f"{done} on {setup.system}, probed every {format_measured(setup.every)} by {setup.probe}"
 
 
 def loss_rows(losses: Sequence[Loss]) -> list[list[str]]:
@@ -52,9 +48,11 @@ def loss_rows(losses: Sequence[Loss]) -> list[list[str]]:
     rows, last = [], None
     for each in losses:
         first, last = each.lost != last, each.lost
-        worst = f"{each.hangs:,} hung" if each.hangs else _time(each.worst)
-        lost, promised = each.lost if first else "", _time(each.promised)
-        rows.append([lost, each.fault, f"{each.drills:,}", _time(each.median), worst, promised])
+        worst = f"{each.hangs:,} hung" if each.hangs else format_measured(each.worst)
+        lost, promised = each.lost if first else "", format_measured(each.promised)
+        rows.append(
+            [lost, each.fault, f"{each.drills:,}", format_measured(each.median), worst, promised]
+        )
     return rows
 
 
@@ -69,7 +67,7 @@ def writes(account: Account) -> str:
 
 
 def _yearly(share: float) -> str:
-    return _time(share * YEAR)
+    return format_measured(share * YEAR)
 
 
 def downtime_total(downtime: Downtime) -> str:
@@ -130,9 +128,7 @@ def measure_rows(result: Result) -> list[tabular.Row]:
 
 
 def headline(result: Result) -> str:
+    """Of a finished run."""
     [point] = result.points
-    if result.status != "finished":
-        what = {"failed": f"Failed: {result.error}.", "running": "Still running."}
-        return f"{what.get(result.status, 'Interrupted.')} This result is partial."
     verdict = (result.verdict or "").capitalize()
     return f"{verdict}: {point.account.cause}." if point.account else f"{verdict}."

@@ -21,8 +21,8 @@ from loopbed_core import models
 from loopbed_core.system.files import write_atomically, writing
 
 Plan = dict[str, list[Callable[[StoredRun], Iterator[Chart]]]]
-#: What a run of drills records beside its options, and the options whose default binds less.
-_NO_OPTIONS, _ONLY_IF_GIVEN = ("given", "digest", "drill"), ("copies", "budget", "rarest")
+#: What a run of drills records beside its options.
+_NO_OPTIONS = ("given", "digest", "drill")
 
 
 def _drawn(run: StoredRun, plan: Plan) -> dict[str, list[Chart]]:
@@ -53,9 +53,9 @@ def sections(run: StoredRun) -> dict[str, list[Chart]]:
 def command(result: Result) -> str:
     """What repeats the run, from within its folder."""
     words = ["loopbed", "run", layout.SCENARIO, "--seed", str(result.seed)]
-    given = result.options.get("given", _ONLY_IF_GIVEN)
+    given = result.options.get("given", layout.ADAPTIVE_OPTIONS)
     for name, value in result.options.items():
-        if name in _NO_OPTIONS or (name in _ONLY_IF_GIVEN and name not in given):
+        if name in _NO_OPTIONS or (name in layout.ADAPTIVE_OPTIONS and name not in given):
             continue
         for each in value if isinstance(value, list) else [value]:
             text = f"{each:.15g}" if isinstance(each, float) else str(each)

@@ -123,7 +123,7 @@ def telling_sensitivities(model: str, point: PointResult) -> dict[str, dict[str,
 
 
 def ages(result: Result) -> str:
-    """How old a user's nodes grew; nothing for our own."""
+    """How old a user's nodes grew; nothing for the built-in one."""
     if not result.oldest:
         return ""
     least, most = min(result.oldest), max(result.oldest)
@@ -165,18 +165,24 @@ def _departures(result: Result) -> tuple[list[str], bool]:
     return list(dict.fromkeys(better)), worse
 
 
+def _unfinished(result: Result) -> str:
+    states = {"failed": f"Failed: {result.error}.", "running": "Still running."}
+    opening = f"{states.get(result.status, 'Interrupted.')} This result is partial"
+    if result.points[0].drills is not None:
+        return f"{opening}."
+    done = sum(point.stopped not in (None, "interrupted") for point in result.points)
+    return f"{opening}: {done} of {len(result.points)} points finished."
+
+
 def headline(result: Result) -> str:
     """The verdict in a sentence."""
+    if result.status != "finished":
+        return _unfinished(result)
     if result.points[0].drills is not None:
         return account.headline(result)
     total = len(result.points)
     counts = Counter(point.verdict for point in result.points)
     tolerance = f"±{100 * result.options.get('tolerance', 0):g}%"
-    if result.status != "finished":
-        done = sum(point.stopped not in (None, "interrupted") for point in result.points)
-        what = {"failed": f"Failed: {result.error}.", "running": "Still running."}
-        partial = f"This result is partial: {done} of {total} points finished."
-        return f"{what.get(result.status, 'Interrupted.')} {partial}"
 
     def some(count: int) -> str:
         return (
@@ -192,9 +198,9 @@ def headline(result: Result) -> str:
         held = f"all {len(checks)} expectations" if len(checks) > 1 else "its expectation"
         return f"Agrees: the script ran, and {held if checks else 'the invariants'} held."
     ours = any(reference_heading(point.measures) != "predicted" for point in result.points)
-    against = "that of our own node" if ours else "its prediction"
+    against = "that of the built-in node" if ours else "its prediction"
     better, worse = _departures(result)
-    than = f"better than {'our own node' if ours else 'predicted'} in {', '.join(better)}"
+    than = f"better than {'the built-in node' if ours else 'predicted'} in {', '.join(better)}"
     if result.verdict == "differs":
         where = some(counts["differs"])
         if better and not worse:

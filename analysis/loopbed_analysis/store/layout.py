@@ -12,6 +12,9 @@ SCENARIO, RESULT, TABLE = "scenario.yaml", "result.json", "result.csv"
 BATCHES, TRACE, LIVE = "batches.jsonl", "trace.jsonl", "live.jsonl"
 REPORT, FIGURES, COUNTEREXAMPLE = "report.html", "figures", "counterexample.yaml"
 DRILLS, LOGS = "drills.jsonl", "logs"
+#: Options of drills whose default adapts to the run, where a value that was given is binding.
+#: The stored options list under "given" which of them were.
+ADAPTIVE_OPTIONS = ("copies", "budget", "rarest")
 #: A line of a .jsonl file.
 Record = dict[str, Any]
 

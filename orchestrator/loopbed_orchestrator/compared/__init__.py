@@ -1,1 +1,1 @@
-"""Runs our own node beside a user's."""
+"""Runs the built-in node beside a user's."""

@@ -1,4 +1,4 @@
-"""Our own node beside a user's, on the same draws: for points where no formula is exact."""
+"""The built-in node beside a user's, on the same draws: for points where no formula is exact."""
 
 from __future__ import annotations
 

@@ -31,10 +31,11 @@ class Batch:
     def __init__(self, job: Job, machine: type | None) -> None:
         experiment, self.traced = job.experiment, job.traced
         self.host, self.trial = host_for(experiment.model), experiment.trial(job)
-        flat = self.trial.by_columns and not machine  # our own never chatters, so needs no review
+        # The built-in node always comes to rest, so its journal need not be read on the way.
+        flat = self.trial.by_columns and not machine
         self.journals = {node: Journal(flat=flat) for node in range(1, experiment.nodes + 1)}
         setup = self.trial.setup(list(self.journals))
-        # Requests serve only to find who is at fault, so our own node is spared the journaling.
+        # Requests serve only to find who is at fault, so the built-in node need not journal them.
         kinds = protocol.KINDS if machine or self.traced else protocol.KINDS - {"request"}
         self.stage = Stage(
             setup, experiment.delay, machine or self.host.machine, self.journals, kinds

@@ -174,14 +174,12 @@ SAYS_OPEN = _whole(f"(?:is |still )?(?:open|ongoing|unresolved){_FLAG}")
 SAYS_CLOSED = _whole(f"(?:is )?(?:resolved|closed|fixed|recovered|restored){_FLAG}")
 SAYS_UP = _whole("(?:is )?(?:up|available|online|healthy|reachable|ok)")
 SAYS_DOWN = _whole("(?:is )?(?:down|offline|unavailable)")
-STATUS = _has(r"status|state|outcome|censor\w*|cens|outcome|^stage$|^event(?: type)?$")
+STATUS = _has(r"status|state|outcome|censor\w*|cens|^stage$|^event(?: type)?$")
 KIND = _has("type|kind|class|category|level|stage")
 EVENT_TYPE = _whole("event(?: type)?")
 CENSORING = _has(r"censor\w*|suspen\w+")
 FORMER = _has(r"prev\w*|old|from|before|prior")
 MODE = _has(r"mode|cause|(?:failure|fault) (?:type|code|reason|mechanism)|^failure$")
-#: A flag of this name may say that rows are of another kind than they seem.
-QUALIFIES = _has(r"cens\w*|trunc\w*|left|interval|exclu\w+|inclu\w+|valid|ignore")
 
 IDENTIFIER = _has(r"id|uid|uuid|key|serial|index|row|rownames|obs|ref|ticket|seq|unnamed")
 #: The handling of a ticket, which says nothing of how long a unit was up or down.

@@ -14,13 +14,9 @@ from loopbed_analysis.predicting.models.service.flows import Flows
 from loopbed_core.drills import Background, Drill
 from loopbed_core.models.promises import broke_promise
 from loopbed_core.models.service import ServiceSpec
-from loopbed_core.units import YEAR, counted, format_duration
+from loopbed_core.units import YEAR, counted, format_duration, format_measured
 
 _LOOK = "see in the report what the members logged, and mend that"
-
-
-def _time(seconds: float, digits: int = 3) -> str:
-    return format_duration(seconds, digits)
 
 
 def percent(share: float) -> str:
@@ -72,7 +68,9 @@ def of_excess(excess: Excess, flows: Flows) -> Reason:
     if failed < 0.9 * held:
         what += f"; {percent(failed / held)} of requests go on failing, with no pause"
     yearly = max(excess.downtime(flows).value, 0) * YEAR
-    return hang(f"{what}: {_time(yearly, 2)} a year ({count}{allowed})", brief=what + allowed)
+    return hang(
+        f"{what}: {format_duration(yearly, 2)} a year ({count}{allowed})", brief=what + allowed
+    )
 
 
 def of_lingering(failover: Failover) -> Iterator[str]:
@@ -83,7 +81,8 @@ def of_lingering(failover: Failover) -> Iterator[str]:
             share, repair = each.lingering.share, tier.repair.mean
             yield (
                 f"{percent(share)} of requests go on failing for as long as {who} of {tier.name} "
-                f"is down, which is {_time(share * repair, 2)} over a repair of {_time(repair)}"
+                f"is down, which is {format_duration(share * repair, 2)} "
+                f"over a repair of {format_measured(repair)}"
             )
 
 
@@ -103,8 +102,9 @@ def of_slow(failover: Failover) -> Reason:
     assert failover.found
     tier, (mean, low, high) = failover.tier, failover.found
     slow = (
-        f"the failover of {tier.name} takes {_time(mean)} ({_time(low)} to {_time(high)}), "
-        f"where {_time(tier.failover.mean)} is promised"
+        f"the failover of {tier.name} takes {format_measured(mean)} "
+        f"({format_measured(low)} to {format_measured(high)}), "
+        f"where {format_measured(tier.failover.mean)} is promised"
     )
     if lingering := "; ".join(of_lingering(failover)):
         note = f"{lingering}; so {slow}. If the errors do end by themselves, raise `settle`"
@@ -139,7 +139,7 @@ def _outliers(failover: Failover) -> list[str]:
     if failover.tier.unknown or not 0 < len(slow) < 0.4 * len(failover.timed):
         return []
     count = f"{len(slow)} of {len(failover.timed)} drills"
-    return [f"{count} cost far more than the rest, up to {_time(max(slow))}"]
+    return [f"{count} cost far more than the rest, up to {format_measured(max(slow))}"]
 
 
 def on_promise(failover: Failover) -> list[str]:

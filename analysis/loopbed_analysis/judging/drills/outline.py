@@ -15,7 +15,7 @@ from loopbed_analysis.result import Account, Downtime, Loss, MeasureResult, Poin
 from loopbed_core.drills import Drill, DrillKind
 from loopbed_core.models.promises import promised_cost
 from loopbed_core.models.service import ServiceSpec, Tier
-from loopbed_core.units import format_duration
+from loopbed_core.units import format_measured
 
 _CAUSES = {
     "failover": "failovers of {}",
@@ -75,12 +75,13 @@ def _losses(spec: ServiceSpec, point: PointResult, every: float) -> Iterator[Los
         yield Loss(lost, faults, len(own), middle, worst, len(own) - len(costs), promised)
 
 
-def _time(seconds: float | None) -> str:
-    return format_duration(seconds or 0.0, 3)
+def _figures(measure: MeasureResult) -> list[str]:
+    """Its estimate, and the two ends of its interval."""
+    return [format_measured(each or 0) for each in (measure.measured, measure.low, measure.high)]
 
 
 def _estimate(measure: MeasureResult) -> str:
-    return f"{_time(measure.measured)} (95%: {_time(measure.low)} to {_time(measure.high)})"
+    return "{} (95%: {} to {})".format(*_figures(measure))
 
 
 def _of_failover(tier: Tier, measure: MeasureResult, aimed: bool, lingers: bool) -> str:
@@ -88,9 +89,10 @@ def _of_failover(tier: Tier, measure: MeasureResult, aimed: bool, lingers: bool)
     if lingers:
         return f"With the errors that go on, the failover of {name} comes to {_estimate(measure)}."
     if tier.shares_load:
-        promise = f", against a promise of {_time(measure.predicted)}" if measure.predicted else ""
+        promise = format_measured(measure.predicted)
+        against = f", against a promise of {promise}" if measure.predicted else ""
         return (
-            f"The failover of {name} takes {_estimate(measure)}{promise}. That is {count} times "
+            f"The failover of {name} takes {_estimate(measure)}{against}. That is {count} times "
             f"the mean outage, since a member serves only 1/{count} of the requests."
         )
     if aimed:
@@ -98,10 +100,11 @@ def _of_failover(tier: Tier, measure: MeasureResult, aimed: bool, lingers: bool)
             f"The failover of {name} takes {_estimate(measure)}. "
             "That is the mean outage of its leader, plus that of each follower."
         )
+    _, low, high = _figures(measure)
     # The estimate moves with how often the draws hit the leader, and may exceed every outage.
     return (
         f"With no `leader` command, the roles in {name} are guessed from the outages. "
-        f"Its mean failover lies between {_time(measure.low)} and {_time(measure.high)} (95%)."
+        f"Its mean failover lies between {low} and {high} (95%)."
     )
 
 

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 Time = TypeVar("Time", int, float)
 
-#: What our own node does. Another may go other ways, so long as its claims are true.
+#: What the built-in node does. Another may go other ways, so long as its claims are true.
 TRANSITIONS = {
     "healthy": ("asking",),
     "asking": ("dark", "covered", "refused"),

@@ -67,7 +67,7 @@ class LoopTrial(Trial):
     def _asked(self) -> list[list[list[Cycle]]]:
         """The cycles as other nodes need them: only what answering a request depends on."""
         return [
-            [[Cycle(0, 0, 0, 0, each.busy, each.trouble) for each in seat] for seat in lane]
+            [[Cycle(0, 0, 0, 0, each.busy, each.trouble) for each in instance] for instance in lane]
             for lane in self.cycles
         ]
 

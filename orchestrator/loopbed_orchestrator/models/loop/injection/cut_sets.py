@@ -17,7 +17,7 @@ Aims = dict[int, float]
 #: Beside the smallest sets, those with up to so many more cables, while they are quick to find.
 _LARGER, _MOST_SEARCHES = 2, 300
 _MOST_HELPERS = 6
-#: Of the aim, the share for cables and helpers that our own node would not use.
+#: Of the aim, the share for cables and helpers that the built-in node would not use.
 _ASTRAY = 0.1
 
 

@@ -1,4 +1,7 @@
-"""A batch's draws, dealt out to its seats (lane, then node) in the form that hosts take."""
+"""A batch's draws, in the form that hosts take.
+
+They are dealt out to its instances: each is one node in one lane, in order of lane and then node.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,7 @@ _SPARE = 61
 class Plan:
     spec: LoopSpec
     draws: Draws
-    #: How many cycles each seat has.
+    #: How many cycles each instance has.
     counts: NDArray[np.int64]
     #: By lane; empty if its cables never fail.
     cuts: list[Cuts] = field(default_factory=list)
@@ -56,8 +59,8 @@ class Plan:
     def _dealt(self, rows: list[T]) -> list[list[list[T]]]:
         """From a row for each attempt of each cycle."""
         offsets, nodes = (self.offsets * self.spec.attempts).tolist(), self.spec.nodes
-        seats = [rows[start:end] for start, end in pairwise(offsets)]
-        return [seats[start : start + nodes] for start in range(0, len(seats), nodes)]
+        instances = [rows[start:end] for start, end in pairwise(offsets)]
+        return [instances[start : start + nodes] for start in range(0, len(instances), nodes)]
 
     def cycles(self) -> list[list[list[Cycle]]]:
         """A later attempt has only its `busy` and `trouble`; the rest is 0."""
@@ -126,24 +129,24 @@ def _mask(bits: bytes) -> int:
 def plan_until(
     spec: LoopSpec, p: float, rng: np.random.Generator, lanes: int, end: float, spare: int = 0
 ) -> Plan:
-    """Plain draws that last every seat past `end`, even if a script cuts `spare` cycles short."""
-    seats, each = lanes * spec.nodes, spare + 1
-    counts = np.full(seats, each)
-    seat = np.repeat(np.arange(seats), each)
-    drawn = draw(spec.uncut, p, {}, rng, seat % spec.nodes)
+    """Plain draws that all last past `end`, even if a script cuts `spare` cycles short."""
+    instances, each = lanes * spec.nodes, spare + 1
+    counts = np.full(instances, each)
+    instance = np.repeat(np.arange(instances), each)
+    drawn = draw(spec.uncut, p, {}, rng, instance % spec.nodes)
     while spec.lifetime:
         least = on_clock(drawn.first) + on_clock(np.minimum(drawn.repair_one, drawn.repair_both))
-        order = np.lexsort((-least, seat))
-        rank = np.arange(len(seat)) - (np.cumsum(counts) - counts)[seat[order]]
-        covered = np.bincount(seat[order], least[order] * (rank >= spare), seats)
+        order = np.lexsort((-least, instance))
+        rank = np.arange(len(instance)) - (np.cumsum(counts) - counts)[instance[order]]
+        covered = np.bincount(instance[order], least[order] * (rank >= spare), instances)
         short = np.flatnonzero(covered <= on_clock(np.array(end)))
         if not len(short):
-            return Plan(spec, drawn.taken(np.argsort(seat, kind="stable")), counts)
-        if len(seat) * spec.attempts > _MOST_CYCLES:
+            return Plan(spec, drawn.taken(np.argsort(instance, kind="stable")), counts)
+        if len(instance) * spec.attempts > _MOST_CYCLES:
             cause = "shorten 'until', or choose a lifetime with a lighter tail"
             raise InputError(f"one batch would need over {_MOST_CYCLES:,} cycles; {cause}")
         more = 4 + counts[short] // 4
         counts[short] += more
         drawn += draw(spec.uncut, p, {}, rng, np.repeat(short, more) % spec.nodes)
-        seat = np.append(seat, np.repeat(short, more))
+        instance = np.append(instance, np.repeat(short, more))
     return Plan(spec, drawn, counts)

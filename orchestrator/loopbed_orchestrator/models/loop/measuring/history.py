@@ -30,35 +30,37 @@ IS_UP, IS_WAITING = flags(*UP), flags("asking", "dark")
 
 
 class History:
-    """Rows are ordered by seat (lane, then node) and time. Each seat begins healthy at 0."""
+    """Rows are ordered by instance (a node in a lane) and time. Each begins healthy at 0."""
 
-    def __init__(self, seat: Ints, code: Ints, at: NDArray[Any], seats: int, nodes: int) -> None:
-        """From each change of state, in order of time within each seat."""
-        order = np.argsort(seat := np.append(np.arange(seats), seat), kind="stable")
-        self.nodes, self.lanes, self.seat = nodes, seats // nodes, seat[order]
-        self.lane = self.seat // nodes
-        self.code = np.append(np.full(seats, HEALTHY), code)[order]
-        self.at = np.append(np.zeros(seats, at.dtype), at)[order]
-        is_first = np.diff(self.seat, prepend=-1) != 0
+    def __init__(
+        self, instance: Ints, code: Ints, at: NDArray[Any], instances: int, nodes: int
+    ) -> None:
+        """From each change of state, in order of time within each instance."""
+        order = np.argsort(instance := np.append(np.arange(instances), instance), kind="stable")
+        self.nodes, self.lanes, self.instance = nodes, instances // nodes, instance[order]
+        self.lane = self.instance // nodes
+        self.code = np.append(np.full(instances, HEALTHY), code)[order]
+        self.at = np.append(np.zeros(instances, at.dtype), at)[order]
+        is_first = np.diff(self.instance, prepend=-1) != 0
         self.is_last = np.roll(is_first, -1)
         self.previous = np.where(is_first, HEALTHY, np.roll(self.code, 1))
-        #: When the stay ends; a seat's last one has no length.
+        #: When the stay ends; an instance's last one has no length.
         self.left = np.where(self.is_last, self.at, np.roll(self.at, -1))
-        #: Counts cycles through all seats.
+        #: Counts cycles through all instances.
         self.cycle = np.cumsum(self.code == HEALTHY) - 1
         self.starts = np.flatnonzero(self.code == HEALTHY)
         #: For each of CUT_SHARES, if cables fail: whether the stay counts towards it.
         self.by_cuts: dict[str, NDArray[np.bool_]] = {}
 
     @classmethod
-    def of_seats(cls, seats: Sequence[Sequence[Row]], nodes: int) -> History:
-        seat = np.repeat(np.arange(len(seats)), list(map(len, seats)))
-        rows = list(chain.from_iterable(seats))
+    def of_instances(cls, instances: Sequence[Sequence[Row]], nodes: int) -> History:
+        instance = np.repeat(np.arange(len(instances)), list(map(len, instances)))
+        rows = list(chain.from_iterable(instances))
         code = np.array([CODE[row[2]] for row in rows], np.int64)
-        return cls(seat, code, exact(list(map(itemgetter(1), rows))), len(seats), nodes)
+        return cls(instance, code, exact(list(map(itemgetter(1), rows))), len(instances), nodes)
 
     def blame_cuts(self, causes: Sequence[str]) -> None:
-        """Takes each row's cause, for the rows that `of_seats` was given."""
+        """Takes each row's cause, for the rows that `of_instances` was given."""
         own = np.full(len(self.code), "", dtype=object)
         own[~np.roll(self.is_last, 1)] = causes
         self.by_cuts = {name: own == name for name in CUT_SHARES}

@@ -52,7 +52,7 @@ def long_lives(spec: LoopSpec, acceptance: float, job: Job, small: bool) -> Pair
 
 
 def _counts(nodes: int, lanes: int, together: int, life: int) -> Ints:
-    """The cycles of each seat. The groups that grow old are spread evenly round the loop."""
+    """The cycles of each instance. The groups that grow old are spread evenly round the loop."""
     counts = np.zeros((lanes, nodes), np.int64)
     for lane in range(lanes):
         counts[lane, (lane * nodes // lanes + np.arange(together)) % nodes] = life

@@ -89,8 +89,8 @@ class PairedTrial(MeasuringTrial):
     def _shown(
         self, journals: Mapping[int, Journal], cycle: int, age: int, theirs: float, ours: float
     ) -> Tally:
-        seat = int(np.searchsorted(self.plan.offsets, cycle, side="right")) - 1
-        lane, node = seat // self.spec.nodes, seat % self.spec.nodes + 1
+        instance = int(np.searchsorted(self.plan.offsets, cycle, side="right")) - 1
+        lane, node = instance // self.spec.nodes, instance % self.spec.nodes + 1
         [facts] = self.facts(journals, {lane: self.stopped.get(lane, NEVER)})
         down = f"was down for {span(ticks(theirs))}, and loopbed's own for {span(ticks(ours))}"
         message = f"on one of the same failures, node {node} {down}"

@@ -88,11 +88,11 @@ class _Cycles:
         self.setting, self.plan, self.logs = setting, plan, list(journals.values())
         self.nodes, self.each, self.size = len(journals), int(plan.counts[0]), len(plan.askers)
         node, lane, times, code = self._table("states", lambda names: [_coded(CODE, names)])
-        seat = lane * self.nodes + node - 1
-        self.history = history = History(seat, code, times, len(plan.counts), self.nodes)
+        instance = lane * self.nodes + node - 1
+        self.history = history = History(instance, code, times, len(plan.counts), self.nodes)
         _sure(times < _FAR)
         _sure(_USUAL[history.previous, history.code] | np.roll(history.is_last, 1))
-        cycles = np.bincount(history.seat[history.starts])
+        cycles = np.bincount(history.instance[history.starts])
         _sure(cycles == self.each + 1, history.code[history.is_last] == HEALTHY)
 
     def _table(self, name: str, last: Callable[[list[Any]], Iterable[Ints]]) -> Ints:
@@ -117,7 +117,9 @@ class _Cycles:
     def _entered(self, *states: str) -> Ints:
         history = self.history
         rows = np.flatnonzero(flags(*states)[history.code])
-        return np.asarray(self._placed((history.cycle - history.seat)[rows], history.at[rows])[0])
+        return np.asarray(
+            self._placed((history.cycle - history.instance)[rows], history.at[rows])[0]
+        )
 
     def proven(self) -> tuple[History, float]:
         drawn, history = self.plan.draws, self.history

@@ -97,7 +97,7 @@ class Units:
 def weighted_cycles(history: History, draws: Draws) -> Units:
     """A unit for each cycle, in the order of `draws`."""
     size = len(draws.weight)
-    unit = np.where(history.is_last, size, history.cycle - history.seat)
+    unit = np.where(history.is_last, size, history.cycle - history.instance)
     ticks = (history.left - history.at).astype(float)
     units = Units.of(history, unit, size, ticks, np.ones(len(ticks)))
     if not draws.parts:
@@ -151,7 +151,7 @@ def by_span(history: History, begin: int, end: int, alike: bool, outage: float) 
     ticks[inside] = (history.left - history.at)[inside].astype(float)
     counted = (at >= 0) & (at < span)
     groups = 1 if alike else history.nodes
-    unit = history.lane if alike else history.seat
+    unit = history.lane if alike else history.instance
     units = Units.of(history, unit, history.lanes * groups, ticks, counted.astype(float))
     ratios = [units.ratios(slice(group, None, groups), 1, outage) for group in range(groups)]
     return Tally(cycles=int(units.answers.sum()), groups=ratios, correlated=True)

@@ -79,7 +79,7 @@ class MeasuringTrial(LoopTrial):
 
     def seen(self, lanes: Iterable[Facts]) -> Seen:
         """Audits these lanes, and gives the true states of those that count."""
-        seats, causes = list[list[Row]](), list[str]()
+        instances, causes = list[list[Row]](), list[str]()
         counts, longest, undrawn = iter(self.plan.counts.tolist()), 0.0, False
         for facts, truths, finding in map(audited, lanes):
             if finding:
@@ -94,9 +94,9 @@ class MeasuringTrial(LoopTrial):
                     del truth[[0, *renewals, len(truth)][min(count, len(renewals) + 1)] :]
                 for life in lives[:count]:
                     longest = max(longest, life.stop - life.first)
-                seats.append(truth)
+                instances.append(truth)
                 causes += causes_in_cuts(facts, node, truth) if self.plan.cuts else []
-        history = History.of_seats(seats, self.spec.nodes)
+        history = History.of_instances(instances, self.spec.nodes)
         if self.plan.cuts:
             history.blame_cuts(causes)
         return Seen(history, longest, undrawn)
