@@ -32,6 +32,7 @@ class LoopLane:
     def __init__(self, stage: Stage, lane: int, every_message: bool) -> None:
         self.setup: LoopSetup = stage.setup
         self.stage, self.lane, self.every_message = stage, lane, every_message
+        self.delay, self.kinds = stage.delay, stage.kinds
         self.queue: list[Event] = []
         lossy = self.setup.lossy
         self.links = Links(lossy, lane) if lossy else None
@@ -63,7 +64,7 @@ class LoopLane:
         terms = setup.lossy and TERMS.set((setup.lossy.timeout, self.attempts))
         try:
             machine: LoopMachine = self.stage.machine(
-                node, setup.nodes, self.stage.delay, setup.coupled, setup.routes[node]
+                node, setup.nodes, self.delay, setup.coupled, setup.routes[node]
             )
         except (Exception, SystemExit) as error:
             raise MachineFailure.of(node, error, self.lane, 0) from None
@@ -83,7 +84,7 @@ class LoopLane:
     def deliver(self, node: int, sender: int, sent_at: int, message: Message) -> None:
         held = self.links.fate(sender, node, sent_at, message) if self.links else 0
         if held != LOST:
-            at, hardware = sent_at + held + self.stage.delay, self.hosted[node]
+            at, hardware = sent_at + held + self.delay, self.hosted[node]
             heappush(self.queue, [at, sender, next(self.serial), RECEIVE, hardware, message])
 
     def wants(self) -> dict[int, str]:
@@ -107,9 +108,12 @@ class LoopLane:
         queue, self.until, now = self.queue, until, 0
         effect: Any
         for _ in repeat(None, self.stint):
-            if not queue or queue[0][AT] >= self.until:
+            if not queue:
                 return True
             due, _, _, act, hardware, detail = event = heappop(queue)
+            if due >= self.until:
+                heappush(queue, event)
+                return True
             if act is None or (self.disturbed and self._swallowed(event)):
                 continue
             now = clock or due
@@ -140,27 +144,27 @@ class LoopLane:
             if hop is None:  # This is no error: the message is just lost.
                 return
             raise ValueError(f"node {sender.node} has no link to node {hop}")
-        if message.kind in self.stage.kinds or self.every_message:
+        if message.kind in self.kinds or self.every_message:
             sender.log_sent((self.lane, now, hop, message))
         if message.kind == "accept" and message.origin == sender.node:
             sender.promise(now, message)
         if hop not in self.hosted:
             # Another process has that node. Under the feature `ahead` a lane may run on, but only
             # until an answer could be back.
-            self.until = min(self.until, now + 2 * self.stage.delay)
+            self.until = min(self.until, now + 2 * self.delay)
         elif self.links:
             self.deliver(hop, sender.node, now, message)
         else:  # A perfect link needs no more than this, and `deliver` would be a call slower.
-            at, receiver = now + self.stage.delay, self.hosted[hop]
+            at, receiver = now + self.delay, self.hosted[hop]
             heappush(self.queue, [at, sender.node, next(self.serial), RECEIVE, receiver, message])
 
     def _swallowed(self, event: Event) -> bool:
         disturbance = self.disturbed.get(event[HARDWARE].node)
-        return disturbance is not None and disturbance.swallows(event, self.stage.delay)
+        return disturbance is not None and disturbance.swallows(event, self.delay)
 
     def _check_flood(self, node: int, now: int) -> None:
         """Count a stint that has ended, and stop a machine that keeps time from passing."""
-        if now > self.flooded_at + self.stage.delay:
+        if now > self.flooded_at + self.delay:
             self.flood, self.flooded_at = 0, now
         self.flood += self.stint
         if self.flood > max(_FLOOD, self.stint):
