@@ -7,18 +7,12 @@ from typing import Annotated
 import typer
 
 from loopbed.cli.arguments import AsJson, opt, without
+from loopbed_analysis.field import SHAPE_NAMES
 
 
 def fit(
     file: Annotated[Path, typer.Argument(help="A log or a table of life data: CSV, TSV or xlsx.")],
-    shape: Annotated[
-        str | None,
-        opt(
-            "SHAPE",
-            "What a row is: outages, changes, periods, in-service, failures, ages, lives, "
-            "counting.",
-        ),
-    ] = None,
+    shape: Annotated[str | None, opt("SHAPE", f"What a row is: {', '.join(SHAPE_NAMES)}.")] = None,
     columns: Annotated[
         list[str] | None,
         opt(

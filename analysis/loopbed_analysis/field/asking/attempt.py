@@ -8,6 +8,7 @@ from loopbed_analysis.field.layout.choosing import lay_out
 from loopbed_analysis.field.layout.layout import Layout
 from loopbed_analysis.field.layout.unused import check_unused
 from loopbed_analysis.field.options import FieldOptions
+from loopbed_analysis.field.reading.column import with_parts
 from loopbed_analysis.field.reading.table import Table
 from loopbed_analysis.field.records import Observations
 from loopbed_analysis.field.shapes import all_shapes
@@ -32,23 +33,23 @@ def _check_options(layout: Layout) -> None:
             f"read as {shape.name}, it has no use for --failed or --censored; "
             "choose rows with --where, or give another --shape"
         )
-    if not table.lines and not (shape.is_log and "state" not in shape.forms[0]):
+    if not table.lines and not (shape.is_log and not shape.has_states):
         raise table.refusal("has a header, but no rows")
 
 
 def _note_unused(layout: Layout) -> None:
     table, roles = layout.table, layout.roles
-    used = [part for column in roles.values() for part in (column, *column.parts)]
+    used = with_parts(roles.values())
     if unused := [c.name for c in table.columns if c not in used and not layout.is_filtered(c)]:
         table.notes.append(f"ignored the column{'s' if len(unused) > 1 else ''} {listed(unused)}")
     if layout.shape.is_log:
         return
-    if "duration" not in roles and "repair" in roles:
-        for column in [each for each in layout.free if each.kind == "date"][:1]:
-            table.notes.append(
-                f"up times need each outage's start; if {quoted(column.name)} holds it, give "
-                f"{naming(start=column.name, repair=roles['repair'].name)}"
-            )
+    dates = [column.name for column in layout.free if column.kind == "date"]
+    if dates and "duration" not in roles and "repair" in roles:
+        way = naming(start=dates[0], repair=roles["repair"].name)
+        layout.note(
+            f"up times need each outage's start; if {quoted(dates[0])} holds it, give {way}"
+        )
     if layout.mark and layout.is_filtered(layout.mark):
         table.notes.append(
             f"the rows that --where dropped by {quoted(layout.mark.name)} count for no time; "
@@ -57,7 +58,7 @@ def _note_unused(layout: Layout) -> None:
 
 
 def attempt(table: Table, options: FieldOptions) -> tuple[Observations, Layout]:
-    layout = lay_out(table.copy(), options, all_shapes())
+    layout = lay_out(table.copy(options.decimal), options, all_shapes())
     _check_options(layout)
     if not options.values_only:
         check_unused(layout)

@@ -18,7 +18,7 @@ from loopbed_analysis.field.layout.layout import MARKS, TIMES, Layout, Shape, Un
 from loopbed_analysis.field.layout.moments import is_moment
 from loopbed_analysis.field.layout.unused import is_described, is_numbering
 from loopbed_analysis.field.options import NO_COLUMN, More
-from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.reading.column import Column, with_parts
 from loopbed_analysis.field.words import values
 
 _MOST_COLUMNS, _MOST_VALUES, _MOST_PARTIAL = 6, 6, 400
@@ -195,10 +195,8 @@ class Candidates:
     def of(self, shape: Shape) -> Iterator[Candidate]:
         for form in shape.forms:
             for cost, roles in self._assignments(shape, form):
-                used = [part for column in roles.values() for part in (column, *column.parts)]
-                left = [
-                    c for c in self.columns if not (c in used or (c.parts and c.parts[0] in used))
-                ]
+                used = with_parts(roles.values())
+                left = [c for c in self.columns if c not in used and c.source not in used]
                 cost += sum(self._cost_of_leaving(column, shape) for column in left)
                 role = next((each for each in roles if each in MARKS), None)
                 if not role:
@@ -221,7 +219,7 @@ class Candidates:
     def options(self, candidate: Candidate) -> list[More]:
         """Ways to type it, from the shortest, which may not be enough, to the whole."""
         layout, shape = self.layout, candidate.shape
-        used = [part for column in candidate.roles.values() for part in (column, *column.parts)]
+        used = with_parts(candidate.roles.values())
         new = {r: c for r, c in candidate.roles.items() if self.found.get(c) != _family(r)}
         new |= {r: c for r, c in candidate.roles.items() if r in MARKS and c in self.doubted}
         if candidate.more and candidate.more[0][0] != "where":

@@ -72,9 +72,8 @@ def _gives(reading: Reading) -> str:
 class Question:
     def __init__(self, table: Table, options: FieldOptions, doubt: Unclear) -> None:
         self.options, self.doubt, self.rows = options, doubt, len(table.lines)
-        half = _MOST_ROWS // 2
-        is_long = self.rows > _MOST_ROWS
-        self.table = table.only([*range(half), *range(-half, 0)]) if is_long else table
+        ends, middle = [True] * (_MOST_ROWS // 2), [False] * (self.rows - _MOST_ROWS)
+        self.table = table.only(ends + middle + ends) if middle else table
         for column in self.table.columns:  # each attempt works on a copy, and would redo these
             _ = column.rough, column.words, column.numbers, column.repeats
         self.candidates = Candidates(doubt)

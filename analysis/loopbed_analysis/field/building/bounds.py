@@ -18,25 +18,22 @@ from loopbed_core.units import counted
 
 def read_bounds(layout: Layout, outcomes: Ints | None) -> tuple[Floats, Floats]:
     table, columns = layout.table, (layout.roles["lower"], layout.roles["upper"])
-    lower, upper = (
-        read_lengths(table, c, layout.options.decimal, values.NO_BOUND) for c in columns
+    lower, upper = (read_lengths(table, c, values.NO_BOUND) for c in columns)
+    table.refuse_rows(
+        np.isnan(lower) & np.isnan(upper), columns[1], "a row needs at least one bound"
     )
-    for wrong, cause in (
-        (np.isnan(lower) & np.isnan(upper), "a row needs at least one bound"),
-        (upper < lower, "is under the lower bound; leave it empty for a unit that had not failed"),
-    ):
-        for row in np.flatnonzero(wrong)[:1]:
-            raise table.error(row, columns[1], cause)
+    cause = "is under the lower bound; leave it empty for a unit that had not failed"
+    table.refuse_rows(upper < lower, columns[1], cause)
     if outcomes is None:
         return np.nan_to_num(lower), np.nan_to_num(upper, nan=np.inf)
     latest, censored = np.fmax(lower, upper), outcomes == Outcome.CENSORED
-    unclear = (censored & (lower > 0) & (lower < upper) & (not columns[0].has(names.LAST_GOOD))) | (
-        (outcomes == Outcome.INTERVAL) & np.isnan(upper)
-    )
-    for row in np.flatnonzero(unclear)[:1]:
-        assert layout.mark
+    unclear = (outcomes == Outcome.INTERVAL) & np.isnan(upper)
+    if not columns[0].has(names.LAST_GOOD):
+        unclear |= censored & (lower > 0) & (lower < upper)
+    if layout.mark and unclear.any():
         cause = "a censored row needs one bound or two equal ones, and an interval two"
-        raise Unclear(table.error(row, columns[1], cause), layout, [*columns, layout.mark])
+        refusal = table.error(unclear.argmax(), columns[1], cause)
+        raise Unclear(refusal, layout, [*columns, layout.mark])
     # A failure with one time is exact, unless it is said to lie before that time.
     alone = (outcomes == Outcome.FAILED) & (np.isnan(lower) | np.isnan(upper))
     before = (outcomes == Outcome.LEFT) & ~(lower < upper)
@@ -48,7 +45,7 @@ def read_entries(layout: Layout, lower: Floats, upper: Floats) -> Floats:
     table, times = layout.table, layout.first("duration", "repair", "upper")
     if not (column := layout.roles.get("entry")) or not times:
         return np.zeros(len(lower))
-    entry = read_lengths(table, column, layout.options.decimal, values.NO_VALUE)
+    entry = read_lengths(table, column, values.NO_VALUE)
     if blanks := np.isnan(entry).sum():
         table.notes.append(
             f"took {counted(blanks, 'row')} with no age at entry as watched from new"
@@ -56,8 +53,8 @@ def read_entries(layout: Layout, lower: Floats, upper: Floats) -> Floats:
     entry = np.nan_to_num(entry)
     added = naming(entry=column.name, duration=f"{column.name}+{times.name}")
     ways = f"if {quoted(times.name)} is the time since the entry, give {added}"
-    for row in np.flatnonzero(entry > np.where(np.isinf(upper), lower, upper))[:1]:
-        raise table.bad_cell(row, column, f"is past the row's end; {ways}")
+    end = np.where(np.isinf(upper), lower, upper)
+    table.refuse_cells(entry > end, column, f"is past the row's end; {ways}")
     if times.has(names.FOLLOW_UP) and not layout.given("duration"):
         sure = naming(duration=times.name)
         raise table.refusal(f"{ways}; if it is the whole age at the end, give {sure}")

@@ -24,16 +24,17 @@ def read_marks(layout: Layout) -> Ints | None:
     if is_life_table(layout) or is_inspection(layout, layout.roles.get("event")) or not layout.mark:
         return None
     first, *others = (read_outcomes(layout, layout.roles[r]) for r in MARKS if r in layout.roles)
-    for row in np.flatnonzero(np.any([first != other for other in others], axis=0))[:1]:
-        raise layout.table.bad_cell(row, layout.mark, "contradicts another column that is named")
+    for other in others:
+        cause = "contradicts another column that is named"
+        layout.table.refuse_cells(first != other, layout.mark, cause)
     return first
 
 
 def read_durations(layout: Layout, column: Column) -> tuple[Floats, Flags]:
     """In seconds, and which of them the cells themselves mark as censored."""
-    table, decimal = layout.table, layout.options.decimal
+    table = layout.table
     bare, censored = without_plus(column)
-    times = read_lengths(table, bare, decimal)
+    times = read_lengths(table, bare)
     if censored.any():
         table.notes.append(
             f"took {counted(censored.sum(), 'time')} marked with +, * or > as censored"
@@ -90,12 +91,10 @@ def with_outcomes(layout: Layout, column: Column, counts: Floats) -> tuple[Float
     )
     _question_blanks(layout, column, np.isnan(times), outcomes == Outcome.CENSORED)
     _question_flag(layout, times, outcomes == Outcome.CENSORED, counts)
-    for row in np.flatnonzero(outcomes == Outcome.INTERVAL)[:1]:
-        assert layout.mark
+    if layout.mark and (unbounded := outcomes == Outcome.INTERVAL).any():
         cause = "needs a lower and an upper bound"
-        raise Unclear(
-            layout.table.bad_cell(row, layout.mark, cause), layout, [column, *layout.free]
-        )
+        refusal = layout.table.bad_cell(unbounded.argmax(), layout.mark, cause)
+        raise Unclear(refusal, layout, [column, *layout.free])
     return times, outcomes
 
 

@@ -74,7 +74,7 @@ def read_units(layout: Layout) -> Ints:
 
 def _dealt_out(layout: Layout, rows: Outages, population: int) -> Outages:
     """Rows that name no unit are not all of one, if there are many."""
-    layout.table.notes.append(
+    layout.note(
         "the rows are dealt out to the units in turn, so only an exponential law can be trusted"
     )
     return Outages(
@@ -96,7 +96,7 @@ def for_each_unit(layout: Layout, rows: Outages) -> Outages:
     numbers = {name: number for number, name in enumerate(sorted(set().union(*lists.values())))}
     column = layout.roles["unit"]
     row, unit = np.array([(i, numbers[n]) for i, cell in enumerate(column) for n in lists[cell]]).T
-    layout.table.notes.append("took a row that lists several units as an outage of each")
+    layout.note("took a row that lists several units as an outage of each")
     return Outages(unit, rows.start[row], rows.end[row])
 
 
@@ -152,7 +152,7 @@ def _population(layout: Layout, named: int) -> int:
     if given and given < named:
         raise layout.table.refusal(f"names {named:,} units, more than --population {given}")
     if not given:
-        layout.table.notes.append(
+        layout.note(
             f"counted the {counted(max(named, 1), 'unit')} in the log; "
             f"if others never failed, give --population"
         )
@@ -209,11 +209,11 @@ def doubt_downtime(layout: Layout, seen: Observations, outages: int) -> None:
         return
     why = f"read as {layout.shape.name}, the units would be down {share:.0%} of the time"
     mark, told = layout.mark, layout.options.failed or layout.options.censored
-    if mark and mark.is_flag and "state" in layout.shape.forms[0] and not told and outages > 2:
+    if mark and mark.is_flag and layout.shape.has_states and not told and outages > 2:
         raise layout.unclear(why, mark)
     # A row or two fill a window that is taken from them.
     if outages < (3 if layout.options.time_unit else 4):
         layout.is_odd = True
-        layout.table.notes.append(f"{why}; check that the rows are what they were taken for")
+        layout.note(f"{why}; check that the rows are what they were taken for")
     else:
         layout.doubt_shape(why, *(column for column in layout.free if len(column.words) == 2))

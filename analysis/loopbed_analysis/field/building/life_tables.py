@@ -20,9 +20,8 @@ def is_life_table(layout: Layout) -> bool:
 def inspected(layout: Layout, times: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
     """As `tallied`, where units were looked at once, and some were found to have failed."""
     table, column = layout.table, layout.roles["event"]
-    failed = read_counts(table, column, layout.options.decimal, blank=0)
-    for row in np.flatnonzero(failed > counts)[:1]:
-        raise table.bad_cell(row, column, "is more than the row's number of units")
+    failed = read_counts(table, column, blank=0)
+    table.refuse_cells(failed > counts, column, "is more than the row's number of units")
     table.notes.append(
         f"took {quoted(column.name)} to count the units that had failed by then, "
         f"and each unit to be in one row only"
@@ -45,16 +44,14 @@ def _withdrawn(layout: Layout, times: Floats, failed: Floats, survived: Floats) 
     left = working - np.append(working[1:] + failed[1:], 0)
     if (left < 0).any() or (left[:-1].any() and not column.has(names.REMAINING)):
         return survived
-    layout.table.notes.append(f"took {quoted(column.name)} to count all that were still working")
+    layout.note(f"took {quoted(column.name)} to count all that were still working")
     return np.asarray(left[np.argsort(order)])
 
 
 def tallied(layout: Layout, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
     """The bounds and counts of each row's failures, and after them of each row's survivors."""
     table, times = layout.table, layout.roles.get("duration")
-    failed, survived = (
-        read_counts(table, layout.roles[role], layout.options.decimal, blank=0) for role in _PAIR
-    )
+    failed, survived = (read_counts(table, layout.roles[role], blank=0) for role in _PAIR)
     survived = _withdrawn(layout, upper, failed, survived)
     left_at = np.where(np.isinf(upper), lower, (lower + upper) / 2)
     if layout.roles["censored"].has(names.REMAINING):

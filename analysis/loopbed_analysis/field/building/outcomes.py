@@ -89,7 +89,7 @@ def _say(layout: Layout, column: Column, meaning: dict[str, bool], yes: str, no:
     }
     taken = " and ".join(f"{listed(words, 6)} as {what}" for what, words in sides.items() if words)
     if taken:
-        layout.table.notes.append(f"in {quoted(column.name)}, took {taken}")
+        layout.note(f"in {quoted(column.name)}, took {taken}")
 
 
 def _few_words(layout: Layout, column: Column) -> None:
@@ -114,7 +114,7 @@ def _known_outcomes(layout: Layout, column: Column) -> dict[str, bool]:
         return _with_legend(column, known)
     told = layout.options.failed or layout.options.censored
     if role == "event" and layout.given(role) and column.words == {"1", "2"} and not told:
-        layout.table.notes.append(f"read the 1 and 2 of {quoted(column.name)} as R does")
+        layout.note(f"read the 1 and 2 of {quoted(column.name)} as R does")
         return {"1": False, "2": True}
     if tells_modes(column):
         modes = (word for word in said(column) - vague if not values.NO_MODE.search(word))

@@ -37,7 +37,7 @@ def note_planned_work(layout: Layout) -> None:
             count, words = _planned(column)
             if count:
                 drop = typed("where", f"{column.name}!={words}")
-                layout.table.notes.append(
+                layout.note(
                     f"counted {counted(count, 'row')} that, by {quoted(column.name)}, may be "
                     f"planned maintenance; to drop such rows, give {drop}"
                 )

@@ -29,10 +29,11 @@ def _censored(layout: Layout, dates: dict[str, Floats], end: Floats, until: floa
     table, roles = layout.table, layout.roles
     if mark := next((roles[r] for r in MARKS if r in roles and r not in dates), None):
         outcomes = read_outcomes(layout, mark)
-        for row in np.flatnonzero(outcomes > Outcome.CENSORED)[: "lower" not in dates]:
-            raise table.bad_cell(row, mark, "needs the last date of working in --columns lower=…")
-        for row in np.flatnonzero(np.isnan(dates["end"]) & (outcomes != Outcome.CENSORED))[:1]:
-            raise table.bad_cell(row, mark, "says that the unit failed, but the row has no end")
+        if "lower" not in dates:
+            cause = "needs the last date of working in --columns lower=…"
+            table.refuse_cells(outcomes > Outcome.CENSORED, mark, cause)
+        unended = np.isnan(dates["end"]) & (outcomes != Outcome.CENSORED)
+        table.refuse_cells(unended, mark, "says that the unit failed, but the row has no end")
         return np.asarray(outcomes == Outcome.CENSORED)
     table.notes.append("took each row with an end as a failure, and the others as censored")
     cut, units = end == until, roles.get("unit")
@@ -54,8 +55,8 @@ def read_service(layout: Layout) -> Service:
     for role in "censored", "lower":
         end = np.where(np.isnan(end), dates.get(role, end), end)
     for role in "entry", "lower":
-        for row in np.flatnonzero(dates.get(role, end) > end)[:1]:
-            raise table.bad_cell(row, roles[role], "is past the row's end")
+        if role in dates:
+            table.refuse_cells(dates[role] > end, roles[role], "is past the row's end")
     window = read_window(layout, axis, np.append(dates["start"], end))
     censored = _censored(layout, dates, end, window[1])
     if unended := np.isnan(end).sum():

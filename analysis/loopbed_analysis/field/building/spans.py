@@ -24,7 +24,7 @@ def read_spans(layout: Layout) -> tuple[Axis, Floats, Floats, Flags]:
     if not length or not table.lines:
         return axis, start, end, np.zeros(len(start), dtype=bool)
     bare, running = without_plus(length)
-    seconds = read_lengths(table, bare, layout.options.decimal, UNFINISHED)
+    seconds = read_lengths(table, bare, UNFINISHED)
     if layout.given("end") and not is_length_of(bare, (end - start)[: len(bare.head)]):
         raise table.refusal(
             f"{quoted(length.name)} disagrees with the starts and ends; "

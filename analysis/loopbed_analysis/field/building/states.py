@@ -100,7 +100,7 @@ def from_states(
     begin, finish = np.where(down[first] & (before == "up"), since, start[first]), end[last]
     if assumed := (begin < start[first]).sum():
         some_units = counted(assumed, "unit")
-        layout.table.notes.append(f"took {some_units} whose first row is down to be up until then")
+        layout.note(f"took {some_units} whose first row is down to be up until then")
     start[np.flatnonzero(first)[began_down]] = -np.inf
     end[np.flatnonzero(last)[cut_off | _at_edge(finish, until, options.until is not None)]] = np.inf
     # Rows of a state that goes on are one outage, and no overlap to be told of.

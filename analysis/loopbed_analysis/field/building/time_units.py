@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 
-from loopbed_analysis.field.layout.layout import Layout
+from loopbed_analysis.field.layout.layout import TIMES, Layout
 from loopbed_analysis.field.layout.marks import holds_censored_times
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.table import Unsettled
 from loopbed_core.errors import quoted
 from loopbed_core.units import HOUR, YEAR, positive_duration
 
-_TIMES = ("start", "end", "duration", "repair", "entry", "lower", "upper")
 #: It stands in for the unit that only the user knows, where no more than counts are wanted.
 UNIT_UNKNOWN = ("time_unit", "1.5s")
 _DAY = 24 * HOUR
@@ -51,7 +50,7 @@ def _ask(layout: Layout, column: Column) -> str:
 def settle_units(layout: Layout) -> None:
     """A header's unit holds, and `--time-unit` is for the columns that name none."""
     table, given = layout.table, layout.options.time_unit
-    roles = {role: layout.roles[role] for role in _TIMES if role in layout.roles}
+    roles = {role: layout.roles[role] for role in TIMES if role in layout.roles}
     if holds_censored_times(layout):
         roles["censored"] = layout.roles["censored"]
     for column in roles.values():

@@ -48,10 +48,12 @@ def abut(start: Column, end: Column) -> bool:
     return bool(len(ends) and np.isin(ends, start.rough).mean() >= 0.5)
 
 
-def steps_within(unit: Column | None, series: NDArray[Any]) -> NDArray[Any]:
-    """From each of the first rows to its unit's next, in the order of the file."""
+def steps_within(
+    unit: Column | None, series: NDArray[Any], times: Column | None = None
+) -> NDArray[Any]:
+    """From each of the first rows to its unit's next: by `times`, or in the order of the file."""
     units = np.array([word(cell) for cell in unit.head] if unit else [""] * len(series))
-    order = np.argsort(units, kind="stable")
+    order = np.lexsort((times.rough, units)) if times else np.argsort(units, kind="stable")
     return np.asarray(np.diff(series[order])[units[order][1:] == units[order][:-1]])
 
 

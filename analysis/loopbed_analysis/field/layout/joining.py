@@ -74,7 +74,7 @@ def join(parts: Sequence[Column], are_lengths: bool = False) -> Column:
     else:
         cells = [" ".join(map(normal, row)).strip() for row in zip(*parts, strict=True)]
     joined = Column("+".join(part.name for part in parts), cells)
-    if (parts[0].parts or parts)[0].has(_YEAR):
+    if parts[0].source.has(_YEAR):
         joined.says, joined.unit = names.split_name("date"), None
     joined.parts = [each for part in parts for each in part.parts or [part]]
     return joined
@@ -115,12 +115,11 @@ def join_units(layout: Layout) -> None:
         if not _holds_units_of_time(units):
             continue
         if len(sizes := {UNITS[each] for each in units.words - NO_VALUE}) == 1:
-            joined = Column(numbers.name, list(numbers))
-            joined.unit = sizes.pop()
+            joined = Column(numbers.name, list(numbers), sizes.pop())
         else:
             cells = zip(numbers, units, strict=True)
             joined = Column(numbers.name, ["" if n == "" else f"{normal(n)} {u}" for n, u in cells])
-        layout.table.notes.append(f"took {quoted(units.name)} as the unit of {quoted(joined.name)}")
+        layout.note(f"took {quoted(units.name)} as the unit of {quoted(joined.name)}")
         layout.replace(joined, numbers, units)
 
 
@@ -130,7 +129,7 @@ def spell_serial_dates(layout: Layout) -> None:
         if column.kind != "number" or column.unit or not column.has(names.DATE):
             continue
         if 20_000 < column.numbers.min() <= column.numbers.max() < 70_000:
-            layout.table.notes.append(f"took {quoted(column.name)} as a spreadsheet's dates")
+            layout.note(f"took {quoted(column.name)} as a spreadsheet's dates")
             layout.replace(Column(column.name, list(map(_from_serial, column))), column)
 
 
@@ -158,7 +157,7 @@ def join_dates_and_times(layout: Layout) -> None:
         if is_length or not clock.has(names.WHEN, *names.START, *names.END):
             continue
         at = layout.table.columns.index
-        before = [day for day in days if at((day.parts or [day])[0]) < at(clock)] or days
+        before = [day for day in days if at(day.source) < at(clock)] or days
         # A bare `Date` also serves the time at which its row ends.
         before = before or [day for day, _ in pairs if clock.has(*names.END) and not _stem(day)]
         pairs += [(before[-1], clock)] if before else []

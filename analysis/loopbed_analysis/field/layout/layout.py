@@ -64,6 +64,11 @@ class Shape:
     suspects: Callable[[Layout, Column], str] = lambda layout, column: ""
 
     @property
+    def has_states(self) -> bool:
+        """Whether each row says if its unit is up or down."""
+        return "state" in self.forms[0]
+
+    @property
     def roles(self) -> set[str]:
         return {"unit", *self.extras, *(role for form in self.forms for role in form)}
 
@@ -173,6 +178,9 @@ class Layout:
         if self.is_open(role) and (column := self.best(role, tests, among, alike)):
             self.assign(role, column)
 
+    def note(self, text: str) -> None:
+        self.table.notes.append(text)
+
     def unclear(self, why: str, *columns: Column) -> Unclear:
         return Unclear(self.table.refusal(why), self, columns)
 
@@ -182,7 +190,7 @@ class Layout:
             in_doubt = [self.roles[role] for role in (*TIMES, *MARKS) if role in self.roles]
             raise self.unclear(why, *in_doubt, *others)
         self.is_odd = True
-        self.table.notes.append(f"{why}; check that each row is {self.shape.row}")
+        self.note(f"{why}; check that each row is {self.shape.row}")
 
     def describe(self) -> str:
         meaning = {**_TAKEN_FOR, **self.shape.takes}

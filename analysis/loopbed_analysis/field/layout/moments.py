@@ -44,14 +44,15 @@ def _in_service(dates: list[Column]) -> bool:
     """Whether a date of installation starts each row, and is not just told of its unit."""
     others = [column for column in dates if not is_installation(column)]
     mended = any(_is_end(c) and not c.has(names.RETIRED, names.BARE_END) for c in others)
-    began = any(c.has(*names.START[: 1 + mended]) and not _is_end(c) for c in others)
+    starts = names.START if mended else names.START[:1]
+    began = any(c.has(*starts) and not _is_end(c) for c in others)
     return len(others) < len(dates) and not began
 
 
 def _by_cells(layout: Layout, dates: list[Column]) -> None:
     """Of dates with unknown names, one is a start, and a later one is an end."""
     left = [c for c in dates if c in layout.free and not c.has(names.INSTALLED, *names.END)]
-    if layout.is_open("start") and 1 <= len(left) <= 2 - ("end" in layout.roles):
+    if layout.is_open("start") and len(left) <= (1 if "end" in layout.roles else 2):
         first = [column for column in left if all(follows(other, column) for other in left)]
         if len(first) == 1:
             layout.assign("start", first[0])

@@ -41,6 +41,6 @@ def split_ranges(layout: Layout) -> None:
     for role, cells in zip(
         ("lower", "upper"), zip(*map(_bounds, column), strict=True), strict=True
     ):
-        bound = Column(column.name, cells)
-        bound.unit, bound.parts = column.unit, [column]
+        bound = Column(column.name, cells, column.unit)
+        bound.parts = [column]
         layout.assign(role, bound)

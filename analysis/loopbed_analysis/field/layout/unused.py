@@ -91,7 +91,7 @@ def _numbers_in_log(layout: Layout, column: Column) -> str:
     if column.has(names.BETWEEN) or (column.has(names.ABOUT_FAULT) and not is_length(column)):
         return ""
     start, end, length = layout.roles["start"], layout.roles.get("end"), layout.length
-    if "state" in layout.shape.forms[0] or layout.given("end", "repair", "duration"):
+    if layout.shape.has_states or layout.given("end", "repair", "duration"):
         return ""
     if not (end or length):
         return "numbers"

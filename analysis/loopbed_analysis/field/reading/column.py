@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import marshal
+import operator
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice
-from typing import Literal
+from typing import Literal, SupportsIndex
 
 import numpy as np
 
@@ -27,7 +28,7 @@ Cell = str | float
 #: A clock is a time of day, or a length that looks like one.
 Kind = Literal["empty", "number", "date", "clock", "length", "text"]
 
-_HEAD, _SAMPLE, _MOST_WORDS = 500, 200, 1000
+_HEAD, _SAMPLE, _MOST_WORDS, _PACK = 500, 200, 1000, 10_000
 _CLOCK = re.compile(
     r"([01]?[0-9]|2[0-4]):[0-5][0-9](:[0-5][0-9]([.,][0-9]+)?)? ?([ap]\.?m\.?)?"
     r" ?(z|utc|[+-][0-9:]{2,5})?",
@@ -57,10 +58,10 @@ def kind_of(cell: Cell) -> Kind:
 
 
 class Column:
-    def __init__(self, name: str, cells: Sequence[Cell] = ()) -> None:
+    def __init__(self, name: str, cells: Sequence[Cell] = (), unit: float | None = None) -> None:
         self.name, self.says = name, split_name(name)
         #: The seconds in one of its numbers, once that is known.
-        self.unit = self.says.unit
+        self.unit = unit or self.says.unit
         #: How often each cell occurs; None if there are too many different ones.
         self.tally: Counter[Cell] | None = Counter()
         #: The columns that it was joined from.
@@ -71,7 +72,8 @@ class Column:
 
     def extend(self, cells: Sequence[Cell]) -> None:
         self.head += cells[: _HEAD - len(self.head)]
-        self._packs.append(marshal.dumps(tuple(cells)))
+        for start in range(0, len(cells), _PACK):
+            self._packs.append(marshal.dumps(tuple(cells[start : start + _PACK])))
         if self.tally is not None:
             self.tally.update(cells)
             self.tally = self.tally if len(self.tally) <= _MOST_WORDS else None
@@ -79,8 +81,13 @@ class Column:
     def __iter__(self) -> Iterator[Cell]:
         return chain.from_iterable(map(marshal.loads, self._packs))
 
-    def __getitem__(self, row: int) -> Cell:
-        return next(islice(self, int(row), None))
+    def __getitem__(self, row: SupportsIndex) -> Cell:
+        return next(islice(self, operator.index(row), None))
+
+    @property
+    def source(self) -> Column:
+        """The file's own column: this one, or the first that it was made from."""
+        return self.parts[0] if self.parts else self
 
     def has(self, *patterns: re.Pattern[str]) -> bool:
         """Whether its name fits any of these."""
@@ -162,3 +169,8 @@ class Column:
             tries.append(read)
         # Of two orders that read as many dates, the wrong one scatters them.
         return min(tries, key=lambda t: (np.isnan(t).sum(), np.nansum(np.abs(np.diff(t)))))
+
+
+def with_parts(columns: Iterable[Column]) -> list[Column]:
+    """These, and the columns that they were made from."""
+    return [part for column in columns for part in (column, *column.parts)]

@@ -68,7 +68,8 @@ def _candidates(
         known = sum(is_known(name) and kind_of(name) == "text" for name in names)
         if has_values[index] and not given and (index or known < 2):
             continue
-        first = index + 1 + any(is_units(cells) for _, cells in head[index + 1 : index + 2])
+        has_units = index + 1 < len(head) and is_units(head[index + 1][1])
+        first = index + (2 if has_units else 1)
         followed = any(has_values[first : first + (3 if known > 1 else 1)])
         below = [row for _, row in head[first : first + 3]]
         fits = bool(below) and all(len(row) == len(cells) for row in below)

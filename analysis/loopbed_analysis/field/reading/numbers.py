@@ -35,13 +35,26 @@ def _with_mark(column: Column, mark: DecimalMark, blanks: Collection[str]) -> li
     return values
 
 
+def _question_mark(table: Table, column: Column, with_point: Floats, with_comma: Floats) -> None:
+    differ = np.abs(with_point - with_comma) > 0
+    row = int(differ.argmax()) if differ.any() else None
+    # Where commas part the cells, a point is a decimal point.
+    if row is not None and (table.separator != "," or "," in str(column[row])):
+        cause = (
+            f"could be {with_point[row]:g} or {with_comma[row]:g}, and no other cell settles it; "
+            "give --decimal point or --decimal comma"
+        )
+        marks = ((("decimal", each),) for each in ("point", "comma"))
+        raise Unsettled(table.bad_cell(row, column, cause), *marks)
+
+
 def read_numbers(
-    table: Table, columns: Sequence[Column], mark: DecimalMark | None, blanks: Collection[str] = ()
+    table: Table, columns: Sequence[Column], blanks: Collection[str] = ()
 ) -> list[Floats]:
     """Columns that share one decimal mark. An empty cell, or one of `blanks`, gives NaN."""
     read: dict[DecimalMark, list[Floats]] = {}
     stuck: list[tuple[int, int]] = []
-    for each in [mark] if mark else _MARKS:
+    for each in [table.decimal] if table.decimal else _MARKS:
         read[each] = []
         for which, column in enumerate(columns):
             if len(values := _with_mark(column, each, blanks)) < len(table.lines):
@@ -60,16 +73,9 @@ def read_numbers(
             way = ", with any mark in a column of its own" if marked else f", or drop it with {way}"
             cause = f"is no usable number; correct it{way}"
         raise table.bad_cell(row, columns[which], cause)
-    for column, *both in zip(columns, *read.values(), strict=True) if len(read) == 2 else []:
-        for row in np.flatnonzero(np.abs(both[0] - both[1]) > 0)[:1]:
-            # Where commas part the cells, a point is a decimal point.
-            if table.separator != "," or "," in str(column[row]):
-                cause = (
-                    f"could be {both[0][row]:g} or {both[1][row]:g}, and no other cell settles it"
-                )
-                cause += "; give --decimal point or --decimal comma"
-                marks = ((("decimal", each),) for each in ("point", "comma"))
-                raise Unsettled(table.bad_cell(row, column, cause), *marks)
+    if len(read) == 2:
+        for column, with_point, with_comma in zip(columns, *read.values(), strict=True):
+            _question_mark(table, column, with_point, with_comma)
     return next(iter(read.values()))
 
 
@@ -78,9 +84,8 @@ def without_plus(column: Column) -> tuple[Column, Flags]:
     marked = np.array([isinstance(c, str) and bool(BEYOND.search(c)) for c in column], dtype=bool)
     if not marked.any():
         return column, marked
-    bare = Column(column.name, [BEYOND.sub("", c) if isinstance(c, str) else c for c in column])
-    bare.unit = column.unit
-    return bare, marked
+    cells = [BEYOND.sub("", cell) if isinstance(cell, str) else cell for cell in column]
+    return Column(column.name, cells, column.unit), marked
 
 
 def _spelled(table: Table, column: Column, blanks: Collection[str]) -> Floats:
@@ -101,30 +106,25 @@ def _spelled(table: Table, column: Column, blanks: Collection[str]) -> Floats:
     return seconds
 
 
-def read_lengths(
-    table: Table, column: Column, mark: DecimalMark | None, blanks: Collection[str] = ()
-) -> Floats:
+def read_lengths(table: Table, column: Column, blanks: Collection[str] = ()) -> Floats:
     """In seconds: numbers of the column's unit, or cells such as `90 min` and `1:30:00`."""
     if column.kind == "number" and column.unit:
-        seconds = read_numbers(table, [column], mark, blanks)[0] * column.unit
+        seconds = read_numbers(table, [column], blanks)[0] * column.unit
     else:
         seconds = _spelled(table, column, blanks)
     tiny = (seconds < limits.SHORTEST_DURATION) & (seconds != 0)
-    for row in np.flatnonzero(tiny | (seconds > limits.LONGEST_DURATION))[:1]:
-        raise table.bad_cell(row, column, "is negative, or out of range")
+    huge = seconds > limits.LONGEST_DURATION
+    table.refuse_cells(tiny | huge, column, "is negative, or out of range")
     return seconds
 
 
-def read_counts(
-    table: Table, column: Column | None, mark: DecimalMark | None, blank: float = np.nan
-) -> Floats:
+def read_counts(table: Table, column: Column | None, blank: float = np.nan) -> Floats:
     """How many units each row stands for."""
     if not column:
         return np.ones(len(table.lines))
-    counts = np.nan_to_num(read_numbers(table, [column], mark, {"-"})[0], nan=blank)
-    for row in np.flatnonzero(~(counts >= 0) | (counts != np.round(counts)))[:1]:
-        cause = "is no number of units; if the column means something else, give"
-        raise table.bad_cell(row, column, f"{cause} --columns count=none")
-    for row in np.flatnonzero(counts.cumsum() > limits.TABLE_ROWS)[:1]:
-        raise table.error(row, column, f"passes the limit of {limits.TABLE_ROWS:,} units")
+    counts = np.nan_to_num(read_numbers(table, [column], {"-"})[0], nan=blank)
+    cause = "is no number of units; if the column means something else, give --columns count=none"
+    table.refuse_cells(~(counts >= 0) | (counts != np.round(counts)), column, cause)
+    most = limits.TABLE_ROWS
+    table.refuse_rows(counts.cumsum() > most, column, f"passes the limit of {most:,} units")
     return counts

@@ -5,22 +5,24 @@ from __future__ import annotations
 import copy
 import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
+from typing import SupportsIndex
 
 from loopbed_analysis.field.options import NO_COLUMN, Condition, FieldOptions, More
 from loopbed_analysis.field.reading.column import Cell, Column, kind_of
 from loopbed_analysis.field.reading.header import Header, filled, find_header, is_units
 from loopbed_analysis.field.reading.sheets import Row, readings
+from loopbed_analysis.field.records import Flags
 from loopbed_analysis.field.words import names
 from loopbed_analysis.field.words.text import listed, matching, normal
 from loopbed_analysis.field.words.values import word
 from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
-from loopbed_core.units import UNITS, counted
+from loopbed_core.units import UNITS, DecimalMark, counted
 
 _SUMMARY = re.compile(
     r"(?:(?:grand|sub) ?)?(?:(totals?|sum|summe|gesamt)|average|mean|median|count)\b:?"
@@ -46,33 +48,49 @@ class Table:
     columns: list[Column]
     notes: list[str]
     lines: array[int] = field(default_factory=lambda: array("q"))
+    #: As `--decimal` gives it.
+    decimal: DecimalMark | None = None
 
-    def error(self, row: int, column: Column, cause: str) -> InputError:
+    def error(self, row: SupportsIndex, column: Column, cause: str) -> InputError:
         line = self.lines[row] if self.lines else self.line
         return InputError(f"{self.place} {line}, column {quoted(column.name)}: {cause}")
 
-    def bad_cell(self, row: int, column: Column, cause: str) -> InputError:
+    def bad_cell(self, row: SupportsIndex, column: Column, cause: str) -> InputError:
         return self.error(row, column, f"{quoted(column[row])} {cause}")
+
+    def refuse_rows(self, wrong: Flags, column: Column, cause: str) -> None:
+        """Raise for the first of these rows, if there is one."""
+        if wrong.any():
+            raise self.error(wrong.argmax(), column, cause)
+
+    def refuse_cells(self, wrong: Flags, column: Column, cause: str) -> None:
+        """The same, for a `cause` that follows the cell's own text."""
+        if wrong.any():
+            raise self.bad_cell(wrong.argmax(), column, cause)
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
 
-    def copy(self) -> Table:
+    def copy(self, decimal: DecimalMark | None) -> Table:
         """For one attempt at reading it, which gives columns their units and adds notes."""
-        return replace(self, columns=list(map(copy.copy, self.columns)), notes=list(self.notes))
+        columns = list(map(copy.copy, self.columns))
+        return replace(self, columns=columns, notes=list(self.notes), decimal=decimal)
 
-    def only(self, rows: Sequence[int]) -> Table:
-        """With these rows alone."""
-        columns = []
-        for column in self.columns:
-            cells = list(column)
-            columns.append(Column(column.name, [cells[row] for row in rows]))
-            columns[-1].unit = column.unit
-        return replace(self, columns=columns, lines=array("q", (self.lines[row] for row in rows)))
+    def only(self, kept: Sequence[bool]) -> Table:
+        """With the rows for which this is true."""
+        columns = [
+            Column(each.name, list(compress(each, kept)), each.unit) for each in self.columns
+        ]
+        return replace(self, columns=columns, lines=array("q", compress(self.lines, kept)))
 
     def where(self, condition: Condition) -> Table:
-        cells, passes = self.named(condition.column, "where"), _test(condition)
-        return self.only([row for row, cell in enumerate(cells) if passes(cell)])
+        wanted = {word(each) for each in (condition.values, *condition.values.split(","))}
+
+        @lru_cache(maxsize=4096)
+        def passes(cell: Cell) -> bool:
+            return any(matching(each, [word(cell)]) for each in wanted) == condition.keep
+
+        return self.only(list(map(passes, self.named(condition.column, "where"))))
 
     def find(self, name: str) -> Column | None:
         return next((each for each in self.columns if normal(each.name) == normal(name)), None)
@@ -162,16 +180,6 @@ def _without_summary(table: Table, rows: Iterator[Row]) -> Iterator[list[Row]]:
     yield held
 
 
-def _test(condition: Condition) -> Callable[[Cell], bool]:
-    wanted = {word(each) for each in (condition.values, *condition.values.split(","))}
-
-    @lru_cache(maxsize=4096)
-    def passes(cell: Cell) -> bool:
-        return any(matching(each, [word(cell)]) for each in wanted) == condition.keep
-
-    return passes
-
-
 def read_table(path: Path, options: FieldOptions) -> Table:
     ways, notes = readings(path, options.encoding, options.sheet)
     wanted = {
@@ -184,20 +192,18 @@ def read_table(path: Path, options: FieldOptions) -> Table:
         notes.append(f"skipped {counted(header.above, 'row')} above the header")
     if not filled(header.cells):
         notes.append("the table has no header, so its columns are called 'column 1' and so on")
-    tests = [(table.columns.index(table.named(c.column, "where")), _test(c)) for c in options.where]
-    read = 0
     for rows in _without_summary(table, _body(table, header)):
-        read += len(rows)
-        for at, passes in tests:
-            rows = [row for row in rows if passes(row[1][at])]
         table.lines.extend(line for line, _ in rows)
         by_column = zip(*(cells for _, cells in rows), strict=True)
         for column, cells in zip(table.columns, by_column, strict=False):
             column.extend(cells)
-    if tests:
+    read = len(table.lines)
+    for condition in options.where:
+        table = table.where(condition)
+    if options.where:
         if read and not table.lines:
             raise table.refusal("--where keeps no row")
         notes.append(f"--where kept {len(table.lines):,} of {counted(read, 'row')}")
-    unnamed = {id(c) for c, cell in zip(table.columns, header.cells, strict=True) if cell == ""}
-    table.columns = [c for c in table.columns if id(c) not in unnamed or c.kind != "empty"]
+    named = zip(table.columns, header.cells, strict=True)
+    table.columns = [column for column, name in named if name != "" or column.kind != "empty"]
     return table

@@ -39,12 +39,12 @@ class Axis:
 
 def _numeric(table: Table, columns: Sequence[Column], options: FieldOptions) -> Axis:
     sizes = [column.unit or 1 for column in columns]
-    values = read_numbers(table, columns, options.decimal, UNFINISHED)
+    values = read_numbers(table, columns, UNFINISHED)
     if is_unix := columns[0].unix_unit is not None:
         for column, each in zip(columns[1:], values[1:], strict=True):
             none = (each <= 0) | (each * sizes[0] > 2.5e11) | (each == 2**31 - 1)
-            for row in np.flatnonzero(none)[:1]:
-                _say_no_end(table, column, column[row])
+            if none.any():
+                _say_no_end(table, column, column[none.argmax()])
             each[none] = np.nan
 
     def read(value: object) -> float:
@@ -117,13 +117,12 @@ def _dated(table: Table, columns: Sequence[Column], options: FieldOptions) -> Ax
     (calendar, values), *rivals = found
     for rival, others in rivals:
         for column, ours, theirs in zip(columns, values, others, strict=True):
-            for row in np.flatnonzero(np.abs(ours - theirs) > 0)[:1]:
-                cause = (
-                    f"{quoted(column[row])} can be read in two ways, and no other date settles it"
-                )
+            if (differ := np.abs(ours - theirs) > 0).any():
+                cause = "can be read in two ways, and no other date settles it"
                 ways = f"--date-order {calendar.order} or --date-order {rival.order}"
                 orders = ((("date_order", each.order),) for each in (calendar, rival))
-                raise Unsettled(table.error(row, column, f"{cause}; give {ways}"), *orders)
+                refusal = table.bad_cell(differ.argmax(), column, f"{cause}; give {ways}")
+                raise Unsettled(refusal, *orders)
     zoned = True in calendar.first
     if False in calendar.first and not options.timezone:
         if zoned:
@@ -155,8 +154,9 @@ def read_times(table: Table, columns: Sequence[Column], options: FieldOptions) -
         return Axis([np.empty(0)] * len(columns), _either(options), "{:.10g} s".format)
     numeric = columns[0].kind == "number" and columns[0].unit
     axis = (_numeric if numeric else _dated)(table, columns, options)
-    for row in np.flatnonzero(np.isnan(axis.columns[0]))[:1]:
-        way = typed("where", f"{(columns[0].parts or columns)[0].name}!={columns[0][row]}")
+    if (missing := np.isnan(axis.columns[0])).any():
+        row = missing.argmax()
+        way = typed("where", f"{columns[0].source.name}!={columns[0][row]}")
         raise table.error(row, columns[0], f"a row needs a time here; drop such rows with {way}")
     for column, end in zip(columns[1:], axis.columns[1:], strict=True):
         early = end < axis.columns[0]
@@ -169,7 +169,8 @@ def read_times(table: Table, columns: Sequence[Column], options: FieldOptions) -
                 "an end that is earlier in the day than its start is on the next day"
             )
             end[early] += 24 * units.HOUR
-        for row in np.flatnonzero(end < axis.columns[0])[:1]:
+        if (early := end < axis.columns[0]).any():
+            row = early.argmax()
             raise table.bad_cell(row, column, f"is before the start, {quoted(columns[0][row])}")
     return axis
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import importlib
-import pkgutil
 from functools import cache
+from importlib import import_module
 
+from loopbed_analysis.field import SHAPE_NAMES
 from loopbed_analysis.field.layout.layout import Shape
 
 
 @cache
 def all_shapes() -> list[Shape]:
     """By rank."""
-    names = (f"{__name__}.{each.name}" for each in pkgutil.iter_modules(__path__))
-    return sorted((importlib.import_module(name).SHAPE for name in names), key=lambda s: s.rank)
+    modules = (import_module(f"{__name__}.{name.replace('-', '_')}") for name in SHAPE_NAMES)
+    return sorted((module.SHAPE for module in modules), key=lambda shape: shape.rank)

@@ -54,7 +54,7 @@ def _doubt_without_units(layout: Layout, age: Floats, censored: Flags, why: str)
     if rising and "unit" not in layout.roles:
         if layout.roles["duration"].has(names.CUMULATIVE):
             layout.doubt_shape(why)
-        layout.table.notes.append("if the times are the ages of one unit, give --shape ages")
+        layout.note("if the times are the ages of one unit, give --shape ages")
 
 
 def are_ages(layout: Layout, age: Floats, censored: Flags) -> bool:
@@ -84,12 +84,12 @@ def are_ages(layout: Layout, age: Floats, censored: Flags) -> bool:
 def from_ages(layout: Layout, age: Floats, censored: Flags) -> Observations:
     table, column, unit = layout.table, layout.first("duration", "end"), read_units(layout)
     assert column
-    for row in np.flatnonzero(np.isnan(age))[:1]:
-        raise table.error(row, column, "a row needs an age")
+    table.refuse_rows(np.isnan(age), column, "a row needs an age")
     evidence = _evidence(unit, age, censored)
     layout.is_odd |= not evidence or evidence[0] > 0.05
     order, last = _by_age(unit, age, censored)
-    for row in order[censored[order] & ~last][:1]:
+    if (early := censored[order] & ~last).any():
+        row = order[early][0]
         cause = "ends the unit's observation, yet another row has it older; if each row is"
         raise table.bad_cell(row, column, f"{cause} a duration of its own, give --shape lives")
     age, censored = age[order], censored[order]

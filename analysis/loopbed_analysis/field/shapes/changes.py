@@ -6,6 +6,7 @@ import numpy as np
 
 from loopbed_analysis.field.building.history import cadence
 from loopbed_analysis.field.building.states import from_states, read_rows
+from loopbed_analysis.field.layout.comparing import steps_within
 from loopbed_analysis.field.layout.layout import MARKS, Layout, Shape
 from loopbed_analysis.field.layout.marks import tells_states
 from loopbed_analysis.field.reading.column import Column
@@ -27,13 +28,9 @@ def _claims(layout: Layout) -> bool:
 
 def _take_turns(states: Column, times: Column, units: Column | None) -> bool:
     """Whether each unit's states alternate."""
-    unit = np.array(
-        [values.word(cell) for cell in units.head] if units else [""] * len(times.rough)
-    )
-    order = np.lexsort((times.rough, unit))
-    state, unit = np.array([values.word(cell) for cell in states.head])[order], unit[order]
-    changed = (state[1:] != state[:-1])[unit[1:] == unit[:-1]]
-    return len(changed) >= 6 and bool(changed.all())
+    _, codes = np.unique([values.word(cell) for cell in states.head], return_inverse=True)
+    steps = steps_within(units, codes, times)
+    return len(steps) >= 6 and bool(steps.all())
 
 
 def _adapt(layout: Layout) -> None:
@@ -52,7 +49,7 @@ def _records(layout: Layout) -> Observations:
     if step:
         # Unlike a change, a check says nothing of the time beyond the next one that was due.
         rows.end[rows.last] = rows.start[rows.last] + step
-        layout.table.notes.append(
+        layout.note(
             f"took the rows for checks every {format_duration(step)}, "
             "and each unit to be watched from its first to its last"
         )

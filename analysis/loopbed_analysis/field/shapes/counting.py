@@ -39,17 +39,17 @@ def _adapt(layout: Layout) -> None:
 def _records(layout: Layout) -> Observations:
     table, roles, mark = layout.table, layout.roles, layout.mark
     assert mark
-    start, end = (read_lengths(table, roles[r], layout.options.decimal) for r in ("start", "end"))
-    for row in np.flatnonzero(~(start <= end))[:1]:
-        raise table.error(row, roles["end"], "needs a time that is not before the row's start")
+    start, end = (read_lengths(table, roles[r]) for r in ("start", "end"))
+    cause = "needs a time that is not before the row's start"
+    table.refuse_rows(~(start <= end), roles["end"], cause)
     unit = read_units(layout) if "unit" in roles else np.arange(len(start))
     order = np.lexsort((end, start, unit))
     censored = read_outcomes(layout, mark)[order] == Outcome.CENSORED
     unit, start, end = unit[order], start[order], end[order]
     first = np.diff(unit, prepend=-1) != 0
-    for row in order[~first & (start < np.roll(end, 1))][:1]:
+    if (overlaps := ~first & (start < np.roll(end, 1))).any():
         cause = f"is before the end of another row of its {quoted(roles['unit'].name)}"
-        raise table.bad_cell(row, roles["start"], cause)
+        raise table.bad_cell(order[overlaps][0], roles["start"], cause)
     # A unit's age counts from 0, and anew from each failure.
     renewed = first | ~np.roll(censored, 1)
     latest = np.maximum.accumulate(np.where(renewed, np.arange(len(unit)), 0))

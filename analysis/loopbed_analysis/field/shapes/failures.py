@@ -16,6 +16,7 @@ from loopbed_analysis.field.building.history import (
     read_window,
 )
 from loopbed_analysis.field.building.spans import read_spans
+from loopbed_analysis.field.layout.comparing import steps_within
 from loopbed_analysis.field.layout.joining import is_day
 from loopbed_analysis.field.layout.layout import Layout, Shape
 from loopbed_analysis.field.layout.moments import is_installation, is_moment
@@ -39,15 +40,13 @@ def _adapt(layout: Layout) -> None:
 
 def _alternates(layout: Layout, column: Column) -> bool:
     """Whether one kind of cell is in every other row of each unit, as `down` would be."""
-    unit, times = layout.roles.get("unit"), layout.roles["start"].rough
-    units = list(map(normal, unit.head)) if unit else [""] * len(times)
+    unit, times = layout.roles.get("unit"), layout.roles["start"]
+    units = list(map(normal, unit.head)) if unit else [""] * len(times.head)
     kinds = [normal(cell) for cell in column.head]
     if column.kind == "text":
         kinds = [re.sub(r"[\d.]+", "", k.replace(u, "")) for k, u in zip(kinds, units, strict=True)]
-    order = np.lexsort((times, np.array(units)))
-    same_unit = np.array(units)[order][1:] == np.array(units)[order][:-1]
     for kind, _ in Counter(kinds).most_common(2):
-        changes = np.diff(np.array(kinds)[order] == kind)[same_unit]
+        changes = steps_within(unit, np.array(kinds) == kind, times)
         if len(changes) >= 6 and changes.mean() >= 0.9:
             return True
     return False
@@ -85,7 +84,7 @@ def _records(layout: Layout) -> Observations:
         )
     rows = for_each_unit(layout, Outages(unit, start, start))
     seen = over_whole_window(layout, rows, read_window(layout, axis, start))
-    layout.table.notes.append("no column gives an end or a length, so repairs take no time")
+    layout.note("no column gives an end or a length, so repairs take no time")
     return Observations(seen.up)
 
 

@@ -47,7 +47,7 @@ def _records(layout: Layout) -> Observations:
     inside = (begin <= until) & (end >= since)
     if not inside.all():
         table.notes.append(f"skipped {counted((~inside).sum(), 'row')} outside the window")
-    counts = read_counts(table, layout.roles.get("count"), layout.options.decimal) * inside
+    counts = read_counts(table, layout.roles.get("count")) * inside
     worked = np.where(rows.censored, end, np.fmax(rows.dates.get("lower", end), start))
     upper = np.where(rows.censored | (end > until), np.inf, end - start)
     return Observations(Sample.of(np.minimum(worked, until) - start, upper, counts, begin - start))

@@ -110,11 +110,11 @@ def _sample(layout: Layout, lower: Floats, upper: Floats, counts: Floats) -> Sam
 
 def _side_by_side(layout: Layout) -> Observations:
     """Times of failure in one column, and censored times in another."""
-    table, decimal, roles = layout.table, layout.options.decimal, layout.roles
+    table, roles = layout.table, layout.roles
     if other := layout.first("entry", "repair"):
         raise table.refusal(f"beside {quoted(other.name)}, the times must stand in one column")
     columns = roles["duration"], roles["censored"]
-    failed, others = (read_lengths(table, each, decimal, values.NO_VALUE) for each in columns)
+    failed, others = (read_lengths(table, each, values.NO_VALUE) for each in columns)
     if layout.units_repeat:
         layout.doubt_shape(f"a {quoted(roles['unit'].name)} has several rows, as with rising ages")
     # Two lists start at the top and name no units. Otherwise a row is one unit.
@@ -125,7 +125,7 @@ def _side_by_side(layout: Layout) -> Observations:
     else:
         others[~np.isnan(failed)] = np.nan
     times = np.append(failed, others)
-    counts, given = np.tile(read_counts(table, roles.get("count"), decimal), 2), ~np.isnan(times)
+    counts, given = np.tile(read_counts(table, roles.get("count")), 2), ~np.isnan(times)
     censored = np.arange(len(times)) >= len(table.lines)
     return Observations(Sample.of_times(times[given], censored[given], counts[given]))
 
@@ -142,7 +142,7 @@ def _records(layout: Layout) -> Observations:
     if holds_censored_times(layout):
         return _side_by_side(layout)
     table, roles = layout.table, layout.roles
-    counts = read_counts(table, roles.get("count"), layout.options.decimal)
+    counts = read_counts(table, roles.get("count"))
     role = next(role for role in ("lower", "duration", "repair") if role in roles)
     if layout.first("lower", "upper"):
         if not {"lower", "upper"} <= set(roles) or (

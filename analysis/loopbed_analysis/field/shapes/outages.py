@@ -80,7 +80,7 @@ def _suspects(layout: Layout, column: Column) -> str:
 
 
 def _ask_to_drop(layout: Layout, column: Column, row: int, why: str) -> Unsettled:
-    name = (column.parts or [column])[0].name
+    name = column.source.name
     drop, keep = f"{name}!={column[row]}", f"{name}=*"
     ways = f"give {typed('where', drop)} to drop such rows, or {typed('where', keep)} to keep all"
     refusal = layout.table.error(row, column, f"{why}; {ways}")
@@ -118,7 +118,7 @@ def _check_zeros(layout: Layout, rows: Outages) -> None:
         raise _ask_to_drop(layout, length, int(zeros.argmax()), why)
     if are_many:  # they may be short outages that were rounded down
         layout.is_odd = True
-        layout.table.notes.append(f"{why}; if those are no outages, drop them with --where")
+        layout.note(f"{why}; if those are no outages, drop them with --where")
 
 
 def _records(layout: Layout) -> Observations:
@@ -126,9 +126,9 @@ def _records(layout: Layout) -> Observations:
     is_open = is_open | np.isnan(end)
     if mark := layout.mark:
         is_open = read_open(layout, mark, is_open)
-        for row in np.flatnonzero(np.isnan(end) & ~is_open)[:1]:
-            last = layout.length or layout.roles["end"]
-            way = typed("where", f"{(last.parts or [last])[0].name}!={last[row]}")
+        if (unended := np.isnan(end) & ~is_open).any():
+            row, last = unended.argmax(), layout.length or layout.roles["end"]
+            way = typed("where", f"{last.source.name}!={last[row]}")
             cause = f"is over, but has no end; fill it in, or drop such rows with {way}"
             raise layout.table.bad_cell(row, mark, cause)
     window = read_window(layout, axis, np.append(start, end))

@@ -41,7 +41,7 @@ def _records(layout: Layout) -> Observations:
     if gaps > 0.2 * whole or overlaps > 0.05 * whole:
         layout.doubt_shape("read as periods, a unit's rows leave gaps, or overlap")
     if gaps:
-        layout.table.notes.append(f"took {format_duration(gaps)} that no period covers as up")
+        layout.note(f"took {format_duration(gaps)} that no period covers as up")
     return from_states(layout, rows, "up" if layout.length else "unwatched", cut_off=False)
 
 
