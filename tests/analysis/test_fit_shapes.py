@@ -37,6 +37,7 @@ WATCHED = "Installed,{},End,Failed // 2019-01-01,2020-01-01,2020-01-03,1 // "
 WATCHED += "2020-01-01,2020-01-01,2020-01-04,0"
 FOUND = "Installed,Last OK,Found failed // 2020-01-01,,2020-01-02 // 2020-01-01,2020-01-02,"
 GOING = "Start,Progress,Duration // 2025-04-01,Sorted,2h // 2025-04-02,Outstanding,3h"
+BARE_HOURS = "A,B (h),C (h) // a,100,103 // b,250,255 // a,610,612 // b,800,807 // a,930,936"
 STALE = "host,start (h),end (h) // a,1, // a,10,11 // a,20,21"
 TYPED = "From,To,A,B // 2025-01-01,2025-01-01,8.30,9.45 // 2025-01-02,2025-01-02,9.15,10.00"
 BARE = " // ".join(
@@ -132,11 +133,21 @@ def test_what_is_read(table, options, up, down):
         (DAILY, "--shape outages", "have a length of 0"),
         (STALE, "--shape outages", "still open, so 2 later outages.*--where 'end \\(h\\)!='"),
         ("hours,load_ok // 1,1 // 2,0 // 3,1", "", "event=load_ok"),
+        (
+            "hours,pressure test // 1,leak // 9,tight // 4,leak // 7,tight",
+            "",
+            "event=pressure test",
+        ),
+        ("hours,Lot // 1,bad // 9,good // 4,bad // 7,good", "", "event=Lot"),
+        ("hours,lot failures // 1,2 // 2,5 // 3,9 // 4,11 // 5,17", "", "'lot failures' holds"),
+        ("90,1 // 40,0 // 75,1 // 20,1 // 66,0 // 35,1", "--time-unit h", "event=column 2"),
+        (BARE_HOURS, "", "start=B .h.,end=C .h.,unit=A"),
+        ("A,B,C // 900,2.5,oak // 340,1.5,elm // 75,4,ash // 610,3,oak", "", "duration=A,repair=B"),
         ("hours,Vendor // 1,a // 9,b // 9,b // 4,a", "", "event=Vendor"),
         ("life,flag // 1,1 // 2,0", "--columns duration=life --time-unit h", "censored=flag"),
         ("model,pump hours,low,high // a,9000,1,2 // b,7000,2,4", "--time-unit h", "'pump hours'"),
         (TYPED, "", "'A' holds times of day.*start=From\\+A,end=To\\+B"),
-        ("1736121600,host,UP // 1736125200,host,DOWN // 1736128800,host,UP", "", "no header"),
+        ("1736121600,host,1 // 1736125200,host,0 // 1736128800,host,1", "", "no header"),
         ("failed on // 2025-01-08 // 2025-01-08 // 2025-02-01", "", "--population"),
         ("a;2025-01-06;2025-01-07 // b;2025-01-09;2025-01-11", "", "no header.*unit=column 1"),
         (CLOCKED, "", "could be times on one clock.*start=Failure time"),
@@ -162,6 +173,16 @@ def test_what_is_read(table, options, up, down):
 def test_what_is_questioned(table, options, words):
     with pytest.raises(loopbed.InputError, match=f"(?s){words}"):
         fit(table, options)
+
+
+def test_a_log_of_unix_times_needs_no_header():
+    log = "1736121600,host,UP // 1736125200,host,DOWN // 1736132400,host,UP"
+    assert in_hours(fit(log))["down"] == pytest.approx((1, 0, 2))
+
+
+def test_a_row_of_numbers_is_a_header_if_the_options_name_them():
+    result = fit("0,1 // 10,1 // 30,0", "--columns duration=0,event=1 --time-unit h")
+    assert in_hours(result) == {"up": pytest.approx((1, 1, 40))}
 
 
 def test_the_first_note_gives_the_shape_and_the_roles():

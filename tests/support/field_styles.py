@@ -36,6 +36,8 @@ LIVES = [
 AGES = {0: [140, 395, 520, 700], 1: [260, 610, 730], 2: [90, 310, 455, 640, 690], 3: [720]}
 #: The last age at which units worked, the first at which they had failed, and how many.
 INSPECTIONS = [(0, 200, 3), (200, 500, 6), (500, 1000, 9), (1000, 2000, 4), (2000, None, 41)]
+#: An age, the units that failed at it, and those that were withdrawn.
+LIFE_TABLE = [(150, 2, 0), (400, 5, 1), (650, 3, 7), (900, 0, 4), (1400, 6, 2), (2000, 1, 19)]
 NAMES = ["web-1", "db-1", "web-2", "db-2"]
 
 
@@ -120,7 +122,15 @@ def inspected(grouped=True):
     return History(rows, {"up": (22, 41, mean * HOUR)})
 
 
+def life_table():
+    rows = [{"yes": True, "t": t, "failed": f, "left": s} for t, f, s in LIFE_TABLE]
+    ended = [t * HOUR for t, failed, _ in LIFE_TABLE for _ in range(failed)]
+    censored = [t * HOUR for t, _, left in LIFE_TABLE for _ in range(left)]
+    return History(rows, {"up": figures(ended, censored)})
+
+
 HISTORIES = {
+    "life table": life_table,
     "outages": logged,
     "outages, one open": lambda: logged(last_open=True),
     "failures": lambda: logged(instant=True),

@@ -12,9 +12,11 @@ TABLES = {
     "outages": [
         ("outages", "{unit}", "{start}", "{end}"),
         ("outages", "{unit}", "{start}", "{min} @(min)"),
+        ("outages", "{unit}", "{t0}", "{t1}"),
+        ("outages", "{unit}", "{start:%Y%m%d%H%M}", "{end:%Y%m%d%H%M}"),
         ("outages, one open", "{u}", "{start}", "<{end}|>"),
     ],
-    "changes": [("changes", "{unit}", "{start}", _STATES)],
+    "changes": [("changes", "{unit}", "{start}/{t0}", _STATES)],
     "periods": [
         ("periods", "{unit}", "{start}", "{end}", _STATES),
         ("periods", "{unit}", "{start}", "{s} @(s)", _STATES),
@@ -27,6 +29,7 @@ TABLES = {
         ("hours, odd", "{t} @(h)", _ENDS),
         ("hours, grouped", "{t} @(h)", _ENDS, "{n}"),
         ("hours, late, odd", "{entry} @(h)", "{t} @(h)", _ENDS),
+        ("life table", "{t} @(h)", "{failed}", "{left}"),
         ("inspections", "{low} @(h)", "{high} @(h)", "{n}"),
     ],
 }

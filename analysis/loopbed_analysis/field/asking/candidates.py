@@ -7,19 +7,20 @@ badly, and where a column that is in doubt gets no role.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from loopbed_analysis.field.layout.comparing import gaps
+from loopbed_analysis.field.layout.comparing import follows, gaps
 from loopbed_analysis.field.layout.joining import could_be_times_of_day, is_day, join
 from loopbed_analysis.field.layout.layout import MARKS, TIMES, Layout, Shape, Unclear
-from loopbed_analysis.field.layout.moments import is_moment
+from loopbed_analysis.field.layout.moments import could_be_moment
 from loopbed_analysis.field.layout.unused import is_described, is_numbering
 from loopbed_analysis.field.options import NO_COLUMN, More
 from loopbed_analysis.field.reading.column import Column, with_parts
-from loopbed_analysis.field.words import values
+from loopbed_analysis.field.words import names, values
+from loopbed_core.laws.plain import Floats
 
 _MOST_COLUMNS, _MOST_VALUES, _MOST_PARTIAL = 6, 6, 400
 #: The cost of going against a column's name, and of leaving out one that is in doubt.
@@ -45,10 +46,13 @@ def _has_few_values(column: Column) -> bool:
 def _cost_of_time(column: Column, role: str, shape: Shape, has_dates: bool) -> float | None:
     if role in ("start", "end") or (shape.has_window and has_dates):
         if has_dates:
-            return 0.0 if is_moment(column) else None
+            return 0.0 if could_be_moment(column) else None
         is_time, cost = column.kind == "number", 0.5
     else:
-        is_time, cost = column.kind in ("number", "length", "clock") and not is_moment(column), 0.0
+        is_time, cost = (
+            column.kind in ("number", "length", "clock") and not could_be_moment(column),
+            0.0,
+        )
     if not is_time or column.is_flag or is_numbering(column):
         return None
     is_coarse = len(column.words) < min(len(column.head) / 2, 8)
@@ -71,7 +75,9 @@ def _cost_by_cells(column: Column, role: str, shape: Shape, has_dates: bool) -> 
             return None
         is_odd = np.median(column.numbers) > 100 or len(column.words) < 3
         return 1.5 if is_odd else 0.6 if column.numbers.min() > 4 else -0.1
-    is_name = (column.kind == "text" or column.is_whole) and not (column.unit or is_moment(column))
+    is_name = (column.kind == "text" or column.is_whole) and not (
+        column.unit or could_be_moment(column)
+    )
     if not is_name or len(column.words) < 2 <= len(column.head):
         return None
     cost = 2.0 if column.is_flag else 0.5 if column.is_whole else 0.0
@@ -87,12 +93,38 @@ def _splits(mark: Column) -> Iterator[tuple[float, More]]:
     calm = values.NO_VALUE | values.SURVIVED | values.UP | {"0"}
     if likely := [word for word in words if word in calm or values.NO_MODE.search(word)]:
         yield 0.0, tuple(("censored", word) for word in likely)
-    cost = 1.6 if likely else 0.1
+    cost = 1.6 if likely else 1.0
     for word in words:
         yield cost, (("censored", word),)
         yield cost + 0.3, (("failed", word),)
     for pair in itertools.combinations(words, 2) if len(words) > 3 else ():
         yield cost + 1.0, tuple(("failed", word) for word in pair)
+
+
+def _are_tallied(roles: Collection[str]) -> bool:
+    """Whether they are those of a life table, in which both marks count units."""
+    return "event" in roles and "censored" in roles
+
+
+def _are_plain(*columns: Column) -> bool:
+    return all(each.kind == "number" and not could_be_moment(each) for each in columns)
+
+
+def _median(numbers: Floats) -> float:
+    known = numbers[~np.isnan(numbers)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def _bonus(roles: dict[str, Column], shape: Shape) -> float:
+    """For plain numbers by which repairs would be brief, as they mostly are."""
+    start, end = roles.get("start"), roles.get("end")
+    if shape.is_log and start and end and _are_plain(start, end) and follows(end, start):
+        down, whole = _median(end.rough - start.rough), float(np.ptp(start.numbers))
+    elif "duration" in roles and "repair" in roles:
+        down, whole = (_median(roles[role].rough) for role in ("repair", "duration"))
+    else:
+        return 0.0
+    return _LEFT_OUT if down < 0.1 * whole else 0.0
 
 
 def _family(role: str) -> str:
@@ -111,8 +143,11 @@ class Candidates:
             for day, clock in itertools.product(self.found, self.doubted)
             if is_day(day) and could_be_times_of_day(clock) and not _has_few_values(clock)
         ]
-        self.is_time_in_doubt = any(is_moment(each) or each.unit for each in self.doubted)
-        self.has_dates = any(map(is_moment, self.columns))
+        self.is_time_in_doubt = any(could_be_moment(each) or each.unit for each in self.doubted)
+        # A unit in its name shows that a column holds times, but not which.
+        length = layout.roles.get("duration")
+        self.is_length_guessed = bool(length and not length.has(*names.DURATION))
+        self.has_dates = any(map(could_be_moment, self.columns))
 
     def _cost(self, column: Column, role: str, shape: Shape) -> float | None:
         found = self.found.get(column)
@@ -127,6 +162,8 @@ class Candidates:
             return cost + (0.3 if found else 0.0)
         if found in TIMES and role in TIMES and self.is_time_in_doubt:
             return cost + _LEFT_OUT
+        if found == "duration" and role in ("start", "end") and self.is_length_guessed:
+            return cost
         is_against = found or (is_described(column) and not column.parts and role != "unit")
         return cost + (_AGAINST_NAME if is_against else 0.0)
 
@@ -149,7 +186,7 @@ class Candidates:
         if column not in self.doubted and (is_idle or is_text or column.parts):
             return 0.0
         is_measure = column.kind == "number" and not (column.unit or _has_few_values(column))
-        return _LEFT_OUT / 2 if is_measure and not is_moment(column) else _LEFT_OUT
+        return _LEFT_OUT / 2 if is_measure and not could_be_moment(column) else _LEFT_OUT
 
     def _meanings(self, role: str, mark: Column) -> Iterator[tuple[float, str, More]]:
         """Each is a cost, the mark's role, and the options that say what its values mean."""
@@ -176,11 +213,14 @@ class Candidates:
         extras: list[str] = [role for role in ("count", "entry", "lower") if role in shape.extras]
         if mark in shape.extras and not set(form) & set(MARKS):
             extras.insert(0, mark)
+        if _are_tallied(form):
+            extras = []
         if shape.by_unit:
             extras.append("unit")
         partial: list[tuple[float, dict[str, Column]]] = [(0.0, {})]
         for role in (*form, *extras):
-            fitting = self._columns_for(role, shape)
+            is_count = role in MARKS and _are_tallied(form)
+            fitting = self._columns_for("count" if is_count else role, shape)
             grown = [
                 (cost + more, roles | {role: column})
                 for cost, roles in partial
@@ -198,7 +238,9 @@ class Candidates:
                 used = with_parts(roles.values())
                 left = [c for c in self.columns if c not in used and c.source not in used]
                 cost += sum(self._cost_of_leaving(column, shape) for column in left)
-                role = next((each for each in roles if each in MARKS), None)
+                cost -= _bonus(roles, shape)
+                marks = [] if _are_tallied(roles) else [r for r in roles if r in MARKS]
+                role = marks[0] if marks else None
                 if not role:
                     yield Candidate(shape, roles, (), cost)
                 for more, own, words in self._meanings(role, roles[role]) if role else ():

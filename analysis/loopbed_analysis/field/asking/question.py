@@ -79,6 +79,7 @@ class Question:
         self.candidates = Candidates(doubt)
         times = [doubt.layout.roles[role] for role in TIMES if role in doubt.layout.roles]
         are_sure = times and not any(each in doubt.columns for each in times)
+        are_sure = are_sure and not self.candidates.is_length_guessed
         is_dated = "start" in doubt.layout.roles
         self.unclaimed = _OTHER_SHAPE if are_sure and not is_dated else _UNCLAIMED
         self.refusal: InputError | None = None

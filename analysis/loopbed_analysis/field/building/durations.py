@@ -115,9 +115,9 @@ def signs_of_survivors(layout: Layout, column: Column) -> str:
         return ""
     may_be_remarks = column.words & values.NO_UNIT or not column.has(*names.UNIT)
     says_failed = column.words & values.FAILED - values.vague(column.words) - {"f"}
-    if (may_be_remarks and remarks(column, values.SURVIVAL)) or (
-        says_failed and len(column.words) > 1
-    ):
+    says_both = column.words & values.UP and column.words & values.DOWN
+    says_survived = may_be_remarks and remarks(column, values.SURVIVAL)
+    if says_survived or says_both or (says_failed and len(column.words) > 1):
         return few_values(column)
     of_failures = column.has(names.FAILURE, *names.REPAIR) and not column.unit
     return "values in some rows" if of_failures and any(gaps(column)) else ""

@@ -10,13 +10,18 @@ from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.words import names
 
 
-def is_moment(column: Column) -> bool:
-    """Whether it holds dates, in any spelling."""
+def could_be_moment(column: Column) -> bool:
+    """Whether it holds dates, or numbers that spell them: Unix times, or `20250131`."""
     if column.kind != "number":
         return column.kind == "date"
+    is_coded = bool(column.unix_unit) or column.is_compact_dates
+    return is_coded and not column.has(names.IDENTIFIER, names.SPAN)
+
+
+def is_moment(column: Column) -> bool:
+    """Such numbers could be anything, so they need a name that agrees."""
     named = column.has(names.WHEN, names.INSTALLED, *names.START, *names.END)
-    coded = bool(column.unix_unit) or column.is_compact_dates
-    return named and coded and not column.has(names.IDENTIFIER, names.SPAN)
+    return could_be_moment(column) and (named or column.kind == "date")
 
 
 def is_installation(column: Column) -> bool:
@@ -49,7 +54,7 @@ def _in_service(dates: list[Column]) -> bool:
     return len(others) < len(dates) and not began
 
 
-def _by_cells(layout: Layout, dates: list[Column]) -> None:
+def moments_by_cells(layout: Layout, dates: list[Column]) -> None:
     """Of dates with unknown names, one is a start, and a later one is an end."""
     left = [c for c in dates if c in layout.free and not c.has(names.INSTALLED, *names.END)]
     if layout.is_open("start") and len(left) <= (1 if "end" in layout.roles else 2):
@@ -97,7 +102,7 @@ def find_moments(layout: Layout) -> None:
         layout.pick("end", names.END, list(filter(_is_end, dates)), same_times)
     if start:
         layout.pick("end", [names.RETIRED], dates)
-    _by_cells(layout, [column for column in dates if column.sample])
+    moments_by_cells(layout, [column for column in dates if column.sample])
     _stop_comes_first(layout)
     # Plain numbers are times only under the plainest names. So are dates that cannot be read.
     plain = [c for c in layout.free if not c.sample or re.search("[0-9]", str(c.sample[0]))]

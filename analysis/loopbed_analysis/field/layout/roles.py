@@ -14,9 +14,14 @@ from loopbed_analysis.field.layout.joining import (
     join_units,
     spell_serial_dates,
 )
-from loopbed_analysis.field.layout.layout import Layout, Shape, Test
+from loopbed_analysis.field.layout.layout import TIMES, Layout, Shape, Test
 from loopbed_analysis.field.layout.marks import words_by_gap
-from loopbed_analysis.field.layout.moments import find_moments, is_moment
+from loopbed_analysis.field.layout.moments import (
+    could_be_moment,
+    find_moments,
+    is_moment,
+    moments_by_cells,
+)
 from loopbed_analysis.field.layout.splitting import split_ranges
 from loopbed_analysis.field.options import FieldOptions
 from loopbed_analysis.field.reading.column import Column
@@ -206,4 +211,6 @@ def find_roles(table: Table, options: FieldOptions, shape: Shape | None) -> Layo
     wants_length = "end" not in layout.roles or (shape and shape.forms[0] == ("duration",))
     if (wants_length or "start" not in layout.roles) and not layout.first("lower", "upper"):
         _find_lengths(layout)
+    if not layout.first(*TIMES):
+        moments_by_cells(layout, list(filter(could_be_moment, layout.free)))
     return layout

@@ -15,7 +15,7 @@ from loopbed_analysis.field.layout import comparing
 from loopbed_analysis.field.layout.joining import could_be_times_of_day, is_day
 from loopbed_analysis.field.layout.layout import MARKS, Layout
 from loopbed_analysis.field.layout.marks import marks_gaps, said
-from loopbed_analysis.field.layout.moments import is_moment
+from loopbed_analysis.field.layout.moments import could_be_moment, is_moment
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.words import names, values
 from loopbed_analysis.field.words.text import listed, normal
@@ -184,7 +184,8 @@ def is_numbering(column: Column) -> bool:
     steps = np.diff(numbers)
     if len(steps) < 2 or not column.is_whole or column.unit:
         return False
-    return bool((steps == 1).all() or ((steps > 0).all() and numbers[-1] < 1.1 * numbers[0]))
+    has_gaps = (steps > 0).all() and numbers[-1] < 1.1 * numbers[0] and not could_be_moment(column)
+    return bool((steps == 1).all() or has_gaps)
 
 
 def _could_be_states(layout: Layout, column: Column, is_coded: bool) -> bool:
@@ -239,6 +240,19 @@ def is_described(column: Column) -> bool:
     return column.has(names.TRAIT, names.HANDLING, names.IDENTIFIER, *names.UNIT)
 
 
+def _has_two_codes(column: Column) -> bool:
+    """Two words, or two numbers that are no measurements."""
+    is_code = column.kind == "text" or (column.is_whole and column.numbers.max() <= 2)
+    return is_code and len(column.words) == 2 and column.repeats
+
+
+def _runs_up(column: Column) -> bool:
+    """Whether it could be a running count of failures."""
+    steps = np.diff(column.numbers)
+    is_rising = len(steps) > 2 and (steps >= 0).all() and (steps > 0).mean() > 0.5
+    return column.is_whole and bool(is_rising)
+
+
 def _is_excused(layout: Layout, column: Column) -> bool:
     if column.has(names.STATUS) and column.is_whole and column.numbers.min() >= 400:
         return True  # errors of HTTP
@@ -251,6 +265,9 @@ def _is_excused(layout: Layout, column: Column) -> bool:
     if column.unit and not column.has(names.TRAIT, names.HANDLING):
         return False
     if not layout.mark and len(column.words) < 5 and column.has(names.FAILURE):
+        return False
+    could_mark = not layout.mark and (_has_two_codes(column) or _runs_up(column))
+    if could_mark and not column.has(names.ENDS_IN_TRAIT, *names.UNIT):
         return False
     rows = len(column.head)
     if column.has(names.GROUP) and column.is_whole:

@@ -79,7 +79,7 @@ def _candidates(
 
 
 def _has_no_header(head: list[Row]) -> bool:
-    """Whether the first row is like those below it, and has a date or a word that they have."""
+    """Whether the first row is like those below it, and has a date, their words, or no word."""
     if len(head) < 2 or len(head[0][1]) < 2:
         return False
     first, *others = ([kind_of(cell) for cell in cells[:100]] for _, cells in head)
@@ -91,7 +91,7 @@ def _has_no_header(head: list[Row]) -> bool:
     top, *below = (cells for _, cells in head)
     texts = (at for at, kind in enumerate(first) if kind == "text")
     comes_again = any(top[at] in row[at : at + 1] for at in texts for row in below)
-    is_data = "date" in first or ("number" in first and comes_again)
+    is_data = "date" in first or ("number" in first and (comes_again or "text" not in first))
     return is_data and is_alike(others[0]) and fmean(map(is_alike, others)) > 0.8
 
 
@@ -112,6 +112,14 @@ def _without_header(heads: list[tuple[Reading, list[Row]]]) -> Header | None:
     return None
 
 
+def _is_plain_list(rows: list[list[Cell]]) -> bool:
+    """Whether each line is one value. If all end in `,0` or `,1`, those are flags and no tenths."""
+    lines = [str(row[0]) for row in rows]
+    have_flags = len(lines) > 5 and {line[-2:] for line in lines} in ({",0", ",1"}, {",1", ",2"})
+    are_single = all(len(row) == 1 for row in rows)
+    return are_single and all(map(_LONE.fullmatch, lines)) and not have_flags
+
+
 def find_header(name: str, readings: list[Reading], wanted: Collection[str]) -> Header:
     """`wanted` holds the names that the options mention."""
     heads = [(reading, _head(reading)) for reading in readings]
@@ -124,10 +132,11 @@ def find_header(name: str, readings: list[Reading], wanted: Collection[str]) -> 
     # Spaces part the cells only of lines that nothing else parts, and that are no single values.
     if any(len(row) > 1 for row in rows[-3:]) or all(_has_values(row) for row in rows[1:]):
         heads = [pair for pair in heads if pair[0].separator != " "]
-    if all(len(row) == 1 and _LONE.fullmatch(str(row[0])) for row in rows):  # a plain list
+    if _is_plain_list(rows):
         title = "time" if kind_of(rows[0][0]) == "date" else "duration"
         return Header(reading, 0, [title], 0, chain(head, reading.rows))
-    if bare := _without_header(heads):
+    is_named = any(normal(cell) in wanted for _, head in heads if head for cell in head[0][1])
+    if not is_named and (bare := _without_header(heads)):
         return bare
     each = (list(_candidates(reading, head, wanted)) for reading, head in heads)
     best = [max(found, key=lambda pair: pair[0]) for found in each if found]

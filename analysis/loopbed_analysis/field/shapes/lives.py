@@ -171,7 +171,14 @@ def _records(layout: Layout) -> Observations:
 SHAPE = Shape(
     name="lives",
     row="a duration of its own",
-    forms=[("duration",), ("repair",), ("lower", "upper"), ("duration", "repair")],
+    forms=[
+        ("duration",),
+        ("repair",),
+        ("lower", "upper"),
+        ("duration", "repair"),
+        ("duration", "event", "censored"),
+        ("lower", "upper", "event", "censored"),
+    ],
     extras=(*MARKS, "count", "entry"),
     claims=_claims,
     rank=40,

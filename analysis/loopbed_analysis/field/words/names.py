@@ -202,6 +202,10 @@ TRAIT = _has(
     r"humidity|speed|rpm|size|capacity|cost|price|version|firmware|port|users|customers|percent|"
     r"material|lubricant|crew|kernel|http|race|[km]wh?"
 )
+#: A name is about its last word: `oil pressure` is a trait, and `pressure test` is none.
+ENDS_IN_TRAIT = re.compile(
+    rf"(?:{TRAIT.pattern}|{IDENTIFIER.pattern})(?: (?:{KIND.pattern}|name|code|number|no|nr))?$"
+)
 
 
 @dataclass(frozen=True)
