@@ -132,10 +132,10 @@ def find_header(name: str, readings: list[Reading], wanted: Collection[str]) -> 
     # Spaces part the cells only of lines that nothing else parts, and that are no single values.
     if any(len(row) > 1 for row in rows[-3:]) or all(_has_values(row) for row in rows[1:]):
         heads = [pair for pair in heads if pair[0].separator != " "]
-    if _is_plain_list(rows):
+    is_named = any(normal(cell) in wanted for _, head in heads if head for cell in head[0][1])
+    if not is_named and _is_plain_list(rows):
         title = "time" if kind_of(rows[0][0]) == "date" else "duration"
         return Header(reading, 0, [title], 0, chain(head, reading.rows))
-    is_named = any(normal(cell) in wanted for _, head in heads if head for cell in head[0][1])
     if not is_named and (bare := _without_header(heads)):
         return bare
     each = (list(_candidates(reading, head, wanted)) for reading, head in heads)
