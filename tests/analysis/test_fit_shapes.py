@@ -143,6 +143,8 @@ def test_what_is_read(table, options, up, down):
         ("90,1 // 40,0 // 75,1 // 20,1 // 66,0 // 35,1", "--time-unit h", "event=column 2"),
         (BARE_HOURS, "", "start=B .h.,end=C .h.,unit=A"),
         ("A,B,C // 900,2.5,oak // 340,1.5,elm // 75,4,ash // 610,3,oak", "", "duration=A,repair=B"),
+        ("hours // n/a // 340 // 515", "", "line 2, column 'hours': 'n/a' is no usable number"),
+        ("hours // #DIV/0! // 340 // 515", "", "line 2, column 'hours': '#DIV/0!' is no usable"),
         ("hours,Vendor // 1,a // 9,b // 9,b // 4,a", "", "event=Vendor"),
         ("life,flag // 1,1 // 2,0", "--columns duration=life --time-unit h", "censored=flag"),
         ("model,pump hours,low,high // a,9000,1,2 // b,7000,2,4", "--time-unit h", "'pump hours'"),

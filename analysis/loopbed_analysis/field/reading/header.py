@@ -12,10 +12,14 @@ from loopbed_analysis.field.reading.column import Cell, Kind, kind_of
 from loopbed_analysis.field.reading.sheets import Reading, Row
 from loopbed_analysis.field.words.names import is_known
 from loopbed_analysis.field.words.text import normal
+from loopbed_analysis.field.words.values import NO_BOUND, word
 from loopbed_core.errors import InputError
 from loopbed_core.units import UNITS
 
 _HEAD_ROWS = 50
+#: What a spreadsheet writes where a formula failed.
+_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_NO_NUMBER = NO_BOUND - {"-"}  # a row of dashes may be one of units
 _LONE = re.compile(r"[0-9][^,;\t|]*|[0-9]+,[0-9]+[^,;\t|]*")
 
 
@@ -34,7 +38,11 @@ def filled(cells: list[Cell]) -> list[Cell]:
 
 
 def _has_values(cells: list[Cell]) -> bool:
-    return any(kind_of(cell) != "text" for cell in filled(cells[:100]))
+    cells = filled(cells[:100])
+    stand_for_values = bool(cells) and all(
+        word(cell) in _NO_NUMBER or _ERROR.fullmatch(str(cell)) for cell in cells
+    )
+    return stand_for_values or any(kind_of(cell) != "text" for cell in cells)
 
 
 def is_units(cells: list[Cell]) -> bool:
