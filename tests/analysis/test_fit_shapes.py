@@ -161,6 +161,11 @@ def test_what_is_read(table, options, up, down):
         ("hours,mode // 10,A // 20,C // 30,Censored", "", "'C' does not say"),
         ("hours,Notes // 1,seized // 2,turning // 3,turning", "", "event=Notes"),
         ("hours,Cumulative failures // 1,2 // 2,5 // 3,9", "", "a running total"),
+        (
+            "date,error total // 2025-01-01,1 // 2025-02-01,4 // 2025-03-01,5 // 2025-04-01,9",
+            "",
+            "'error total' is a running count",
+        ),
         ("hours,failed,p // 1,1,0.25 // 2,1,0.25 // 3,0,0.5", "", "'p' holds shares"),
         ("hours,at risk,deaths,withdrawn // 1,90,2,3 // 2,85,3,1", "", "all that survived"),
         ("host,start,end // a,0001-01-01,9000-01-01", "", "reach from.*--since"),
@@ -175,6 +180,20 @@ def test_what_is_read(table, options, up, down):
 def test_what_is_questioned(table, options, words):
     with pytest.raises(loopbed.InputError, match=f"(?s){words}"):
         fit(table, options)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "week,fleet size,cumulative returns",
+        "age (weeks),fleet size,Cum. failures",
+        "month,units,total returned",
+    ],
+)
+def test_a_running_count_is_not_offered_as_counts_and_the_question_says_why(header):
+    with pytest.raises(loopbed.InputError, match="running count of failures, none is") as asked:
+        fit(f"{header} // 1,500,1 // 2,500,3 // 3,500,4 // 4,500,8 // 5,500,9")
+    assert f"count={header.split(',')[-1]}" not in str(asked.value)
 
 
 def test_a_log_of_unix_times_needs_no_header():

@@ -14,7 +14,7 @@ import numpy as np
 from loopbed_analysis.field.layout.comparing import follows, gaps
 from loopbed_analysis.field.layout.layout import MARKS, TIMES, Shape
 from loopbed_analysis.field.layout.moments import could_be_moment
-from loopbed_analysis.field.layout.unused import is_numbering
+from loopbed_analysis.field.layout.unused import is_numbering, is_running_count
 from loopbed_analysis.field.options import More
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.words import values
@@ -60,7 +60,7 @@ def by_cells(column: Column, role: str, shape: Shape, has_dates: bool) -> float 
         return (0.0 if len(column.words) == 2 else 0.7) if fits else None
     if role == "count":
         fits = column.is_whole and not (column.unit or column.is_flag or is_numbering(column))
-        if not fits:
+        if not fits or is_running_count(column):
             return None
         is_odd = np.median(column.numbers) > 100 or len(column.words) < 3
         return 1.5 if is_odd else 0.6 if column.numbers.min() > 4 else -0.1

@@ -11,13 +11,14 @@ from loopbed_analysis.field.asking.candidates import Candidate, Candidates
 from loopbed_analysis.field.building.outcomes import TOTALS
 from loopbed_analysis.field.building.time_units import UNIT_UNKNOWN
 from loopbed_analysis.field.layout.layout import TIMES, Unclear
+from loopbed_analysis.field.layout.unused import is_running_count
 from loopbed_analysis.field.options import FieldOptions, More
 from loopbed_analysis.field.reading.table import Table, Unsettled
 from loopbed_analysis.field.records import Observations, Sample
 from loopbed_analysis.field.shapes import all_shapes
 from loopbed_analysis.field.words import names
 from loopbed_analysis.field.words.text import typed
-from loopbed_core.errors import InputError
+from loopbed_core.errors import InputError, quoted
 from loopbed_core.units import counted, format_duration
 
 _MOST_ROWS, _MOST_TRIES, _MOST_LISTED = 2000, 400, 20
@@ -135,6 +136,11 @@ class Question:
         counts = self.doubt.layout.roles.get("count")
         if counts and counts.has(names.SAYS_FAILED):
             yield f"If each row sums up a group, none is right: {TOTALS}."
+        for column in filter(is_running_count, self.table.columns):
+            yield (
+                f"If {quoted(column.name)} is a running count of failures, none is right: "
+                "a life table needs each row's own failures and survivors."
+            )
         yield "--columns gives any other roles, and --failed any other values that mean a failure."
 
     def asked(self) -> InputError:

@@ -88,7 +88,8 @@ def _numbers_in_log(layout: Layout, column: Column) -> str:
         counts = column.numbers.min() <= 1 and len(set(column.numbers)) < len(column.numbers)
         if counts or column.has(names.COUNT):
             return "counts, where a log needs a row for each outage or failure"
-    if column.has(names.BETWEEN) or (column.has(names.ABOUT_FAULT) and not is_length(column)):
+    is_detail = column.has(names.ABOUT_FAULT) and not is_length(column)
+    if column.has(names.BETWEEN) or (is_detail and not is_running_count(column)):
         return ""
     start, end, length = layout.roles["start"], layout.roles.get("end"), layout.length
     if layout.shape.has_states or layout.given("end", "repair", "duration"):
@@ -251,6 +252,11 @@ def _runs_up(column: Column) -> bool:
     steps = np.diff(column.numbers)
     is_rising = len(steps) > 2 and (steps >= 0).all() and (steps > 0).mean() > 0.5
     return column.is_whole and bool(is_rising)
+
+
+def is_running_count(column: Column) -> bool:
+    """Whether its name says so too, and gives no unit of time."""
+    return column.has(names.CUMULATIVE, names.SPENT) and not column.unit and _runs_up(column)
 
 
 def _is_excused(layout: Layout, column: Column) -> bool:
