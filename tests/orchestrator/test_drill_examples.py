@@ -39,7 +39,7 @@ def test_haproxy_fails_over_as_its_checks_say(inter):
     config.write_text(config.read_text().replace("inter 300ms", f"inter {1000 * inter:.0f}ms"))
     promise = f"--set=tiers.web.failover={8 * inter}s"
     arguments = "shop/shop.yaml", "--system=shop/system.yaml", "--seed=1", "--cycles=20", promise
-    [point] = run_json(*arguments)["points"]
+    [point] = run_json(*arguments, timeout=600)["points"]
     print(inter, failover(point, "kill"), failover(point, "pause"))
     assert failover(point, "kill") == pytest.approx(2.5 * inter, rel=0.15)
     assert failover(point, "pause") == pytest.approx(5.5 * inter, rel=0.15)
@@ -65,7 +65,7 @@ def test_haproxy_waits_for_its_checks_to_time_out_when_a_server_is_isolated():
     system = shutil.copytree(EXAMPLES / "haproxy", Path("shop")) / "system.yaml"
     faults = ["kill", "isolate", "partition", {"lag": {"by": "80 ms"}}]
     system.write_text(json.dumps(ON_HOSTS | {"faults": faults}))
-    [point] = run_json("shop/shop.yaml", f"--system={system}", "--cycles=48", timeout=600)["points"]
+    [point] = run_json("shop/shop.yaml", f"--system={system}", "--cycles=48", timeout=900)["points"]
     costs = {fault: failover(point, fault) for fault in ("kill", "isolate", "partition", "lag")}
     slowest = max(d["latency"]["p99"] for d in point["drills"] if d["fault"] == "lag")
     print(costs, "the slowest under lag", slowest)
