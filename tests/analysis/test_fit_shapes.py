@@ -38,6 +38,10 @@ WATCHED += "2020-01-01,2020-01-01,2020-01-04,0"
 FOUND = "Installed,Last OK,Found failed // 2020-01-01,,2020-01-02 // 2020-01-01,2020-01-02,"
 GOING = "Start,Progress,Duration // 2025-04-01,Sorted,2h // 2025-04-02,Outstanding,3h"
 BARE_HOURS = "A,B (h),C (h) // a,100,103 // b,250,255 // a,610,612 // b,800,807 // a,930,936"
+TALLIED = (
+    "Gimbal,Sorrel,Yarrow (h),Kestrel,Zither // 0,2,150,6759,oak // 1,5,400,5679,elm // "
+    "7,3,650,4599,oak // 4,0,900,3519,elm // 2,6,1400,2439,oak // 19,1,2000,1359,elm"
+)
 STALE = "host,start (h),end (h) // a,1, // a,10,11 // a,20,21"
 TYPED = "From,To,A,B // 2025-01-01,2025-01-01,8.30,9.45 // 2025-01-02,2025-01-02,9.15,10.00"
 BARE = " // ".join(
@@ -145,6 +149,7 @@ def test_what_is_read(table, options, up, down):
         ("A,B,C // 900,2.5,oak // 340,1.5,elm // 75,4,ash // 610,3,oak", "", "duration=A,repair=B"),
         ("hours // n/a // 340 // 515", "", "line 2, column 'hours': 'n/a' is no usable number"),
         ("hours // #DIV/0! // 340 // 515", "", "line 2, column 'hours': '#DIV/0!' is no usable"),
+        (TALLIED, "", "event=Sorrel,censored=Gimbal"),
         ("hours,Vendor // 1,a // 9,b // 9,b // 4,a", "", "event=Vendor"),
         ("life,flag // 1,1 // 2,0", "--columns duration=life --time-unit h", "censored=flag"),
         ("model,pump hours,low,high // a,9000,1,2 // b,7000,2,4", "--time-unit h", "'pump hours'"),

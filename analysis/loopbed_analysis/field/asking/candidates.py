@@ -144,7 +144,7 @@ class Candidates:
                 used = with_parts(roles.values())
                 left = [c for c in self.columns if c not in used and c.source not in used]
                 cost += sum(self._cost_of_leaving(column, shape) for column in left)
-                cost -= costs.bonus(roles, shape)
+                cost += costs.of_repairs(roles, shape)
                 marks = [] if _are_tallied(roles) else [r for r in roles if r in MARKS]
                 role = marks[0] if marks else None
                 if not role:

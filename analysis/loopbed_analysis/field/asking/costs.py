@@ -99,8 +99,10 @@ def _median(numbers: Floats) -> float:
     return float(np.median(known)) if len(known) else np.nan
 
 
-def bonus(roles: dict[str, Column], shape: Shape) -> float:
-    """For plain numbers by which repairs would be brief, as they mostly are."""
+def of_repairs(roles: dict[str, Column], shape: Shape) -> float:
+    """Negative if the repairs would be brief, as they mostly are."""
+    if {"duration", "repair", "count"} <= set(roles):
+        return LEFT_OUT  # several units seldom share both an up time and a repair time
     start, end = roles.get("start"), roles.get("end")
     if shape.is_log and start and end and _are_plain(start, end) and follows(end, start):
         down, whole = _median(end.rough - start.rough), float(np.ptp(start.numbers))
@@ -108,4 +110,4 @@ def bonus(roles: dict[str, Column], shape: Shape) -> float:
         down, whole = (_median(roles[role].rough) for role in ("repair", "duration"))
     else:
         return 0.0
-    return LEFT_OUT if down < 0.1 * whole else 0.0
+    return -LEFT_OUT if down < 0.1 * whole else 0.0
