@@ -12,7 +12,7 @@ drill: $(VENV)/.run  ## a small real service, broken on purpose and judged
 	$(BIN)/loopbed run examples/drills/python/shop.yaml --system examples/drills/python/system.yaml $(ARGS)
 
 test: $(VENV)/.dev  ## compiles first, since the tests start hundreds of processes
-	@$(BIN)/python -m compileall -q core node broker orchestrator analysis loopbed
+	@$(BIN)/python -m compileall -q core node broker orchestrator analysis drills loopbed
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 test-slow:  ## kills, restarts and live pages

@@ -120,7 +120,7 @@ def watch() -> None:
 
 def against(commit: str) -> None:
     """The two take turns, and the median of the pairs is shown, since a machine's speed drifts."""
-    packages = "core", "node", "broker", "orchestrator", "analysis", "."
+    packages = "core", "node", "broker", "orchestrator", "analysis", "drills", "."
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", commit], stdout=subprocess.PIPE)
         if archive.returncode:

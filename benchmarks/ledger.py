@@ -7,8 +7,8 @@ from pathlib import Path
 
 import yaml
 
-from loopbed_orchestrator.drills.system_file import read_system
-from loopbed_orchestrator.drills.systems.processes import Processes
+from loopbed_drills.system_file import read_system
+from loopbed_drills.systems.processes import Processes
 
 HOUR = 72_000
 #: A drill takes three times `settle` at the least.

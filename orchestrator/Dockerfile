@@ -7,7 +7,7 @@ COPY constraints.txt pyproject.toml scripts/dependencies.py /opt/
 RUN python3 dependencies.py > dependencies.txt \
     && python3 -m pip install --quiet --no-cache-dir --root-user-action ignore \
     --target /opt/loopbed --constraint constraints.txt --requirement dependencies.txt
-COPY core node broker orchestrator analysis /opt/loopbed/
+COPY core node broker orchestrator analysis drills /opt/loopbed/
 COPY loopbed /opt/loopbed/loopbed
 COPY broker/mosquitto.conf /opt/loopbed/loopbed_core/data/broker/
 RUN chmod -R a+rX /opt/loopbed/loopbed* && python3 -m compileall -q /opt/loopbed/loopbed*

@@ -1,3 +1,3 @@
 """What all parts share: units, laws, topologies, scenarios, messages, the MQTT connection."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

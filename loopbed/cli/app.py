@@ -237,7 +237,7 @@ def scenarios(
     if schema:
         print(json.dumps(json_schema(), indent=1))
     elif system_schema:
-        from loopbed_orchestrator.drills import system_file
+        from loopbed_drills import system_file
 
         print(json.dumps(system_file.json_schema(), indent=1))
     elif name:

@@ -41,7 +41,7 @@ def _example(name: str) -> dict[str, bytes]:
 
 
 def _from_compose(files: Sequence[Path]) -> None:
-    from loopbed_orchestrator.drills.drafting.draft import draft
+    from loopbed_drills.config.drafting.draft import draft
 
     _refuse_if_there([SCENARIO, SYSTEM])
     made, out = draft(files), console()

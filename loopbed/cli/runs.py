@@ -120,7 +120,7 @@ def _plan_drills(
 
 def _drill(scenario: Scenario, given: dict[str, Any], out: Path | None, outputs: Outputs) -> int:
     from loopbed.running.drilling import checked_system
-    from loopbed_orchestrator.drills.target import rehearsal
+    from loopbed_drills.running.target import rehearsal
 
     options = DrillOptions.checked(scenario, **given)
     if given["dry_run"]:

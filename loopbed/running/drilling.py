@@ -25,14 +25,15 @@ from loopbed_core.models.service import ServiceSpec
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.tally import Violation
 from loopbed_core.units import counted, format_duration
-from loopbed_orchestrator.drills import checks, orders
-from loopbed_orchestrator.drills.description import describe
-from loopbed_orchestrator.drills.orders import Order
-from loopbed_orchestrator.drills.planner import Planner
-from loopbed_orchestrator.drills.runner import Runner
-from loopbed_orchestrator.drills.system_file import SystemFile, read_system
-from loopbed_orchestrator.drills.systems.kinds import blackout_fault, fault_shares, possible_faults
-from loopbed_orchestrator.drills.target import Target, victims
+from loopbed_drills.config import checks
+from loopbed_drills.running import orders
+from loopbed_drills.running.description import describe
+from loopbed_drills.running.orders import Order
+from loopbed_drills.running.planner import Planner
+from loopbed_drills.running.runner import Runner
+from loopbed_drills.running.target import Target, victims
+from loopbed_drills.system_file import SystemFile, read_system
+from loopbed_drills.systems.kinds import blackout_fault, fault_shares, possible_faults
 
 
 def checked_system(scenario: Scenario, options: DrillOptions) -> tuple[SystemFile, ServiceSpec]:

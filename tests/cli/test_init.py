@@ -11,8 +11,8 @@ import yaml
 import loopbed
 from drilling import EXAMPLES
 from loopbed.cli.init_command import initialise
-from loopbed_orchestrator.drills.system_file import read_system
-from loopbed_orchestrator.drills.target import Target
+from loopbed_drills.running.target import Target
+from loopbed_drills.system_file import read_system
 from support import cli, docker, need, need_base_image
 
 WEB = {"image": "shop/web:2"}

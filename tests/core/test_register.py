@@ -14,7 +14,7 @@ from support import ROOT
 
 def test_no_shared_file_names_a_model():
     names = "|".join(MODELS)
-    for package in ("core", "node", "orchestrator", "analysis", "loopbed"):
+    for package in ("core", "node", "orchestrator", "analysis", "drills", "loopbed"):
         for path in (ROOT / package).rglob("*.py"):
             own = "models" in path.parts or "field" in path.parts or path.name == "fits.py"
             assert own or not re.search(f'"({names})"', path.read_text()), path

@@ -13,7 +13,7 @@ from loopbed_analysis.judging.drills.judge import DrillJudge
 from loopbed_analysis.judging.drills.terms import Terms
 from loopbed_analysis.predicting.prediction import predict_point
 from loopbed_core.drills import Background, Drill
-from loopbed_orchestrator.drills.planner import Planner
+from loopbed_drills.running.planner import Planner
 from support import ROOT
 
 TOY = ROOT / "tests/support/toy_service.py"

@@ -11,9 +11,9 @@ import pytest
 
 from drilling import files, service
 from loopbed_core.errors import Invalid
-from loopbed_orchestrator.drills.breaking import Breakage
-from loopbed_orchestrator.drills.network.private import needs_user_namespace
-from loopbed_orchestrator.drills.system_file import read_system
+from loopbed_drills.running.breaking import Breakage
+from loopbed_drills.system_file import read_system
+from loopbed_drills.systems.network.private import needs_user_namespace
 from support import ROOT, lacking, need
 
 #: Programs for `python -c`. The client prints its seconds for each round trip, or why it failed.

@@ -6,8 +6,9 @@ import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -15,38 +16,31 @@ from loopbed_broker.local import FOLDER_PREFIX
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.environment import OWNER
 from loopbed_core.system.owner import is_orphaned
-from loopbed_orchestrator.hosts import images, projects, scratch
+from loopbed_orchestrator.hosts import images
 from loopbed_orchestrator.hosts.containers import OWNER_LABEL, remove
 
 
-def _orphaned_folders(prefix: str) -> list[Path]:
+def orphaned_folders(prefix: str) -> list[Path]:
     found = Path(tempfile.gettempdir()).glob(f"{prefix}*+*")
     return [each for each in found if is_orphaned(each.name.removeprefix(prefix).partition("+")[0])]
 
 
 def clean_host() -> Iterator[str]:
     """Yields what it has removed."""
-    copies = _orphaned_folders(scratch.PREFIX)
-    ended = {each for folder in copies for each in scratch.end_enlisted(folder)}
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error):
             if process.pid != os.getpid() and is_orphaned(process.environ().get(OWNER, "")):
                 name = process.name()
                 process.kill()
-                ended.add(f"process {process.pid} ({name})")
-    yield from sorted(ended)
-    for folder in [*_orphaned_folders(FOLDER_PREFIX), *copies]:
+                yield f"process {process.pid} ({name})"
+    for folder in orphaned_folders(FOLDER_PREFIX):
         with contextlib.suppress(OSError):
             shutil.rmtree(folder)
             yield f"folder {folder}"
 
 
-def _is_dead(project: str) -> bool:
-    return is_orphaned(projects.owner_of(project))
-
-
-def clean_docker() -> Iterator[str]:
-    """Yields what it has removed; nothing if there is no engine."""
+def clean_docker(more: Callable[[Any], Iterator[str]]) -> Iterator[str]:
+    """Yields what it, and then `more`, has removed; nothing if there is no engine."""
     try:
         client = images.connect()
     except InfrastructureError:
@@ -61,7 +55,6 @@ def clean_docker() -> Iterator[str]:
             if is_orphaned(network.attrs["Labels"][OWNER_LABEL]):
                 remove(network)
                 yield f"network {network.name}"
-        yield from projects.remove_projects(client, _is_dead)
-        yield from projects.remove_images(client, _is_dead)
+        yield from more(client)
     except images.DOCKER_ERRORS as error:
         raise InfrastructureError(f"Docker failed: {error}") from None

@@ -1,0 +1,1 @@
+"""Drills: breaks a real system while probing it, and records what the probes saw."""

@@ -1,0 +1,1 @@
+"""What can be found wrong with a system file before a run, and what `init` drafts."""

@@ -1,0 +1,149 @@
+"""The text of the two files."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from loopbed_core.errors import printable
+from loopbed_core.units import listed
+from loopbed_drills.config.drafting import probe, project, tiers
+from loopbed_drills.config.drafting.probe import Guess
+from loopbed_drills.config.drafting.tiers import Group, Services
+from loopbed_drills.systems.compose.ports import close
+from loopbed_drills.systems.compose.sharing import shared_things
+from loopbed_drills.words import variable_for
+
+_NO_PROBE = (
+    "give system.yaml a `probe`: no port is published by a single service, such as a proxy, "
+    "that would go on answering when a member is lost"
+)
+_NO_SPARE = (
+    "no service is scaled or numbered, so there is no failover to measure; scale one, "
+    "or list those that stand in for each other as the `members` of one tier in service.yaml"
+)
+
+
+@dataclass(frozen=True)
+class Draft:
+    scenario: str
+    system: str
+    #: What was guessed, in brief.
+    guesses: list[str]
+    #: What the user must see to before a run.
+    edits: list[str]
+    #: What a drilled copy would share with other copies, and with the user's own.
+    shared: list[str]
+
+
+def _yaml(value: str | list[str]) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    is_plain = re.fullmatch(r"[a-z][\w.-]*", value, re.A | re.I) and yaml.safe_load(value) == value
+    return value if is_plain else json.dumps(value, ensure_ascii=False)
+
+
+def _tier(group: Group, is_front: bool) -> Iterator[str]:
+    yield f"  {_yaml(group.name)}:"
+    if group.has_spares:
+        why = "the replicas of one service" if len(group.services) == 1 else "one image, numbered"
+        yield f"    members: {_yaml(group.members)}  # a guess: {why}"
+        yield f"    need: {group.need}  # a guess: so many members can serve alone"
+        if group.is_led:
+            yield "    serving: one  # a guess: one member leads; write `all` if all take requests"
+        else:
+            yield "    serving: all  # a guess: all take requests; write `one` if one leads"
+        yield "    failover: unknown  # the drills measure it, and end with a promise to write here"
+    elif group.members != [group.name]:
+        yield f"    members: {_yaml(group.members)}"
+    if not (group.has_spares or is_front):
+        yield "    drill: false  # it has no spare; a guess is that requests need it"
+    yield "    mttf: 30 d  # a guess: how long a member runs until it fails"
+    yield "    repair: 5 min  # a guess: how long until it serves again"
+
+
+def _scenario(title: str, groups: Sequence[Group], front: Group | None, left: list[str]) -> str:
+    lines = ["# What the service promises. A request needs every tier."]
+    lines += [f"title: {_yaml(title)}", "model: service", "tiers:"]
+    lines += [line for group in groups for line in _tier(group, group is front)]
+    if left:
+        lines.append(f"# A guess from `depends_on`: no request needs {listed(left)}.")
+    return "\n".join([*lines, "# slo: {availability: 99.9%}", ""])
+
+
+def _probe(guess: Guess | None) -> Iterator[str]:
+    if not guess:
+        yield "# One request, as your clients make it. For a proxy that publishes a port, it is:"
+        yield "# ports: [proxy]"
+        yield '# probe: {http: "http://127.0.0.1:$PORT_PROXY/"}'
+        return
+    yield f"probe:  # a guess, from port {guess.ports[0].container} of {guess.front.name}"
+    yield f"  {guess.kind}: {_yaml(guess.asks)}"
+    if guess.kind == "http":
+        yield "  # It must need every tier, and give a status of 2xx. Change the path, or add:"
+        yield "  # headers: {Host: shop.example}"
+        yield "  # expect: {status: 200, body: Welcome}"
+
+
+def _system(files: Sequence[Path], ports: list[str], guess: Guess | None) -> str:
+    names = [os.path.relpath(path) for path in files]
+    names = [re.sub(r"\$(?=[{\w])", "$$", name) for name in names]
+    lines = ["# How to start the service and probe it. Drills run it as a project of their own."]
+    lines.append(f"compose: {_yaml(names)}")
+    if ports:
+        lines.append(f"ports: {_yaml(ports)}  # each copy publishes these on free loopback ports")
+    lines += _probe(guess)
+    lines.append("faults: [kill, pause]  # there are also isolate, partition and cut")
+    lines.append("settle: 5 s  # a guess: a member that has come back takes requests this soon")
+    return "\n".join([*lines, ""])
+
+
+def _in_use(services: Services, groups: list[Group], guess: Guess | None) -> list[Group]:
+    """`depends_on` is believed if it leads from the front to a tier with a spare."""
+    if not guess:
+        return groups
+    needed = tiers.needed_by(services, guess.front.services)
+    found = [each for each in groups if needed.intersection(each.services)]
+    found = found if any(each.has_spares for each in found) else groups
+    return sorted(found, key=lambda each: (each is not guess.front, not each.has_spares))
+
+
+def _in_brief(groups: Sequence[Group], guess: Guess | None) -> Iterator[str]:
+    for each in groups:
+        if each.has_spares:
+            yield f"{listed(each.members)} stand in for each other"
+    if guess:
+        yield f"clients ask port {guess.ports[0].container} of {guess.front.name}, by {guess.kind}"
+
+
+def draft(given: Sequence[Path]) -> Draft:
+    """For the present folder."""
+    files = project.compose_files(given)
+    config, own = project.read(files)
+    folder = files[0].absolute().parent
+    profiles = project.setting("COMPOSE_PROFILES", folder).split(",")
+    services = tiers.lasting(config["services"], profiles) or config["services"]
+    groups = list(tiers.groups(services))
+    guess = probe.guess(services, groups, own)
+    used = _in_use(services, groups, guess)
+    left = [each.name for each in groups if each not in used]
+
+    ports = {name: name.removeprefix("PORT_").lower() for name in own if name != "DIR"}
+    ports |= {variable_for("PORT", name): name for name in (guess.names if guess else [])}
+    edits = [guess.edit if guess else _NO_PROBE]
+    edits += [] if any(each.has_spares for each in used) else [_NO_SPARE]
+    if guess and any(port.host not in own.values() for port in guess.ports):
+        close(config["services"], keep=lambda port: False)
+    return Draft(
+        _scenario(printable(folder.resolve().name), used, guess.front if guess else None, left),
+        _system(files, list(ports.values()), guess),
+        list(_in_brief(used, guess)),
+        list(filter(None, edits)),
+        list(shared_things(config, own)),
+    )

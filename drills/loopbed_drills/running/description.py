@@ -1,0 +1,49 @@
+"""A system in a few words, for a result. Of a command it tells only the program.
+
+A password that stands bare among a command's words cannot be hidden, and a result gets passed on.
+"""
+
+from __future__ import annotations
+
+from loopbed_core.drills import Setup
+from loopbed_core.units import counted, format_duration
+from loopbed_drills.probes import PROBES
+from loopbed_drills.running.target import Target
+from loopbed_drills.system_file import SystemFile
+from loopbed_drills.systems import kinds
+from loopbed_drills.words import Command
+
+
+def _system(target: Target) -> str:
+    file = target.file
+    if file.compose:
+        return f"the Compose project of {' and '.join(file.compose)}"
+    if file.already_runs:
+        return "a system that was already running"
+    count = counted(len(file.processes), "process", "processes")
+    return f"{count} on a private network" if file.network else count
+
+
+def _probe(file: SystemFile) -> str:
+    [kind] = (name for name, each in PROBES.items() if type(file.probe) is each)
+    asked = getattr(file.probe, kind)
+    if isinstance(asked, Command):
+        return f"the command {asked.written[0]}"
+    written = file.document.data["probe"][kind]
+    text = " ".join(map(str, written)) if isinstance(written, list) else str(written)
+    return text if text.startswith(kind) else f"{kind} {text}"
+
+
+def describe(target: Target) -> Setup:
+    file, shares = target.file, kinds.fault_shares(target.file)
+    checks = [key for key in ("ready", "verify", "leader", "alive") if getattr(file, key)]
+    settings = {
+        "parts": ", ".join(target.services if file.compose else file.processes),
+        "faults": ", ".join(f"{name} {share:.0%}" for name, share in shares.items()),
+        "timeout": format_duration(file.probe.timeout),
+        "settle": format_duration(file.settle),
+        "patience": format_duration(target.patience),
+        "checks": ", ".join(checks),
+    }
+    given = {name: value for name, value in settings.items() if value}
+    return Setup(_system(target), file.passwords.hide(_probe(file)), file.probe.every, given)

@@ -1,0 +1,149 @@
+"""A system file, checked against its scenario: what is to be drilled, and in how many copies."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+
+from loopbed_core.errors import InputError
+from loopbed_core.models.service import ServiceSpec
+from loopbed_core.units import format_duration
+from loopbed_drills.config import checks, network_checks
+from loopbed_drills.running.watches import Watches
+from loopbed_drills.system_file import SystemFile
+from loopbed_drills.systems import kinds
+from loopbed_drills.systems.base import System, stand_ins
+from loopbed_drills.systems.commands import refuse_if_broken
+from loopbed_drills.systems.compose import ports, replicas
+from loopbed_drills.systems.compose.project import OVERRIDES
+from loopbed_drills.systems.compose.sharing import shared_things
+from loopbed_drills.systems.compose.system import Compose, project_of
+
+#: How far copies grow by themselves. Docker has addresses for about 30 networks.
+_MOST_COPIES, _MOST_PROJECTS = 32, 8
+#: The default patience, and what it is at least where no failover is promised.
+_PATIENCE, _FOR_UNKNOWN = 30, 120
+
+
+def victims(file: SystemFile, spec: ServiceSpec) -> list[str]:
+    """The members that will be broken."""
+    blackout = kinds.blackout_fault(file)
+    tiers = [
+        tier for tier in spec.tiers if tier.drill and (tier.spares or tier.deploys or blackout)
+    ]
+    if not tiers:
+        why = "no tier has" if blackout else "no tier has both a spare and"
+        raise InputError(f"there is nothing to drill: {why} `drill: true`")
+    return [member for tier in tiers for member in tier.members]
+
+
+def _threat(file: SystemFile, spec: ServiceSpec) -> str:
+    broken = ", ".join(file.parts(*victims(file, spec)))
+    faults = " or ".join(kinds.fault_shares(file))
+    whole = ", and once a whole tier together" if file.blackout else ""
+    if any(tier.drill and tier.deploys for tier in spec.tiers):
+        faults += " or a deploy"
+    return f"drills would break {broken}, again and again, by {faults}{whole}"
+
+
+def _rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
+    variables = {name: name.join(("${", "}")) for name in file.probe.numbered(stand_ins(file), 1)}
+    members = victims(file, spec)
+    names = file.parts(*members) if file.already_runs else members
+    yield _threat(file, spec)
+    if file.network:
+        variables |= file.host_variables
+        yield "network: " + ", ".join(f"{host} at {at}" for host, at in file.addresses.items())
+    if file.compose:
+        yield f"compose: up -d, on {' and '.join(file.compose)}, as a project of its own"
+    for each in checks.commands_of(file):
+        path = each.path[1:] if each.path[0] in ("commands", "processes") else each.path
+        name = " ".join(map(str, path))
+        for member in names if each.per_member else [""]:
+            words = each.command.words(each.variables(file, variables, member))
+            yield f"{name} {member}".strip() + f": {shlex.join(words)}"
+    yield from (f"probe {line}" for line in file.probe.describe(variables))
+    every, timeout = format_duration(file.probe.every), format_duration(file.probe.timeout)
+    ledger = "are" if file.probe.keeps_ledger else "are not"
+    yield f"a probe leaves every {every} and fails after {timeout}; lost writes {ledger} counted"
+
+
+def _load_probe(file: SystemFile) -> None:
+    with file.passwords.hidden(), file.at("probe"):
+        file.probe.load(file.folder)
+
+
+def rehearsal(file: SystemFile, spec: ServiceSpec) -> list[str]:
+    """What a run would do, with only the probe loaded. A copy's variables stay as written."""
+    _load_probe(file)
+    return [file.passwords.hide(line) for line in _rehearsal(file, spec)]
+
+
+def _default_patience(spec: ServiceSpec) -> float:
+    promises = [tier.failover.mean for tier in spec.tiers if tier.drill and tier.spares]
+    promises += [tier.deploys.costs.mean for tier in spec.tiers if tier.drill and tier.deploys]
+    return max(_FOR_UNKNOWN if spec.unknown_keys else _PATIENCE, 10 * max(promises, default=0))
+
+
+def _unlisted_overrides(file: SystemFile) -> Iterator[str]:
+    listed = [path.resolve() for path in file.compose_files]
+    for path in (file.compose_files[0].parent / name for name in OVERRIDES):
+        if path.is_file() and path.resolve() not in listed:
+            yield f"{path.name} is left out, since `compose` does not list it"
+
+
+class Target:
+    def __init__(self, file: SystemFile, spec: ServiceSpec, copies: int | None) -> None:
+        """With no number of `copies`, they are added as the machine allows."""
+        self.file, self.spec = file, spec
+        self.patience = file.patience or _default_patience(spec)
+        #: Where the drills may not be what the user means.
+        self.warnings: list[str] = []
+        reason = checks.why_one_copy(file)
+        if file.compose:
+            reason = self._read_compose() or reason
+        if file.already_runs:
+            refuse_if_broken(file)
+        _load_probe(file)
+        most = copies or (_MOST_PROJECTS if file.compose else _MOST_COPIES)
+        self.most_copies = 1 if reason or file.already_runs else most
+        self.grows = copies is None and self.most_copies > 1
+        lowered = self.most_copies < most and not file.already_runs
+        self.why_one_copy = reason if lowered else ""
+        self.notes = [f"only one copy ran, since {reason}"] if lowered else []
+        if file.deploy and not any(tier.drill and tier.deploys for tier in spec.tiers):
+            self.warnings.append("`deploy` is never run, since no drilled tier has `deploys`")
+
+    def _read_compose(self) -> str:
+        """Returns why only one copy can run, if that is so."""
+        file, spec, own = self.file, self.spec, stand_ins(self.file)
+        with file.at("compose"):
+            config = project_of(file).read(own)
+        services = config["services"]
+        self.moved = ports.to_move(file, services, own)
+        if self.moved:
+            ports.move(file, services, self.moved, own)
+        self.services = replicas.by_part(services, file.parts(*spec.tier_of, *file.clients))
+        checks.check_members(file, spec, self.services)
+        network_checks.check_compose(file, spec, self.services)
+        self.warnings += _unlisted_overrides(file)
+        self.warnings += replicas.surprises(self.services, file.parts(*victims(file, spec)))
+        return next(shared_things(config, own), "")
+
+    @property
+    def watches(self) -> Watches:
+        faults = self.file.known_faults.items()
+        return Watches([name for name, each in faults if not each.takes_away], self.patience)
+
+    @property
+    def warning(self) -> str:
+        """What the user must agree to first; nothing if the system is a copy of our own."""
+        if not self.file.already_runs:
+            return ""
+        return f"on a system that is already running, {_threat(self.file, self.spec)}"
+
+    def copy(self, logs: Path | None) -> System:
+        if self.file.compose:
+            return Compose(self.file, logs, self.patience, self.services, self.moved)
+        return kinds.SYSTEMS[self.file.kind](self.file, logs, self.patience)

@@ -1,0 +1,300 @@
+"""The system file: how to start a user's system, break it and probe it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, WithJsonSchema
+
+from loopbed_core import limits
+from loopbed_core.drills import PROBES as PROBE_HOST
+from loopbed_core.entries import items, only_keys
+from loopbed_core.errors import Invalid, quoted
+from loopbed_core.models import schemas
+from loopbed_core.models.spec import parsed
+from loopbed_core.scenarios import textfile
+from loopbed_core.scenarios.document import Document, Style, parse_document
+from loopbed_core.units import (
+    parse_choice,
+    parse_duration,
+    parse_flag,
+    parse_name,
+    parse_probability,
+    positive_duration,
+)
+from loopbed_drills.faults import mix
+from loopbed_drills.faults.base import BUILT_IN, Fault
+from loopbed_drills.faults.custom import Custom, FaultCommands
+from loopbed_drills.hosts import addresses_of, hosts_of
+from loopbed_drills.keys import (
+    COMMAND,
+    WORD,
+    Keys,
+    OptionalCommand,
+    PositiveDuration,
+    entries_of,
+    named,
+    parse_text,
+)
+from loopbed_drills.probes import PROBES, parse_probe
+from loopbed_drills.probes.base import Probe
+from loopbed_drills.process import Process, parse_process
+from loopbed_drills.secrets import Passwords
+from loopbed_drills.words import Command, expand, variable_for, variables_in
+
+#: `commands` is a kind of system only where it stands alone.
+KINDS = ("processes", "compose", "commands")
+PRIVATE = "network: private"
+#: The mappings whose keys are the user's own names.
+_NAMED = ("processes", "commands", "members", "faults", "leader")
+_NAMES = schemas.either(schemas.NAME, {"type": "array", "items": schemas.NAME})
+
+
+def _names(value: object) -> list[str]:
+    return items(value if isinstance(value, list) else [value], parse_name, 1)
+
+
+def _ports(value: object) -> list[str]:
+    names = [] if value in (None, []) else [variable_for("PORT", name) for name in _names(value)]
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise Invalid(f"gives ${name} a second time", index)
+    return names
+
+
+def _leader(value: object) -> Command | dict[str, Command]:
+    if isinstance(value, Mapping):
+        return named(Command.parse, "db: ./is-primary $MEMBER")(value)
+    return Command.parse(value)
+
+
+def _background(value: object) -> float:
+    if (share := parse_probability(value)) >= 0.5:
+        raise Invalid(f"expected a share under 50%, such as 0.1%; got {quoted(value)}")
+    return share
+
+
+def _style(path: tuple[str | int, ...]) -> Style:
+    """What is passed on to the user's programs must arrive as it was written."""
+    if path[:2] == ("probe", "json"):
+        return "json"
+    is_env = path[:1] == ("processes",) and path[2:3] == ("env",)
+    return "text" if is_env or path[:2] == ("probe", "headers") else "usual"
+
+
+class SystemFile(Keys):
+    processes: Annotated[
+        dict[str, Process],
+        parsed(named(parse_process, "web1: ./server")),
+        WithJsonSchema(entries_of(schemas.either(COMMAND, Process.json_schema()))),
+    ] = Field(default={})
+    network: Annotated[
+        str | None,
+        parsed(lambda value: parse_choice(value, ("private",))),
+        WithJsonSchema(schemas.word("private")),
+    ] = None
+    compose: Annotated[
+        list[str],
+        parsed(lambda value: items(value if isinstance(value, list) else [value], parse_text, 1)),
+        WithJsonSchema(schemas.either(WORD, {"type": "array", "items": WORD, "minItems": 1})),
+    ] = Field(default=[])
+    commands: Annotated[
+        dict[str, FaultCommands],
+        parsed(named(FaultCommands.parse, "kill: {break: ..., mend: ...}")),
+        WithJsonSchema(entries_of(FaultCommands.json_schema())),
+    ] = Field(default={})
+    members: Annotated[
+        dict[str, list[str]],
+        parsed(named(_names, "db1: [redis1, sentinel1]")),
+        WithJsonSchema(entries_of(_NAMES)),
+    ] = Field(default={})
+    #: The names of their variables.
+    ports: Annotated[
+        list[str], parsed(_ports), WithJsonSchema(schemas.either(_NAMES, {"type": "null"}))
+    ] = Field(default=[])
+    probe: Annotated[
+        Probe,
+        parsed(parse_probe),
+        WithJsonSchema(schemas.either(*(each.json_schema() for each in PROBES.values()))),
+    ]
+    faults: Annotated[
+        dict[str, mix.Choice],
+        parsed(mix.parse_faults),
+        WithJsonSchema(mix.json_schema()),
+    ] = Field(default={})
+    clients: Annotated[
+        list[str],
+        parsed(lambda value: [] if value == [] else _names(value)),
+        WithJsonSchema(_NAMES),
+    ] = Field(default=[])
+    deploy: OptionalCommand = None
+    grace: Annotated[float, parsed(parse_duration), WithJsonSchema(schemas.DURATION)] = 10.0
+    setup: OptionalCommand = None
+    ready: OptionalCommand = None
+    verify: OptionalCommand = None
+    alive: OptionalCommand = None
+    leader: Annotated[
+        Command | dict[str, Command] | None,
+        parsed(_leader),
+        WithJsonSchema(schemas.either(COMMAND, entries_of(COMMAND))),
+    ] = None
+    blackout: Annotated[bool | None, parsed(parse_flag), WithJsonSchema(schemas.FLAG)] = None
+    background: Annotated[float, parsed(_background), WithJsonSchema(schemas.PROBABILITY)] = 0.001
+    settle: PositiveDuration = 2.0
+    patience: Annotated[
+        float | None, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)
+    ] = None
+
+    _path: Path
+    _document: Document
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def document(self) -> Document:
+        return self._document
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def compose_files(self) -> list[Path]:
+        return [self.folder / expand(name, {}) for name in self.compose]
+
+    @property
+    def kind(self) -> str:
+        kind = next(kind for kind in KINDS if kind in self.model_fields_set)
+        return PRIVATE if self.network and self.processes else kind
+
+    @property
+    def already_runs(self) -> bool:
+        return self.kind == "commands"
+
+    @cached_property
+    def known_faults(self) -> dict[str, Fault[Any]]:
+        """With their settings. A fault of the user's own hides a built-in one of its name."""
+        known = BUILT_IN | {name: Custom(name, each) for name, each in self.commands.items()}
+        for name, choice in self.faults.items():
+            if name in known:
+                with self.at(*self.place_of(name)):
+                    known[name] = known[name].with_settings(choice.settings)
+        return known
+
+    def place_of(self, fault: str) -> tuple[str | int, ...]:
+        """Where `faults` names it."""
+        written = self.document.data["faults"]
+        for index, item in enumerate(written if isinstance(written, list) else []):
+            if isinstance(item, Mapping) and fault in item:
+                return "faults", index, fault
+            if str(item) == fault:
+                return "faults", index
+        return ("faults", fault) if isinstance(written, Mapping) else ("faults",)
+
+    @cached_property
+    def hosts(self) -> dict[str, str]:
+        """By process."""
+        return hosts_of(self.processes, self.members)
+
+    @cached_property
+    def addresses(self) -> dict[str, str]:
+        """By host."""
+        hosts = [PROBE_HOST, *self.hosts.values()]
+        return addresses_of(hosts) if self.network else dict.fromkeys(hosts, "127.0.0.1")
+
+    @cached_property
+    def host_variables(self) -> dict[str, str]:
+        named = self.hosts | {host: host for host in self.hosts.values()}
+        found = {variable_for("HOST", name): self.addresses[host] for name, host in named.items()}
+        if self.compose:  # only those that this file uses, since the Compose file may have its own
+            used = variables_in(json.dumps(self.document.data))
+            found = {name: "127.0.0.1" for name in used if name.startswith("HOST_")}
+        # A file of 0.3.0 may mean the environment's, and such a file has neither key.
+        ours = self.network or getattr(self.probe, "read", None)
+        return {name: each for name, each in found.items() if ours or name not in os.environ}
+
+    def variables_for(self, member: str) -> dict[str, str]:
+        """What a command that is run for one member gets, beside the copy's variables."""
+        own = {"MEMBER_HOST": self.addresses.get(member, "")} if self.processes else {}
+        return {"MEMBER": member} | own
+
+    @property
+    def users(self) -> set[str]:
+        return {each.user for each in self.processes.values() if each.user}
+
+    @property
+    def unchecked_faults(self) -> list[str]:
+        """Those of which nothing shows that they land."""
+        return [name for name, each in self.commands.items() if not (each.landed or self.alive)]
+
+    @cached_property
+    def passwords(self) -> Passwords:
+        named = [getattr(self.probe, "headers", {}), *(p.env for p in self.processes.values())]
+        return Passwords.of(self.document.data, named)
+
+    @property
+    def digest(self) -> str:
+        """The same for the same keys, whatever the comments and the layout."""
+        written = self.passwords.hide(json.dumps(self.document.data, indent=0))
+        return hashlib.sha256(written.encode()).hexdigest()[:16]
+
+    def leader_of(self, tier: str) -> Command | None:
+        return self.leader.get(tier) if isinstance(self.leader, dict) else self.leader
+
+    def parts(self, *members: str) -> list[str]:
+        """The processes, services or names that make up these members."""
+        return list(dict.fromkeys(p for each in members for p in self.members.get(each, [each])))
+
+    @contextmanager
+    def at(self, *path: str | int) -> Iterator[None]:
+        """Give a problem its place in the file."""
+        try:
+            yield
+        except Invalid as problem:
+            raise self.document.error(problem.under(*path)) from None
+
+
+@Passwords().hidden()
+def read_system(path: Path) -> SystemFile:
+    text, _ = textfile.decode(textfile.read_bytes(path, limits.SCENARIO_BYTES), str(path))
+    document = parse_document(text, str(path), named=_NAMED, style=_style)
+    keys = document.data
+    try:
+        if isinstance(keys, Mapping):
+            if keys.keys() & {"model", "tiers"}:
+                advice = "--system takes the file with the commands and the probe"
+                raise Invalid(f"this is a scenario; {advice}")
+            keys = {name: value for name, value in keys.items() if name != "$schema"}
+        keys = only_keys(keys, *SystemFile.names())
+        if not keys.keys() & set(KINDS):
+            raise Invalid(f"needs one of {', '.join(KINDS)}")
+        if "processes" in keys and "compose" in keys:
+            raise Invalid("give `processes` or `compose`, not both", "compose")
+        file = SystemFile.parse(keys)
+    except Invalid as problem:
+        raise document.error(problem) from None
+    file._path, file._document = path.absolute(), document
+    return file
+
+
+def json_schema() -> schemas.Schema:
+    """For editors. It leaves out what depends on the scenario or on the machine."""
+    own: schemas.Schema = SystemFile.json_schema() | {
+        "anyOf": [{"required": [kind]} for kind in KINDS],
+        "not": {"required": ["processes", "compose"]},
+    }
+    own["properties"]["$schema"] = {}
+    header = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "loopbed system file",
+    }
+    return header | own | {"$defs": schemas.definitions()}

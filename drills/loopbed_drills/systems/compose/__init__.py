@@ -1,0 +1,1 @@
+"""A Compose project as a kind of system: reading it, copying it, and breaking its containers."""

@@ -1,0 +1,53 @@
+"""Which kind of system a file asks for, and which faults that kind can make."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from loopbed_drills.faults.base import Fault
+from loopbed_drills.system_file import PRIVATE, SystemFile
+from loopbed_drills.systems.base import System
+from loopbed_drills.systems.commands import Commands
+from loopbed_drills.systems.compose.system import Compose
+from loopbed_drills.systems.private import PrivateProcesses
+from loopbed_drills.systems.processes import Processes
+
+#: By the key that chooses it.
+SYSTEMS: dict[str, type[System]] = {
+    "processes": Processes,
+    PRIVATE: PrivateProcesses,
+    "compose": Compose,
+    "commands": Commands,
+}
+
+
+def kinds_that_make(fault: Fault[Any]) -> list[str]:
+    able = [kind for kind, system in SYSTEMS.items() if issubclass(system, fault.needs)]
+    return [kind for kind in able if kind != PRIVATE or "processes" not in able]
+
+
+def possible_faults(file: SystemFile) -> dict[str, Fault[Any]]:
+    system, known = SYSTEMS[file.kind], file.known_faults.items()
+    return {name: fault for name, fault in known if issubclass(system, fault.needs)}
+
+
+def fault_shares(file: SystemFile) -> dict[str, float]:
+    """The faults that drills draw from. The shares add up to 1."""
+    possible = possible_faults(file)
+    order = file.commands if file.already_runs else possible
+    defaults = {name: 1.0 for name in order if possible[name].by_default}
+    weights = {name: choice.weight for name, choice in file.faults.items()} or defaults
+    return {name: each / sum(weights.values()) for name, each in weights.items() if each}
+
+
+def blackout_fault(file: SystemFile) -> str | None:
+    """One that takes a member away from its clients; None if the system gets no blackout."""
+    if file.already_runs and not file.blackout:
+        return None
+    shares, possible = fault_shares(file), possible_faults(file)
+    # A crash comes first, since it also shows whether the tier can start from nothing.
+    ranked = sorted(shares, key=lambda name: (name != "kill", -shares[name]))
+    # Nothing shows that an unchecked fault takes a member away, so a copy has better ones.
+    doubtful = [] if file.already_runs else file.unchecked_faults
+    usable = sorted((n for n in (*ranked, "pause") if n in possible), key=doubtful.__contains__)
+    return next((name for name in usable if possible[name].takes_away), None)

@@ -1,0 +1,104 @@
+"""A system of programs on this machine."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import psutil
+
+from loopbed_core import limits
+from loopbed_core.system.children import last_lines
+from loopbed_drills.faults.abilities import Freezes, Parts, Restarts
+from loopbed_drills.systems import users
+from loopbed_drills.systems.base import System
+from loopbed_drills.systems.process_tree import ProcessTree
+
+_MOST_LOG_BYTES = 4 * limits.MIB
+
+
+def _in_words(part: str, processes: Iterable[psutil.Process]) -> list[str]:
+    found = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            found.append(f"process {process.pid} ({process.name()}) of {part}")
+    return found
+
+
+class Processes(System, Restarts, Freezes):
+    @cached_property
+    def trees(self) -> dict[str, ProcessTree]:
+        return {}
+
+    def _start(self, name: str) -> None:
+        process, folder = self.file.processes[name], self.file.folder
+        ids, login = users.identity(process.user) if process.user and users.is_root() else ([], {})
+        variables = process.variables(login | self.variables)
+        words = process.command.resolved(variables, folder)
+        log, entry = self.log(name), self.entry(name)
+        tree = ProcessTree(name, words, variables, folder=folder, log=log, ids=ids, entry=entry)
+        self.trees[name] = tree
+        self.scratch.enlist(tree.pid)
+
+    def start(self) -> None:
+        if users.is_root() and self.file.users:
+            users.hand_over(self.scratch.folder, self.file.users)
+        for name in self.file.processes:
+            self._start(name)
+
+    def crash(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees[name].crash()
+
+    def terminate(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees[name].terminate()
+
+    def restart(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees.pop(name).kill()
+            self._start(name)
+
+    def running(self, parts: Parts) -> list[str]:
+        return [each for name in parts for each in _in_words(name, self.trees[name].processes())]
+
+    def freeze(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees[name].freeze()
+
+    def thaw(self, parts: Parts) -> None:
+        for name in parts:
+            self.trees[name].thaw()
+
+    def awake(self, parts: Parts) -> list[str]:
+        return [each for name in parts for each in _in_words(name, self.trees[name].awake())]
+
+    def stop(self) -> None:
+        """At once, since a copy has nothing worth saving."""
+        while self.trees:
+            self.trees.popitem()[1].kill()
+
+    def ended(self) -> dict[str, tuple[int, str]]:
+        codes = {name: tree.code for name, tree in self.trees.items()}
+        return {
+            name: (code, self.trees[name].last_words())
+            for name, code in codes.items()
+            if code is not None
+        }
+
+    def log_marks(self) -> dict[str, float]:
+        logs = {name: self.log(name) for name in self.file.processes}
+        return {name: log.stat().st_size if log.exists() else 0 for name, log in logs.items()}
+
+    def logged_since(self, marks: Mapping[str, float]) -> dict[str, str]:
+        found = {}
+        for name, mark in marks.items():
+            with contextlib.suppress(OSError), self.log(name).open("rb") as file:
+                file.seek(int(mark))
+                found[name] = file.read(_MOST_LOG_BYTES).decode(errors="replace")
+        return found
+
+    def last_lines(self) -> list[str]:
+        said = {name: last_lines(tree.output(), 2) for name, tree in self.trees.items()}
+        return [f"{name}: {text}" for name, text in said.items() if text]

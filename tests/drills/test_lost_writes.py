@@ -1,0 +1,168 @@
+"""The ledger of acknowledged writes, on a toy store and on real ones."""
+
+import asyncio
+import json
+import math
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+import tracemalloc
+from array import array
+from pathlib import Path
+from xml.etree import ElementTree
+
+import psycopg
+import pytest
+
+from drilling import TOY, files, service, toy_system
+from loopbed_drills.running.ledger import Ledger
+from loopbed_drills.running.prober import Prober
+from loopbed_drills.system_file import read_system
+from support import RUN, cli, free_port, listening, need, run_json, started, wait_for
+
+pytestmark = [pytest.mark.drills, pytest.mark.usefixtures("own_state")]
+
+STORE = TOY.with_name("toy_store.py")
+PROBE = {"python": f"{STORE}:write", "read": {"python": f"{STORE}:read"}, "every": "100 ms"}
+
+
+def toy_store(flaw, monkeypatch, code=0, patience="6 s", **keys):
+    monkeypatch.setenv("FLAW", flaw)
+    system = toy_system(probe=PROBE | {"timeout": "3 s"}, patience=patience, settle="600 ms")
+    arguments = files(service(failover="0.3 s", **keys), system)
+    return run_json(*arguments, "--copies=1", "--cycles=2", "--junit=j.xml", code=code)
+
+
+def test_each_forgotten_write_is_counted_once(monkeypatch):
+    [point] = toy_store("forgets", monkeypatch, 3, data_loss="any")["points"]
+    lost = [each["lost"] for each in point["drills"]]
+    assert (sum(lost), lost[-1], point["measures"]["data_loss.web"]["verdict"]) == (6, 0, None)
+    assert "6 of " in ElementTree.parse("j.xml").find(".//system-out").text
+
+
+def test_a_loss_beyond_the_promise_is_a_violation(monkeypatch):
+    [violation] = toy_store("forgets", monkeypatch, 1, data_loss="200 ms")["violations"]
+    assert (violation["rule"], "by kill lost" in violation["message"]) == ("data_loss", True)
+
+
+@pytest.mark.parametrize("flaw", ["lags", "applies_failed"])
+def test_late_reads_and_writes_that_failed_lose_nothing(flaw, monkeypatch):
+    [point] = toy_store(flaw, monkeypatch, 3)["points"]
+    assert [(each["lost"], each["acknowledged"] > 0) for each in point["drills"]] == [(0, True)] * 3
+    assert point["measures"]["data_loss.web"]["measured"] == 0
+
+
+def test_reads_that_never_catch_up_are_a_violation(monkeypatch):
+    [violation] = toy_store("stalls", monkeypatch, 1, patience="2 s")["violations"]
+    assert "no read showed a new write" in violation["message"]
+
+
+def test_a_read_that_gives_other_numbers_is_a_mistake_and_no_finding():
+    system = toy_system(patience="1 s")
+    system["probe"]["read"] = {"command": "echo 1000000 1000001"}
+    done = cli("run", *files(service(), system), "--copies=1", "--no-report")
+    assert (done.returncode, "the probe must store its $NUMBER" in done.stderr) == (4, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "code"), [("", 1), ("--appendonly yes --appendfsync always", 0)]
+)
+def test_a_lone_redis_keeps_its_writes_only_with_a_log(options, code):
+    need("redis-server")
+    server = f"redis-server --bind 127.0.0.1 --port $PORT_A --dir $DIR --save '' {options}"
+    probe = {"redis": "redis://127.0.0.1:$PORT_A", "timeout": "3 s"}
+    arguments = files(service("a"), toy_system("a", processes={"a": server}, probe=probe))
+    done = cli("run", *arguments, "--copies=1", "--out=out")
+    [drill] = json.loads(Path("out/result.json").read_text())["points"][0]["drills"]
+    assert (done.returncode, drill["lost"] > 10) == (code, bool(code)), done.stdout
+    count = f"{drill['lost']} of {drill['acknowledged']} acknowledged writes were lost"
+    assert (count in done.stdout, count in Path("out/report.html").read_text()) == (True, True)
+
+
+@pytest.mark.parametrize("stop", [None, "SIGINT", "SIGKILL"])
+def test_a_running_redis_is_left_as_it_was_and_its_password_is_never_shown(stop):
+    port, password = str(free_port()), "hunter2-xyz"
+    ask = [need("redis-cli"), "-p", port, "-a", password, "--no-auth-warning"]
+
+    def keys():
+        return subprocess.run([*ask, "keys", "*"], capture_output=True, text=True).stdout.split()
+
+    url = f"redis://:{password}@127.0.0.1:{port}"
+    system = {
+        "commands": {"nothing": {"break": f"echo {url}", "mend": f"echo {password}"}},
+        "probe": {"redis": url, "timeout": "3 s"},
+        "settle": "300 ms",
+    }
+    arguments = *files(service(), system), "--yes", "--out=out", "--junit=out.xml"
+    server = [need("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""]
+    with started([*server, "--requirepass", password]):
+        wait_for(lambda: listening(int(port)))
+        subprocess.run([*ask, "set", "loopbed_theirs", "1"], check=True)
+        said = cli("run", *arguments, "--dry-run").stdout
+        with started([*RUN, *arguments, f"--cycles={100 if stop else 1}"]) as run:
+            wait_for(lambda: len(keys()) == 2)
+            if stop:
+                run.send_signal(signal.Signals[stop])
+            run.wait(30)
+        if stop == "SIGKILL":
+            assert "removed loopbed_" in cli("clean", "--system=system.yaml").stdout
+        assert keys() == ["loopbed_theirs"]
+    stored = [path.read_text() for path in Path().glob("out*/**/*") if path.is_file()]
+    assert password not in "".join([said, *stored, Path("out.xml").read_text()])
+
+
+def test_an_hour_of_writes_takes_a_few_bytes_each():
+    files(service(), toy_system())
+    prober, hour = Prober(None, read_system(Path("system.yaml"))), 72_000
+
+    async def read():
+        return (number for number in range(1, hour + 2) if number != 500)
+
+    tracemalloc.start()
+    prober._took = array("f", [0.01] * hour + [math.nan])
+    prober.every = 1000  # so that no time passes, as probes count it
+    prober.began, prober.known = prober.began - (hour - 1) * prober.every, hour
+    ledger = Ledger(prober, read, 0.01, 5)
+    balance = asyncio.run(ledger.balance())
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (balance, kept < 20 * hour) == ((hour, 1), True)
+
+
+@pytest.fixture
+def postgres():
+    """A server that is not loopbed's: its process id and its port."""
+    need("pg_ctlcluster")
+    *_, programs = sorted(Path("/usr/lib/postgresql").glob("*/bin"))
+    port, user = free_port(), None if os.geteuid() else "postgres"
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        if user:
+            shutil.chown(folder, user)
+        options = {"user": user, "cwd": folder, "stdout": subprocess.DEVNULL}
+        subprocess.run([programs / "initdb", "-N", "-U", "me", "data"], check=True, **options)
+        server = [programs / "postgres", "-D", "data", "-F", "-h", "127.0.0.1", "-k", "", "-p"]
+        with subprocess.Popen([*server, str(port)], **options) as process:
+            try:
+                wait_for(lambda: listening(port))
+                yield process.pid, port
+            finally:
+                process.send_signal(signal.SIGQUIT)
+
+
+@pytest.mark.parametrize("connection", ["kept", "new"])
+def test_a_running_postgres_that_freezes_fails_its_probes_and_keeps_no_table(postgres, connection):
+    pid, port = postgres
+    url = f"postgresql://me@127.0.0.1:{free_port()},127.0.0.1:{port}/postgres"
+    freeze = {
+        step: f"sh -c 'kill -{name} {pid}; pkill -{name} -P {pid}'"
+        for step, name in {"break": "STOP", "mend": "CONT"}.items()
+    }
+    probe = {"postgres": f"{url}?target_session_attrs=read-write", "connection": connection}
+    system = {"commands": {"freeze": freeze}, "probe": probe | {"every": "100 ms"}}
+    arguments = files(service("a"), system | {"blackout": True, "settle": "500 ms"})
+    [drill] = run_json(*arguments, "--yes")["points"][0]["drills"]
+    assert (drill["outage"] > 0, drill["lost"], drill["acknowledged"] > 0) == (True, 0, True)
+    with psycopg.connect(url) as own:
+        assert own.execute("SELECT * FROM pg_tables WHERE schemaname = 'public'").fetchall() == []
