@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := @$(BIN)/python scripts/install.py
 
-.PHONY: run drill test test-slow test-drills test-docker verify bench figure lint base-image
+.PHONY: run drill test test-slow test-drills test-docker verify bench figure lint base-image compose-v2
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
@@ -21,7 +21,7 @@ test-slow:  ## kills, restarts and live pages
 test-drills:  ## on real processes, apart from the tests that load the machine
 	$(MAKE) test ARGS="-m drills $(ARGS)"
 
-test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image` first
+test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image compose-v2` first
 	$(BIN)/pytest -m 'docker and not verify' $(ARGS)
 
 verify: $(VENV)/.dev  ## the long studies
@@ -47,6 +47,11 @@ lint: $(VENV)/.dev
 
 base-image: | $(BIN)/python  ## the image loopbed-base, for builds with no registry
 	scripts/base-image $(BIN)/python
+
+compose-v2: .tools/bin/docker-compose  ## from conda-forge, for the tests on a machine that has only 1.29
+
+.tools/bin/docker-compose:
+	micromamba create --quiet --yes --prefix $(CURDIR)/.tools --channel conda-forge docker-compose=2.40.1
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "loopbed needs Python 3.11+: try make PYTHON=python3.11")'

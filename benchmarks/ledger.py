@@ -50,7 +50,7 @@ def read_time(store: str) -> float:
         path.write_text(
             yaml.dump({"processes": {"a": process}, "ports": ["a", "b"], "probe": probe})
         )
-        system = Processes(read_system(path), None, 30)
+        system = Processes(read_system(path), None, 30, [])
         try:
             system.open()
             deadline = time.monotonic() + 30

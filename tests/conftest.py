@@ -1,9 +1,22 @@
+import os
+import subprocess
 import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support import QUICK, ROOT, free_port, listening, own_mosquitto, run_json, started, wait_for
+from support import (
+    QUICK,
+    ROOT,
+    free_port,
+    lacking,
+    listening,
+    need,
+    own_mosquitto,
+    run_json,
+    started,
+    wait_for,
+)
 
 settings.register_profile(
     "seeded",
@@ -19,6 +32,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path.with_name(f"{tmp_path.name}-state")))
 
 
 @pytest.fixture(scope="session")
@@ -39,10 +53,23 @@ def open_broker(tmp_path):
         yield port
 
 
-@pytest.fixture
-def own_state(tmp_path, monkeypatch):
-    """For the journal of a system that already runs."""
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+@pytest.fixture(params=["1.29", "v2"])
+def each_compose(request, tmp_path_factory, monkeypatch):
+    """Puts that version on the PATH as `docker-compose`, and as the only Compose there is."""
+    docker, folder = need("docker"), tmp_path_factory.mktemp("bin")
+    found = {"1.29": [need("docker-compose")], "v2": [str(ROOT / ".tools/bin/docker-compose")]}
+    words = found[request.param]
+    if request.param == "v2" and not os.path.exists(words[0]):
+        words = [docker, "compose"]
+    version = subprocess.run([*words, "version", "--short"], capture_output=True, text=True)
+    if version.returncode or version.stdout.startswith("1.29") != (request.param == "1.29"):
+        lacking(f"there is no Compose {request.param}; `make compose-v2` installs version 2")
+    (folder / "docker-compose").write_text(f'#!/bin/sh\nexec {" ".join(words)} "$@"\n')
+    (folder / "docker").write_text(f'#!/bin/sh\ntest "$1" != compose && exec {docker} "$@"\n')
+    for each in folder.iterdir():
+        each.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    return request.param
 
 
 @pytest.fixture

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import difflib
+import os
 import sys
-from collections.abc import Callable, Iterable
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -29,6 +33,14 @@ class InfrastructureError(LoopbedError):
     exit_code = 4
 
 
+def crash(error: BaseException, hide: Callable[[str], str] = str) -> InfrastructureError:
+    """A fault of loopbed's own, as one message. Python would exit with 1, which means `differs`."""
+    frames = traceback.extract_tb(error.__traceback__)[::-1][:4]
+    places = ", from ".join(f"{os.path.basename(f.filename)} line {f.lineno}" for f in frames)
+    cause = f"{type(error).__name__}: {hide(str(error))}"
+    return InfrastructureError(f"a bug in loopbed, at {places}: {cause}")
+
+
 class Invalid(ValueError):
     """A bad value whose file and line are not yet known. `path` leads to it from its reader."""
 
@@ -40,9 +52,26 @@ class Invalid(ValueError):
         return Invalid(str(self), *path, *self.path)
 
 
+_mask: ContextVar[Callable[[str], str]] = ContextVar("mask", default=str)
+
+
+@contextmanager
+def masking(hide: Callable[[str], str]) -> Iterator[None]:
+    """Meanwhile, messages hold no secrets in the users' values that they quote."""
+    token = _mask.set(hide)
+    try:
+        yield
+    finally:
+        _mask.reset(token)
+
+
+def masked(text: str) -> str:
+    return _mask.get()(text)
+
+
 def quoted(value: object) -> str:
     """A user's value, short and without control characters, for a message."""
-    text = "nothing" if value is None else repr(value)
+    text = "nothing" if value is None else masked(repr(value))
     return text if len(text) <= 60 else text[:57] + "..."
 
 

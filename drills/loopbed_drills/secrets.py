@@ -1,89 +1,194 @@
-"""Keeps the passwords of a system file out of all that loopbed prints or stores."""
+"""Finds the secrets that loopbed can know of, and masks them in text that comes from outside.
+
+Text is masked where it enters, and before it is shortened, since half a secret is not found again.
+"""
 
 from __future__ import annotations
 
 import base64
 import contextlib
-import os
+import html
+import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from urllib.parse import unquote
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from urllib.parse import quote, quote_plus, unquote
 
-from loopbed_core.errors import LoopbedError
+from loopbed_drills.urls import login_of
 
 MASK = "***"
-#: Such a word in the name of a variable, a header or a URL's parameter makes its value a secret.
-_SECRET = "pass|pwd|secret|token|key|auth|cred|cookie|session_?id|signature"
-#: Unless what follows the colon is a port and a path.
-_AFTER_USER = r"://[^/@:\s]*:(?!\d+/|\$\{?PORT_\w+\}?/)(\S+)(?=@)"
-_AS_PARAMETER = rf"(?:[?&][\w-]*(?:{_SECRET})[\w-]*|\bpassword)=([^&\s]+)"
-_IN_URLS = re.compile(f"{_AFTER_USER}|{_AS_PARAMETER}", re.IGNORECASE)
-_VARIABLE = re.compile(r"\$\{?(\w+)\}?")
-#: A shorter one is hidden only in a URL, since it would be found in every other word.
-_SHORTEST = 4
+#: Such a word in the name of a variable, a header, a flag or a key makes its value a secret.
+_WORDS = "pass|pwd|secret|token|key|auth(?!ors?(?![a-z]))|cred|cookie|session_?id|signature"
+_NAMES_A_PLACE = re.compile(r"^(OLD)?PWD$|[-_.](?i:file|path|dir|sock)$")
+_SWITCHES = {"0", "1", "true", "false", "yes", "no", "on", "off", "none", "null"}
+#: The flags that hold a password under a name that does not say so, by program.
+_PASSWORD_FLAGS = {
+    "redis-cli": ("-a",),
+    "valkey-cli": ("-a",),
+    "mysql": ("-p",),
+    "mysqladmin": ("-p",),
+    "mariadb": ("-p",),
+    "mongosh": ("-p",),
+    "sshpass": ("-p",),
+    "mosquitto_pub": ("-P",),
+    "mosquitto_sub": ("-P",),
+}
+#: A shorter secret is masked only as a whole word, since it would be found in every other one.
+_SHORT = 4
+
+_URL = re.compile(r"(?<![a-z0-9+])[a-z][a-z0-9+]{0,30}://\S+", re.IGNORECASE)
+#: As in a query, a cookie or a connection string; and as in JSON.
+_PAIR = re.compile(r"""(?<![\w.-])([\w.-]+)(?:=([^&;,\s]+)|["']\s?:\s?["']?([^"',}]+))""")
+#: Secrets that show by their place, in any text. Each repeat is bounded, to keep the time linear.
+_BY_PLACE = (
+    re.compile(r"""://[^/@:\s"']{0,64}:(?!\d+/|\$\{?PORT_\w+\}?/)([^\s"']{1,256})@"""),
+    re.compile(rf"[?&][\w-]{{0,32}}(?i:{_WORDS})[\w-]{{0,32}}=([^&\s\"']+)"),
+    re.compile(r"""password=([^&\s"']+)"""),
+)
 
 
-def without_url_passwords(text: str) -> str:
-    def masked(found: re.Match[str]) -> str:
-        return text[found.start() : found.start(found.lastindex or 0)] + MASK
-
-    return _IN_URLS.sub(masked, text)
+def is_secret_name(name: str) -> bool:
+    return bool(re.search(_WORDS, name, re.IGNORECASE)) and not _NAMES_A_PLACE.search(name)
 
 
-def _in_urls(text: str) -> Iterator[str]:
-    for found in _IN_URLS.finditer(text):
-        yield from (found[1] or found[2], unquote(found[1] or found[2]))
-        if found[1]:  # as HTTP's basic authentication sends it
-            yield base64.b64encode(unquote(found[0].removeprefix("://")).encode()).decode()
+def _with_parts(value: str) -> Iterator[str]:
+    """A value, and what is secret in "Bearer TOKEN" or in "id=TOKEN; theme=dark"."""
+    yield value
+    if found := re.fullmatch(r"(bearer|basic|token|apikey)\s+(\S+)", value, re.IGNORECASE):
+        yield found[2]
+        with contextlib.suppress(ValueError):
+            yield base64.b64decode(found[2], validate=True).decode().partition(":")[2]
+    yield from re.findall(r"=([^=;\s]{8,})", value)
 
 
-def _by_name(values: Mapping[str, str]) -> Iterator[str]:
-    """Of headers or variables."""
-    for name, value in values.items():
-        if re.search(_SECRET, name, re.IGNORECASE) and name not in ("PWD", "OLDPWD"):
-            yield from (value, value.partition(" ")[2])  # as in "Bearer TOKEN"
+def _in_url(url: str) -> Iterator[str]:
+    if login := login_of(url):
+        user, _, password = url[login].partition(":")
+        # Elsewhere a name that stands alone before the @ is a token.
+        names_a_user = re.match("postgres|mysql|mariadb|mongo|ssh|sftp", url)
+        secret = password or ("" if names_a_user else user)
+        yield from (secret, unquote(secret))
 
 
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _texts(each)
-    else:
-        yield str(value)
+def _in_words(words: Sequence[str]) -> Iterator[str]:
+    """Of a command, or of a list such as Compose's `environment`."""
+    flags = [flag for word in words for flag in _PASSWORD_FLAGS.get(word.rpartition("/")[2], ())]
+    for before, word in zip(["", *words], words, strict=False):
+        is_flag = re.fullmatch(r"--?[a-z][a-z-]*(=.*)?", word)
+        is_named = re.fullmatch(r"--?[\w.-]+|requirepass|masterauth", before)
+        if before in flags or (is_named and is_secret_name(before) and not is_flag):
+            yield from _with_parts(word)
+        elif before in ("-u", "--user") and not re.fullmatch(r"\d+:\d+", word):
+            yield word.partition(":")[2]
+        elif word[:2] in flags:
+            yield word[2:]
+        is_script = re.fullmatch("-[a-z]*c|CMD-SHELL", before)
+        pair = None if is_script else re.fullmatch(r"([\w.-]+)(?:=|:\s*)(.*)", word, re.DOTALL)
+        if pair and is_secret_name(pair[1]):
+            yield from _with_parts(pair[2])
+        yield from _in_text(word)
 
 
-def _from_environment(text: str) -> str:
-    return _VARIABLE.sub(lambda found: os.environ.get(found[1], found[0]), text)
+def _in_text(text: str) -> Iterator[str]:
+    for url in _URL.findall(text):
+        yield from _in_url(url)
+    for name, *values in _PAIR.findall(text):
+        if is_secret_name(name):
+            yield from (value := "".join(values), unquote(value))
+    if len(text.split()) > 1:  # it may be a command
+        try:
+            words = shlex.split(text)
+        except ValueError:
+            words = text.split()
+        if words != [text]:
+            yield from _in_words([word.rstrip(";") or word for word in words])
 
 
-class Passwords:
-    def __init__(self, found: Iterable[str] = ()) -> None:
-        long_enough = {each.strip() for each in found if len(each.strip()) >= _SHORTEST}
-        self._known = sorted(long_enough, key=len, reverse=True)
+def found_in(data: object, *, is_secret: bool = False) -> Iterator[str]:
+    """In variables, a command, or a part of a YAML document."""
+    if isinstance(data, Mapping):
+        for name, value in data.items():
+            yield from _in_text(str(name))
+            yield from found_in(value, is_secret=is_secret or is_secret_name(str(name)))
+    elif isinstance(data, list):
+        words = [each for each in data if isinstance(each, str) and not is_secret]
+        yield from _in_words(words)
+        for each in data:
+            yield from () if each in words else found_in(each, is_secret=is_secret)
+    elif data is not None:
+        yield from _with_parts(str(data)) if is_secret else ()
+        yield from _in_text(str(data))
 
-    @classmethod
-    def of(cls, document: object, named: Iterable[Mapping[str, str]]) -> Passwords:
-        """Those in a file's URLs, in the variables that it uses, and among these `named` values."""
-        texts = list(_texts(document))
-        found = [each for text in texts for each in _in_urls(_from_environment(text))]
-        used = {name for text in texts for name in _VARIABLE.findall(text)} & os.environ.keys()
-        for values in {name: os.environ[name] for name in used}, *named:
-            found += _by_name({name: _from_environment(each) for name, each in values.items()})
-        return cls(found)
 
-    def __bool__(self) -> bool:
-        return bool(self._known)
+def _as_bytes(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
+
+
+_ESCAPES: tuple[Callable[[str], str], ...] = (
+    str,
+    lambda text: json.dumps(text)[1:-1],
+    lambda text: json.dumps(text, ensure_ascii=False)[1:-1],
+    lambda text: re.sub("[<>&]", lambda c: f"\\u{ord(c[0]):04x}", json.dumps(text)[1:-1]),  # Go
+    lambda text: repr(text)[1:-1],
+    lambda text: repr(f'"{text}')[2:-1],  # as within a text that holds both kinds of quote
+    lambda text: repr(_as_bytes(text))[2:-1],
+    lambda text: repr(_as_bytes(f'"{text}'))[3:-1].replace("\\'", "'").replace('"', '\\"'),  # C
+    lambda text: quote(_as_bytes(text)),
+    lambda text: quote(_as_bytes(text), safe=""),
+    lambda text: quote(_as_bytes(text), safe=":"),
+    lambda text: quote_plus(_as_bytes(text)),
+    html.escape,
+    lambda text: html.escape(text, quote=False),
+    lambda text: text.replace("'", "''"),
+    lambda text: text.replace("'", "'\\''"),
+    lambda text: text.replace("'", "'\"'\"'"),
+    lambda text: text.replace("$", "$$"),
+    lambda text: " ".join(text.split()),
+)
+
+
+def _in_base64(text: str) -> Iterator[str]:
+    """The characters that stand for it alone, wherever it begins in what is encoded."""
+    for before in range(3):
+        data = bytes(before) + _as_bytes(text)
+        yield base64.b64encode(data).decode()[(0, 2, 3)[before] : len(data) * 4 // 3]
+
+
+def _forms(secret: str) -> set[str]:
+    """The whole and each line, escaped up to twice: a log may hold JSON that holds a URL."""
+    lines = [line.strip() for line in secret.splitlines() if re.search(r"\w", line)]
+    forms = {secret.strip(), *lines}
+    forms = {each for each in forms if each and each.lower() not in _SWITCHES}
+    encoded = {form for each in forms for form in _in_base64(each) if len(form) >= _SHORT}
+    once = {escape(each) for each in forms for escape in _ESCAPES}
+    return encoded | once | {escape(each) for each in once for escape in _ESCAPES[1:6]}
+
+
+def _as_word(form: str) -> re.Pattern[str]:
+    """A word also begins after an escape, such as \\n, %20 or a colour's."""
+    word = re.escape(form)
+    before = rf"(?<![^\W_]{word})", rf"(?<=\\[nt]{word})", rf"(?<=%\w\w{word})", rf"(?<=\dm{word})"
+    return re.compile(rf"{word}(?![^\W_])(?:{'|'.join(before)})")
+
+
+class Secrets:
+    def __init__(self, secrets: Iterable[str] = ()) -> None:
+        self._forms: dict[str, re.Pattern[str]] = {}
+        self.add(secrets)
+
+    def add(self, secrets: Iterable[str]) -> None:
+        forms = {form for each in set(secrets) for form in _forms(each)} - self._forms.keys()
+        new = {f: _as_word(f) if len(f) < _SHORT else re.compile(re.escape(f)) for f in forms}
+        self._forms = self._forms | new  # a new one, since another thread may be masking
 
     def hide(self, text: str) -> str:
-        for password in self._known:
-            text = text.replace(password, MASK)
-        return without_url_passwords(text)
-
-    @contextlib.contextmanager
-    def hidden(self) -> Iterator[None]:
-        """From the errors that are raised meanwhile."""
-        try:
-            yield
-        except LoopbedError as error:
-            error.args = (self.hide(str(error)),)
-            raise
+        spans = [found.span(1) for each in _BY_PLACE for found in each.finditer(text)]
+        for form, pattern in self._forms.items():
+            if form in text:
+                spans += (found.span() for found in pattern.finditer(text))
+        pieces, done = [], -1
+        for start, end in sorted(spans):
+            if start > done:
+                pieces += [text[max(done, 0) : start], MASK]
+            done = max(done, end)
+        return "".join([*pieces, text[max(done, 0) :]])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -16,7 +17,7 @@ from pydantic import Field, WithJsonSchema
 from loopbed_core import limits
 from loopbed_core.drills import PROBES as PROBE_HOST
 from loopbed_core.entries import items, only_keys
-from loopbed_core.errors import Invalid, quoted
+from loopbed_core.errors import Invalid, masking, quoted
 from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
 from loopbed_core.scenarios import textfile
@@ -43,17 +44,22 @@ from loopbed_drills.keys import (
     named,
     parse_text,
 )
-from loopbed_drills.probes import PROBES, parse_probe
 from loopbed_drills.probes.base import Probe
+from loopbed_drills.probes.kinds import PROBES, parse_probe
 from loopbed_drills.process import Process, parse_process
-from loopbed_drills.secrets import Passwords
-from loopbed_drills.words import Command, expand, variable_for, variables_in
+from loopbed_drills.secrets import Secrets, found_in
+from loopbed_drills.words import Command, expand, fill_known, variable_for, variables_in
 
 #: `commands` is a kind of system only where it stands alone.
 KINDS = ("processes", "compose", "commands")
 PRIVATE = "network: private"
 #: The mappings whose keys are the user's own names.
 _NAMED = ("processes", "commands", "members", "faults", "leader")
+#: The keys whose values go to the user's programs.
+_PASSED_ON = (
+    *("processes", "compose", "commands", "probe"),
+    *("setup", "ready", "verify", "alive", "leader", "deploy"),
+)
 _NAMES = schemas.either(schemas.NAME, {"type": "array", "items": schemas.NAME})
 
 
@@ -83,10 +89,38 @@ def _background(value: object) -> float:
 
 def _style(path: tuple[str | int, ...]) -> Style:
     """What is passed on to the user's programs must arrive as it was written."""
-    if path[:2] == ("probe", "json"):
-        return "json"
-    is_env = path[:1] == ("processes",) and path[2:3] == ("env",)
-    return "text" if is_env or path[:2] == ("probe", "headers") else "usual"
+    match path:
+        case ("probe", "json", *_):
+            return "json"
+        case ("processes", _, "env", *_) | ("probe", "headers", *_):
+            return "text"
+        case ("probe", "every" | "timeout") | ("probe", "expect", "status", *_):
+            return "usual"
+    return "words" if path[:1] and path[0] in _PASSED_ON else "usual"
+
+
+def _written_secrets(keys: Mapping[str, Any]) -> Iterator[str]:
+    """As the file has them, with their variables."""
+    for key in _PASSED_ON:
+        given = keys.get(key)
+        # A process may be called `auth`, and its command is no secret for that.
+        for each in given.values() if key in _NAMED and isinstance(given, Mapping) else [given]:
+            yield from found_in(each)
+
+
+def _secrets(keys: Mapping[str, Any]) -> Secrets:
+    """Those of the environment, and of keys that have not been checked yet."""
+    given = keys.get("processes")
+    processes = given.values() if isinstance(given, Mapping) else []
+    envs = [each.get("env") for each in processes if isinstance(each, Mapping)]
+    filled = [
+        {name: fill_known(str(value), {}) for name, value in env.items()}
+        for env in envs
+        if isinstance(env, Mapping)
+    ]
+    written = [fill_known(each, own) for each in _written_secrets(keys) for own in filled or [{}]]
+    whole = (each for each in written if not re.fullmatch(r"\$[A-Z_0-9]+", each))
+    return Secrets([*found_in(os.environ), *whole])
 
 
 class SystemFile(Keys):
@@ -152,7 +186,12 @@ class SystemFile(Keys):
         float | None, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)
     ] = None
 
+    startup: Annotated[
+        float | None, parsed(positive_duration), WithJsonSchema(schemas.POSITIVE)
+    ] = None
+
     _path: Path
+    _secrets: Secrets
     _document: Document
 
     @property
@@ -236,16 +275,21 @@ class SystemFile(Keys):
         """Those of which nothing shows that they land."""
         return [name for name, each in self.commands.items() if not (each.landed or self.alive)]
 
+    @property
+    def secrets(self) -> Secrets:
+        """Those of a Compose project are added when that is read."""
+        return self._secrets
+
     @cached_property
-    def passwords(self) -> Passwords:
-        named = [getattr(self.probe, "headers", {}), *(p.env for p in self.processes.values())]
-        return Passwords.of(self.document.data, named)
+    def masked(self) -> str:
+        """Its keys as JSON, without the secrets that are written in it."""
+        own = Secrets(_written_secrets(self.document.data))
+        return own.hide(json.dumps(self.document.data, indent=0))
 
     @property
     def digest(self) -> str:
         """The same for the same keys, whatever the comments and the layout."""
-        written = self.passwords.hide(json.dumps(self.document.data, indent=0))
-        return hashlib.sha256(written.encode()).hexdigest()[:16]
+        return hashlib.sha256(self.masked.encode()).hexdigest()[:16]
 
     def leader_of(self, tier: str) -> Command | None:
         return self.leader.get(tier) if isinstance(self.leader, dict) else self.leader
@@ -256,33 +300,39 @@ class SystemFile(Keys):
 
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:
-        """Give a problem its place in the file."""
+        """Give a problem its place in the file, and mask the values that it quotes."""
         try:
-            yield
+            with masking(self.secrets.hide):
+                yield
         except Invalid as problem:
             raise self.document.error(problem.under(*path)) from None
 
 
-@Passwords().hidden()
+def _parse(keys: object) -> SystemFile:
+    if isinstance(keys, Mapping):
+        if keys.keys() & {"model", "tiers"}:
+            advice = "--system takes the file with the commands and the probe"
+            raise Invalid(f"this is a scenario; {advice}")
+        keys = {name: value for name, value in keys.items() if name != "$schema"}
+    keys = only_keys(keys, *SystemFile.names())
+    if not keys.keys() & set(KINDS):
+        raise Invalid(f"needs one of {', '.join(KINDS)}")
+    if "processes" in keys and "compose" in keys:
+        raise Invalid("give `processes` or `compose`, not both", "compose")
+    return SystemFile.parse(keys)
+
+
 def read_system(path: Path) -> SystemFile:
     text, _ = textfile.decode(textfile.read_bytes(path, limits.SCENARIO_BYTES), str(path))
     document = parse_document(text, str(path), named=_NAMED, style=_style)
     keys = document.data
+    secrets = _secrets(keys if isinstance(keys, Mapping) else {"probe": keys})
     try:
-        if isinstance(keys, Mapping):
-            if keys.keys() & {"model", "tiers"}:
-                advice = "--system takes the file with the commands and the probe"
-                raise Invalid(f"this is a scenario; {advice}")
-            keys = {name: value for name, value in keys.items() if name != "$schema"}
-        keys = only_keys(keys, *SystemFile.names())
-        if not keys.keys() & set(KINDS):
-            raise Invalid(f"needs one of {', '.join(KINDS)}")
-        if "processes" in keys and "compose" in keys:
-            raise Invalid("give `processes` or `compose`, not both", "compose")
-        file = SystemFile.parse(keys)
+        with masking(secrets.hide):
+            file = _parse(keys)
     except Invalid as problem:
         raise document.error(problem) from None
-    file._path, file._document = path.absolute(), document
+    file._path, file._document, file._secrets = path.absolute(), document, secrets
     return file
 
 

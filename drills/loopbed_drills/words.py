@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import shlex
 import shutil
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import quote
 
 from loopbed_core.errors import Invalid, quoted
 from loopbed_core.system.children import split_command
-from loopbed_drills.secrets import MASK, without_url_passwords
+from loopbed_drills import urls
 
 Variables = Mapping[str, str]
 
 _NAME = "[A-Za-z_][A-Za-z0-9_]*"
 _VARIABLE = re.compile(rf"(\$?)\$(?:({_NAME})|\{{({_NAME})\}})")
+_LONGEST_SCRIPT = 65_536
 _SHELLS = ("sh", "bash", "dash", "ksh", "zsh")
 
 
@@ -39,7 +42,9 @@ def _advice(name: str, variables: Variables) -> str:
     return ""
 
 
-def expand(text: str, variables: Variables, *, script: bool = False) -> str:
+def expand(
+    text: str, variables: Variables, *, script: bool = False, escape: Callable[[str], str] = str
+) -> str:
     """`$NAME` and `${NAME}` from these or the environment; `$$NAME` gives `$NAME`.
 
     In a shell's `script`, the shell is left to expand its own variables, and any value that it
@@ -54,9 +59,34 @@ def expand(text: str, variables: Variables, *, script: bool = False) -> str:
             return found[0]
         if (known := variables.get(name, os.environ.get(name))) is None:
             raise Invalid(f"the variable ${name} is not set{_advice(name, variables)}")
-        return found[0] if script and shlex.quote(known) != known else known
+        return found[0] if script and shlex.quote(known) != known else escape(known)
 
     return _VARIABLE.sub(value, text)
+
+
+def expand_url(written: str, variables: Variables) -> str:
+    """A variable in the login or in a parameter is escaped, so that its value arrives as it is."""
+
+    def with_escapes(text: str) -> str:
+        return expand(text, variables, escape=lambda value: quote(os.fsencode(value), safe=":"))
+
+    login = urls.login_of(written) or slice(0, 0)
+    rest, *parameters = re.split(r"((?<=[?&])[\w.-]+=[^&#]*)", written[login.stop :])
+    url = written[: login.start] + urls.escaped(with_escapes(written[login]))
+    url += expand(rest, variables)
+    for index, each in enumerate(parameters):
+        url += expand(each, variables) if index % 2 else with_escapes(each)
+    # The whole URL may have come from a variable.
+    if not login.stop and (found := urls.login_of(url)):
+        return url[: found.start] + urls.escaped(url[found]) + url[found.stop :]
+    return url
+
+
+def fill_known(text: str, variables: Variables) -> str:
+    """As `expand`, but a variable that is not set stays."""
+    return expand(
+        text, {name: f"${name}" for name in variables_in(text)} | {**os.environ, **variables}
+    )
 
 
 def find_program(name: str, folder: Path) -> str | None:
@@ -66,6 +96,16 @@ def find_program(name: str, folder: Path) -> str | None:
     places = [os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent), "/usr/sbin"]
     found = shutil.which(name, path=os.pathsep.join(places))
     return found and os.path.abspath(found)
+
+
+def scripts_among(words: Iterable[str], folder: Path) -> Iterator[str]:
+    """The text of the scripts that these words name, without their comments."""
+    for path in (folder / word for word in words):
+        with contextlib.suppress(OSError, ValueError):
+            if path.is_file() and path.stat().st_size < _LONGEST_SCRIPT:
+                text = path.read_text(errors="replace")
+                if text.startswith("#!") or path.suffix == ".sh":
+                    yield re.sub(r"(?m)^\s*#.*", "", text).replace("\\\n", " ")
 
 
 @dataclass(frozen=True)
@@ -112,8 +152,8 @@ class Command:
 
 def _shown(value: object) -> str:
     if isinstance(value, dict):  # it may hold a password under any name
-        return quoted(dict.fromkeys(value, MASK))
-    return quoted(without_url_passwords(value) if isinstance(value, str) else value)
+        return quoted(dict.fromkeys(value, "..."))
+    return quoted(value)
 
 
 def _unquoted(text: str) -> str:

@@ -13,7 +13,7 @@ import typer
 from loopbed.cli.arguments import AsJson, opt, values_of, without
 from loopbed.cli.fit_command import fit
 from loopbed_core import __version__
-from loopbed_core.errors import InputError, LoopbedError, complain, option
+from loopbed_core.errors import InputError, LoopbedError, complain, crash, option
 
 if TYPE_CHECKING:
     from loopbed_analysis.result import Result
@@ -47,7 +47,7 @@ Scheduler = Annotated[str | None, opt("ADDRESS", "A Dask cluster, for sim.")]
 Machine = Annotated[str | None, opt("MODULE:CLASS", "Your own node logic.")]
 System = Annotated[Path | None, opt("FILE", "The real system to drill, for a service.")]
 Yes = Annotated[
-    bool, typer.Option("--yes", help="Break a system that already runs, without asking.")
+    bool, typer.Option("--yes", help="Do not ask before using what is not a copy's own.")
 ]
 
 
@@ -313,13 +313,14 @@ def node(
 @app.command()
 def clean(
     system: Annotated[
-        Path | None, opt("FILE", "Also mend what drills by this file's commands left broken.")
+        Path | None, opt("FILE", "Also undo what killed drills of this system file did.")
     ] = None,
+    yes: Yes = False,
 ) -> None:
     """Remove what killed runs left behind, and nothing else."""
     from loopbed.cli.cleaning import clean_up
 
-    clean_up(system)
+    clean_up(system, yes)
 
 
 def _refuse_in_junit(words: list[str], cause: str) -> None:
@@ -343,7 +344,8 @@ def main(arguments: Callable[[], list[str]] | None = None) -> None:
     try:
         words = arguments() if arguments else sys.argv[1:]
         app(words if arguments else None, prog_name="loopbed")
-    except LoopbedError as error:
+    except Exception as failure:
+        error = failure if isinstance(failure, LoopbedError) else crash(failure)
         complain(str(error))
         _refuse_in_junit(words, str(error))
         sys.exit(error.exit_code)
@@ -351,6 +353,10 @@ def main(arguments: Callable[[], list[str]] | None = None) -> None:
         # Typer exits from within its handler of a usage error, which it has printed.
         if usage_error := getattr(ending.__context__, "format_message", None):
             _refuse_in_junit(words, usage_error())
+        if isinstance(
+            ending.__context__, BrokenPipeError
+        ):  # it would exit with 1, as for `differs`
+            sys.exit(LoopbedError.exit_code)
         raise
     except KeyboardInterrupt:
         sys.exit(130)

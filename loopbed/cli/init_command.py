@@ -48,7 +48,8 @@ def _from_compose(files: Sequence[Path]) -> None:
     _write({SCENARIO: made.scenario.encode(), SYSTEM: made.system.encode()})
     parts = {
         "Guessed, with a comment in the files on each guess:": made.guesses,
-        "Stop your own copy first, since the drilled one would clash with it:": made.shared,
+        "Stop your own copy first, since the drilled one would clash with it:": made.clashes,
+        "A run will ask first, since a copy cannot have its own of these:": made.shared,
         "Before you run it:": made.edits,
     }
     for title, lines in parts.items():

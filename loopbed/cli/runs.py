@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from loopbed.cli.console import console, say
+from loopbed.cli.console import confirm, console, say
 from loopbed.cli.junit import to_junit, write_error
 from loopbed.cli.progress import ProgressBar
 from loopbed.cli.terminal import print_result
@@ -81,13 +81,6 @@ def _execute(work: Work, watcher: ProgressBar, folder: RunFolder, outputs: Outpu
     return work.failure.exit_code if work.failure else result.exit_code
 
 
-def _confirm(warning: str) -> None:
-    say(console(stderr=True), f"{warning}.\nGo ahead? [y/N]", "bold")
-    answer = sys.stdin.readline() if sys.stdin else ""
-    if answer.strip().lower() not in ("y", "yes"):
-        raise InputError("nothing was broken; --yes goes ahead, and --dry-run shows the commands")
-
-
 def _plan_drills(
     scenario: Scenario,
     options: DrillOptions,
@@ -98,15 +91,11 @@ def _plan_drills(
     from loopbed.running.drilling import Drilling
 
     watcher = ProgressBar([""])
-    with redirect_stdout(sys.stderr):  # a user's probe may print
-        work = Drilling(
-            scenario, options, watcher, stored.strips if stored and options.drill else ()
-        )
+    work = Drilling(scenario, options, watcher, stored.strips if stored and options.drill else ())
     if stored and not options.drill:
         work.restore(stored)
     target = work.target
-    if target.warning and not yes:
-        _confirm(target.warning)
+    confirm(target.warning, yes)
     outputs.prepare()
     copies = f" in {target.most_copies} copies" if target.most_copies > 1 else ""
     copies = " in as many copies as fit" if target.grows else copies
@@ -120,12 +109,11 @@ def _plan_drills(
 
 def _drill(scenario: Scenario, given: dict[str, Any], out: Path | None, outputs: Outputs) -> int:
     from loopbed.running.drilling import checked_system
-    from loopbed_drills.running.target import rehearsal
+    from loopbed_drills.running.target import Target
 
     options = DrillOptions.checked(scenario, **given)
     if given["dry_run"]:
-        with redirect_stdout(sys.stderr):  # a user's probe may print
-            lines = rehearsal(*checked_system(scenario, options))
+        lines = Target(*checked_system(scenario, options), None).rehearsal()
         print(*map(printable, lines), sep="\n")
         return 0
     work, watcher = _plan_drills(scenario, options, outputs, given["yes"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ from loopbed_analysis.result import PointResult, Status, Stopped
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.drills import Strip
-from loopbed_core.errors import InfrastructureError, InputError, quoted
+from loopbed_core.errors import InfrastructureError, InputError, LoopbedError, crash, quoted
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.tally import Violation
@@ -34,14 +35,14 @@ from loopbed_drills.running.runner import Runner
 from loopbed_drills.running.target import Target, victims
 from loopbed_drills.system_file import SystemFile, read_system
 from loopbed_drills.systems.kinds import blackout_fault, fault_shares, possible_faults
+from loopbed_drills.systems.leftovers import refuse_if_broken
 
 
 def checked_system(scenario: Scenario, options: DrillOptions) -> tuple[SystemFile, ServiceSpec]:
     """Nothing of the user's is run yet."""
     file, spec = read_system(options.system), scenario.points[0].spec
     assert isinstance(spec, ServiceSpec)
-    with file.passwords.hidden():
-        checks.check(file, spec)
+    checks.check(file, spec)
     victims(file, spec)
     return file, spec
 
@@ -82,8 +83,8 @@ class Drilling(Work):
         super().__init__(scenario, watcher)
         file, spec = checked_system(scenario, options)
         self.options = replace(options, digest=file.digest)
-        with file.passwords.hidden():
-            self.target = Target(file, spec, options.copies if "copies" in options.given else None)
+        refuse_if_broken(file)
+        self.target = Target(file, spec, options.copies if "copies" in options.given else None)
         prediction = predict_fully(scenario.model, scenario.points[0])
         self.judge = DrillJudge(spec, prediction, _terms(file, spec, options))
         self.planner = Planner(
@@ -104,7 +105,12 @@ class Drilling(Work):
 
     def restore(self, run: StoredRun) -> None:
         """Go on from the drills of a run that was interrupted."""
-        if run.result.options.get("digest") not in (None, self.options.digest):
+        is_same = run.result.options.get("digest") in (None, self.options.digest)
+        # 0.3.0 masked other secrets, and took some words for numbers, before it made its digest.
+        is_old = run.result.versions.get("loopbed") == "0.3.0"
+        if not is_same and is_old and re.search(r'\*{3}|"[\d.+-]+"|\\t', self.target.file.masked):
+            self.target.warnings.append(f"{run.path} may have begun with another system file")
+        elif not is_same:
             raise InputError(
                 f"{self.options.system} is not the system file that {run.path} began with, "
                 "and drills of two systems cannot be judged together; run anew"
@@ -155,8 +161,11 @@ class Drilling(Work):
         with ThreadPoolExecutor(1) as saver:  # on the event loop, saving would delay the probes
             try:
                 by_default = "budget" not in self.options.given
-                with self.target.file.passwords.hidden():
-                    await runner.run(self.options.budget, on_tick, reach_resolution=by_default)
+                await runner.run(self.options.budget, on_tick, reach_resolution=by_default)
+            except LoopbedError:
+                raise
+            except Exception as error:
+                raise crash(error, self.target.file.secrets.hide) from None
             finally:
                 take_stock()
                 self.measuring.append(time.monotonic())

@@ -60,7 +60,9 @@ def test_a_proxy_and_a_scaled_service_need_no_edit(capsys):
     assert "Before you run it" not in capsys.readouterr().out
     made = target()
     assert (made.warnings, made.why_one_copy) == ([], "")
-    assert [(port.service, port.container) for port in made.moved.values()] == [("edge", "80")]
+    assert [(port.service, port.container) for port in made.layout.moved.values()] == [
+        ("edge", "80")
+    ]
 
 
 def test_numbered_services_of_one_image_are_a_tier_whatever_their_names():
@@ -78,7 +80,7 @@ def test_etcd_needs_a_majority_and_is_asked_at_every_member():
     compose({f"n{n}": {"image": "etcd:3", "ports": [f"{n}2379:2379"]} for n in (1, 2, 3)})
     tiers, system = drafted()
     assert (tiers["n"]["need"], tiers["n"]["serving"]) == (2, "one")
-    assert len(system["probe"]["etcd"]) == len(target().moved) == 3
+    assert len(system["probe"]["etcd"]) == len(target().layout.moved) == 3
 
 
 @pytest.mark.parametrize(
@@ -86,14 +88,45 @@ def test_etcd_needs_a_majority_and_is_asked_at_every_member():
     [
         ({"w1": WEB | {"ports": ["81:80"]}, "w2": WEB}, "give system.yaml a `probe`"),
         ({"proxy": PROXY, "web": WEB}, "there is no failover to measure"),
-        ({"lb": PROXY, "pg1": {"image": "patroni"}, "pg2": {"image": "patroni"}}, "PGPASSWORD"),
-        ({"lb": PROXY | {"container_name": "lb"}, "w1": WEB, "w2": WEB}, "has a container_name"),
+        (
+            {
+                "lb": PROXY | {"image": "haproxy"},
+                "pg1": {"image": "patroni"},
+                "pg2": {"image": "patroni"},
+            },
+            "PGPASSWORD",
+        ),
+        ({"lb": PROXY | {"devices": ["/dev/kvm"]}, "w1": WEB, "w2": WEB}, "A run will ask first"),
     ],
 )
 def test_what_cannot_be_guessed_is_asked_for(services, asked, capsys):
     compose(services)
     drafted()
     assert asked in capsys.readouterr().out
+
+
+HAPROXY = {"image": "haproxy", "ports": ["5000:5000"], "volumes": ["./lb.cfg:/lb.cfg:ro"]}
+STORES = {"cache1": {"image": "redis"}, "cache2": {"image": "redis"}}
+
+
+@pytest.mark.parametrize(
+    ("services", "settings", "kind"),
+    [
+        ({"lb": PROXY, "web": WEB, **STORES}, "", "http"),
+        ({"lb": HAPROXY, "web": WEB, **STORES}, "server a web:8000", "http"),
+        ({"lb": HAPROXY, "web": WEB, **STORES}, "server a cache1:7000", "redis"),
+        ({"lb": HAPROXY, "db": {"image": "postgres"}, "etcd": {"image": "etcd"}}, "", "postgres"),
+        (
+            {"lb": HAPROXY, "a1": WEB, "a2": WEB, **STORES},
+            "server a a1:5432 # cache1:1",
+            "postgres",
+        ),
+    ],
+)
+def test_a_proxy_speaks_the_protocol_of_what_stands_behind_it(services, settings, kind):
+    Path("lb.cfg").write_text(settings)
+    compose(services)
+    assert list(drafted()[1]["probe"]) == [kind]
 
 
 def test_the_files_are_those_of_compose_file_and_an_unlisted_override_is_named():

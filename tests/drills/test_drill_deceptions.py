@@ -11,7 +11,7 @@ import yaml
 from drilling import TOY, files, service, toy_system
 from support import ROOT, cli, need, run_json
 
-pytestmark = [pytest.mark.drills, pytest.mark.usefixtures("own_state")]
+pytestmark = pytest.mark.drills
 
 FRONT = """
 import http.server, socket, sys, time

@@ -21,7 +21,18 @@ from loopbed_drills.running.breaking import Breakage
 from loopbed_drills.system_file import read_system
 from loopbed_drills.systems.compose.system import Compose
 from networks import need_namespaces
-from support import ROOT, RUN, cli, docker, need, need_base_image, run_json, started, wait_for
+from support import (
+    ROOT,
+    RUN,
+    all_of_docker,
+    cli,
+    docker,
+    need,
+    need_base_image,
+    run_json,
+    started,
+    wait_for,
+)
 
 OFFLINE = os.environ | {"BASE_IMAGE": "loopbed-base"}
 
@@ -158,12 +169,6 @@ def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
     assert sum(frozenset() in own for own in states.values()) >= 2
 
 
-def all_of_docker():
-    kinds = ["ps", "-a"], ["network", "ls"], ["volume", "ls"]
-    images = docker("images", "--format={{.Repository}}", "loopbed-*")
-    return [sorted(docker(*kind, "-q")) for kind in kinds] + [sorted(images)]
-
-
 @pytest.mark.docker
 def test_haproxy_is_drilled_under_compose():
     need_base_image()
@@ -213,14 +218,12 @@ def test_nothing_of_a_compose_project_is_left(stop, paused):
 
 
 @pytest.mark.docker
-def test_a_killed_container_stays_down_and_a_fixed_name_allows_one_copy():
+def test_a_killed_container_stays_down():
     need_base_image()
-    named = f"b: {{<<: *member, container_name: loopbed-test-{os.getpid()}}}"
-    Path("c.yaml").write_text(COMPOSE.replace("b: *member", named))
+    Path("c.yaml").write_text(COMPOSE)
     system = PROBED | {"faults": ["kill"], "settle": "1 s", "patience": "4 s"}
-    result = run_json(*files(service(), system), "--out=out", code=1)
+    result = run_json(*files(service(), system), "--out=out", "--copies=1", code=1)
     assert result["violations"][0]["message"].startswith("losing a alone takes the service down")
-    assert "only one copy ran, since b has a container_name" in json.dumps(result)
     assert strips("out") == result["points"][0]["cycles"]
 
 
@@ -267,7 +270,7 @@ def test_members_and_their_sidecars_come_back_at_their_own_addresses(fault):
     Path("c.yaml").write_text(json.dumps({"services": services}))
     files(service(), PROBED)
     file, parts = read_system(Path("system.yaml")), ["ours", "m3", "m1", "m4", "m2"]
-    system = Compose(file, None, 10, services)
+    system = Compose(file, None, 10, [])
 
     def addresses():
         found = docker("ps", "-q", f"--filter=label=com.docker.compose.project={system.project}")

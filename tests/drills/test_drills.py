@@ -13,7 +13,7 @@ import loopbed
 from drilling import files, service, strips, toy_system
 from support import RUN, cli, run_json, started, wait_for
 
-pytestmark = [pytest.mark.drills, pytest.mark.usefixtures("own_state")]
+pytestmark = pytest.mark.drills
 
 
 def test_a_sound_system_agrees_after_all_four_kinds_of_drill():

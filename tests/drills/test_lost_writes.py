@@ -3,17 +3,13 @@
 import asyncio
 import json
 import math
-import os
-import shutil
 import signal
 import subprocess
-import tempfile
 import tracemalloc
 from array import array
 from pathlib import Path
 from xml.etree import ElementTree
 
-import psycopg
 import pytest
 
 from drilling import TOY, files, service, toy_system
@@ -22,7 +18,7 @@ from loopbed_drills.running.prober import Prober
 from loopbed_drills.system_file import read_system
 from support import RUN, cli, free_port, listening, need, run_json, started, wait_for
 
-pytestmark = [pytest.mark.drills, pytest.mark.usefixtures("own_state")]
+pytestmark = pytest.mark.drills
 
 STORE = TOY.with_name("toy_store.py")
 PROBE = {"python": f"{STORE}:write", "read": {"python": f"{STORE}:read"}, "every": "100 ms"}
@@ -129,40 +125,3 @@ def test_an_hour_of_writes_takes_a_few_bytes_each():
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert (balance, kept < 20 * hour) == ((hour, 1), True)
-
-
-@pytest.fixture
-def postgres():
-    """A server that is not loopbed's: its process id and its port."""
-    need("pg_ctlcluster")
-    *_, programs = sorted(Path("/usr/lib/postgresql").glob("*/bin"))
-    port, user = free_port(), None if os.geteuid() else "postgres"
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        if user:
-            shutil.chown(folder, user)
-        options = {"user": user, "cwd": folder, "stdout": subprocess.DEVNULL}
-        subprocess.run([programs / "initdb", "-N", "-U", "me", "data"], check=True, **options)
-        server = [programs / "postgres", "-D", "data", "-F", "-h", "127.0.0.1", "-k", "", "-p"]
-        with subprocess.Popen([*server, str(port)], **options) as process:
-            try:
-                wait_for(lambda: listening(port))
-                yield process.pid, port
-            finally:
-                process.send_signal(signal.SIGQUIT)
-
-
-@pytest.mark.parametrize("connection", ["kept", "new"])
-def test_a_running_postgres_that_freezes_fails_its_probes_and_keeps_no_table(postgres, connection):
-    pid, port = postgres
-    url = f"postgresql://me@127.0.0.1:{free_port()},127.0.0.1:{port}/postgres"
-    freeze = {
-        step: f"sh -c 'kill -{name} {pid}; pkill -{name} -P {pid}'"
-        for step, name in {"break": "STOP", "mend": "CONT"}.items()
-    }
-    probe = {"postgres": f"{url}?target_session_attrs=read-write", "connection": connection}
-    system = {"commands": {"freeze": freeze}, "probe": probe | {"every": "100 ms"}}
-    arguments = files(service("a"), system | {"blackout": True, "settle": "500 ms"})
-    [drill] = run_json(*arguments, "--yes")["points"][0]["drills"]
-    assert (drill["outage"] > 0, drill["lost"], drill["acknowledged"] > 0) == (True, 0, True)
-    with psycopg.connect(url) as own:
-        assert own.execute("SELECT * FROM pg_tables WHERE schemaname = 'public'").fetchall() == []

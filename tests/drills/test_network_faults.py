@@ -38,7 +38,7 @@ def both_ways(fault):
 
 def private(**keys):
     need_namespaces()
-    return opened(PRIVATE | keys, lambda file: PrivateProcesses(file, None, 1))
+    return opened(PRIVATE | keys, lambda file: PrivateProcesses(file, None, 1, []))
 
 
 def ask(system, sender, address, timeout=1):
@@ -191,7 +191,7 @@ def project(services, **keys):
     need_base_image()
     Path("c.yaml").write_text(json.dumps({"services": services}))
     system = COMMON | {"compose": "c.yaml"} | keys
-    return opened(system, lambda file: Compose(file, None, 10, services))
+    return opened(system, lambda file: Compose(file, None, 10, []))
 
 
 @pytest.mark.docker
@@ -206,9 +206,10 @@ def test_containers_are_parted_in_silence_and_the_helpers_go():
         def answer(sender, receiver):
             return docker("exec", ids[sender], "python3", "-S", "-c", ASK, receiver, "5")[0]
 
-        for fault in "partition", "cut":
+        for fault in LOSES:
             with broken(system, fault, "a", "b") as reach:
-                assert failures(answer, pairs) == dict.fromkeys(both_ways(fault), "TimeoutError")
+                silent = dict.fromkeys(both_ways(fault) & set(pairs), "TimeoutError")
+                assert failures(answer, pairs) == silent
                 assert set(reach.lost) == both_ways(fault)
             assert failures(answer, pairs) == {}
             wait_for(lambda: len(docker("ps", "-aq", label)) == len(services), 10)

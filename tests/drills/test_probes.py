@@ -1,6 +1,7 @@
 """What each key of a probe sends and accepts, and what a process is given."""
 
 import asyncio
+import base64
 import contextlib
 import json
 import os
@@ -14,9 +15,7 @@ import pytest
 from aiohttp import web
 
 from drilling import files, service, toy_system
-from loopbed_drills.probes.base import Unserved
-from loopbed_drills.probes.reading import parse_numbers
-from loopbed_drills.secrets import Passwords
+from loopbed_drills.probes.answers import Unserved, parse_numbers
 from loopbed_drills.system_file import read_system
 from support import cli, free_port, need, run_json
 
@@ -86,12 +85,33 @@ def test_a_kept_connection_is_used_again(connection, count):
     assert len({peer for *_, peer in seen}) == count
 
 
-def test_a_certificate_is_trusted_only_through_ca():
+def certified(name):
     make = "req -x509 -newkey rsa:2048 -nodes -keyout key -out ca.pem -subj /CN=test -addext"
-    words = [need("openssl"), *make.split(), "subjectAltName=IP:127.0.0.1"]
+    words = [need("openssl"), *make.split(), f"subjectAltName={name}"]
     subprocess.run(words, check=True, capture_output=True)
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     tls.load_cert_chain("ca.pem", "key")
+    return tls
+
+
+def test_a_certificate_for_a_host_needs_its_name():
+    tls, probe = certified("DNS:shop.test"), URL.replace("http:/", "https:/") + "  ca: ca.pem\n"
+    [(request, *_)] = ask(probe + "  server_name: shop.test", tls=tls)
+    assert request.host == "shop.test"
+    for more, cause in ("", "as the probe's `server_name`"), ("  server_name: a.test", "mismatch"):
+        with pytest.raises(Unserved, match=cause):
+            ask(probe + more, tls=tls)
+
+
+@pytest.mark.parametrize("password", ["p@s/s%41", "süß€"])
+def test_a_password_in_the_url_is_sent_as_it_is(password, monkeypatch):
+    monkeypatch.setenv("PW", password)
+    [(request, *_)] = ask(URL.replace("//", "//me:$PW@"))
+    assert base64.b64decode(request.headers["Authorization"][6:]).decode() == f"me:{password}"
+
+
+def test_a_certificate_is_trusted_only_through_ca():
+    tls = certified("IP:127.0.0.1")
     assert ask(URL.replace("http:/", "https:/") + "  ca: ca.pem", tls=tls)
     with pytest.raises(Unserved, match="certificate"):
         ask(URL.replace("http:/", "https:/"), tls=tls)
@@ -204,9 +224,3 @@ def test_a_kept_connection_stays_on_a_bad_server_until_haproxy_closes_it(connect
     }
     result = run_json(*files(service(), system), "--copies=3", "--cycles=12", code=code)
     assert [each["rule"] for each in result["violations"]] == (["hang"] if code else [])
-
-
-def test_a_password_is_hidden_in_each_form_that_it_travels_in():
-    passwords = Passwords.of(["http://me:top%20secret@host/", "http://host:80/users/@me"], [])
-    said = "top secret, top%20secret, Basic bWU6dG9wIHNlY3JldA==, http://host:80/users/@me"
-    assert passwords.hide(said) == "***, ***, Basic ***, http://host:80/users/@me"

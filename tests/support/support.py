@@ -148,6 +148,18 @@ def docker(*arguments):
     return done.stdout.split()
 
 
+def all_of_docker():
+    kinds = ["ps", "-a"], ["network", "ls"], ["volume", "ls"]
+    images = docker("images", "--format={{.Repository}}:{{.Tag}}@{{.ID}}")
+    return [sorted(docker(*kind, "-q")) for kind in kinds] + [sorted(images)]
+
+
+def stored_text(*places):
+    """All that these files and folders hold."""
+    paths = [path for each in map(Path, places) for path in (each, *each.rglob("*"))]
+    return "\n".join(path.read_text(errors="replace") for path in paths if path.is_file())
+
+
 def need_base_image():
     if subprocess.run(
         [need("docker"), "image", "inspect", "loopbed-base"], capture_output=True

@@ -6,11 +6,13 @@ apply: `1e-3` is a number, while `1:30` and `no` are text.
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any, Literal
 
 import yaml
@@ -22,8 +24,9 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[+-]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
 _JSON_WORD = re.compile(r"true|false|null|-?(0|[1-9][0-9]{0,99})(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?")
 #: How a part of a document is read. With `text` and `json` its keys stay as they are written, and
-#: its values are all text, or typed as in JSON.
-Style = Literal["usual", "text", "json"]
+#: its values are all text, or typed as in JSON. With `words` only its values stay so.
+Style = Literal["usual", "text", "json", "words"]
+_ODD_SPACES = "\xa0\u2007\u202f\u3000"
 _TEXT_KEYS = ("title", "file")
 #: The keys of a scenario under which users choose the names.
 NAMED = ("tiers", "shared")
@@ -59,9 +62,12 @@ def normal_key(key: str, path: Path = (), named: Sequence[str] = NAMED) -> str:
 
 
 def _scalar(event: yaml.ScalarEvent, path: Path, style: Style) -> Any:
-    text = event.value.encode(errors="replace").decode()
+    text = event.value if style == "usual" else getattr(event, "written", event.value)
+    text = text.encode(errors="replace").decode()
     if event.style or event.tag or style == "text":
         return text
+    if style == "words":
+        return text if text or isinstance(path[-1], int) else None
     if style == "json":
         return json.loads(text) if _JSON_WORD.fullmatch(text) else text or None
     if path and path[-1] in _TEXT_KEYS:
@@ -134,7 +140,7 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise Invalid("a key must be a plain word", *path)
-            usual = self.style(path) == "usual"
+            usual = self.style(path) in ("usual", "words")
             key = normal_key(event.value, path, self.named) if usual else event.value
             first = self.document.places.pop((*path, key), None)
             self.place(event, (*path, key))
@@ -147,6 +153,31 @@ class _Builder:
         return merged | own
 
 
+def _tidied(text: str) -> str:
+    """With plain spaces for the tabs and odd spaces that come of typing and of copying."""
+    return re.sub(f"[{_ODD_SPACES}]", " ", text).replace("\u200b", "").expandtabs(4)
+
+
+def _events(text: str) -> Iterator[yaml.Event]:
+    """Those of the tidied text. A scalar also gets its value as it was `written`."""
+    tidy = _tidied(text)
+    events = yaml.parse(tidy, Loader=_LOADER)
+    if tidy == text:
+        return events
+    tidied: list[Any] = list(islice(events, 4 * limits.DOCUMENT_VALUES))
+    layout = rf"(?m)^[-\s\u200b]+([\w-]+:[\t {_ODD_SPACES}\u200b]+)?"
+    for candidate in text, re.sub(layout, lambda found: _tidied(found[0]), text):
+        with contextlib.suppress(yaml.YAMLError):
+            written = list(islice(yaml.parse(candidate, Loader=_LOADER), len(tidied)))
+            if list(map(type, written)) == list(map(type, tidied)):
+                for event, own in zip(tidied, written, strict=True):
+                    if isinstance(own, yaml.ScalarEvent) and own.style == event.style:
+                        edges = "" if own.style else f" {_ODD_SPACES}\u200b"
+                        event.written = own.value.strip(edges)
+                break
+    return chain(tidied, events)
+
+
 def parse_document(
     text: str,
     name: str,
@@ -156,7 +187,6 @@ def parse_document(
 ) -> Document:
     """`under` is the key whose value the text is, if it is no whole document."""
     document = Document(name, None)
-    text = re.sub("[\xa0\u2007\u202f\u3000]", " ", text).replace("\u200b", "").expandtabs(4)
     if text.lstrip().startswith("{"):  # JSON escapes an emoji as two halves, which YAML refuses
         text = re.sub(
             r"(?i)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}",
@@ -164,7 +194,7 @@ def parse_document(
             text,
         )
     try:
-        events = yaml.parse(text, Loader=_LOADER)
+        events = _events(text)
         for event in events:
             if isinstance(event, yaml.DocumentStartEvent):
                 start = next(events)

@@ -11,8 +11,9 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import IO
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.environment import OWNER
@@ -28,6 +29,7 @@ def split_command(text: str) -> list[str]:
     """Words as a shell finds them, but that Windows keeps its backslashes. Raises ValueError."""
     words = shlex.shlex(text, posix=True)
     words.whitespace_split, words.commenters = True, ""
+    words.whitespace += "\xa0\u2007\u202f\u3000"  # they come along when a command is copied
     if sys.platform == "win32":
         words.escape = ""
     return list(words)
@@ -51,6 +53,13 @@ def last_lines(text: str, count: int = 3) -> str:
     return " | ".join(said[-count:])
 
 
+def tail(file: IO[bytes], start: int = 0) -> str:
+    """Far more of its end than is shown, so that what is shown begins with no half of a secret."""
+    most = 65_536
+    file.seek(max(start, os.fstat(file.fileno()).st_size - most))
+    return file.read(most).decode(errors="replace")
+
+
 class Child:
     def __init__(
         self,
@@ -62,9 +71,14 @@ class Child:
         log: Path | None = None,
         owned: bool = True,
         descriptors: Sequence[int] = (),
+        outputs: tuple[IO[bytes], IO[bytes]] | None = None,
+        hide: Callable[[str], str] = str,
     ) -> None:
-        """Its output is added to `log`, if given. `clean` leaves alone one that is not `owned`."""
-        self.name, self._log = name, log
+        """Its output is added to `log`, or to the two `outputs`, if given.
+
+        `clean` leaves alone one that is not `owned`. `hide` masks what is quoted from its log.
+        """
+        self.name, self._log, self._hide = name, log, hide
         self._output: deque[str] = deque(maxlen=6)
         try:
             with log.open("ab") if log else contextlib.nullcontext() as file:
@@ -73,18 +87,18 @@ class Child:
                 self._process = subprocess.Popen(
                     command,
                     stdin=subprocess.PIPE,
-                    stdout=file or subprocess.PIPE,
-                    stderr=subprocess.STDOUT,
+                    stdout=outputs[0] if outputs else file or subprocess.PIPE,
+                    stderr=outputs[1] if outputs else subprocess.STDOUT,
                     env={**os.environ, **environment} | ({OWNER: owner_label()} if owned else {}),
                     cwd=folder,
                     start_new_session=True,
                     pass_fds=descriptors,
                 )
         except OSError as error:
-            cause = f"{error.filename or command[0]}: {error.strerror}"
+            cause = f"{hide(str(error.filename or command[0]))}: {error.strerror}"
             raise InfrastructureError(f"cannot start {name}: {cause}") from None
         self.pid = self._process.pid
-        self._reader = None if log else threading.Thread(target=self._read, daemon=True)
+        self._reader = None if log or outputs else threading.Thread(target=self._read, daemon=True)
         if self._reader:
             self._reader.start()
 
@@ -112,8 +126,7 @@ class Child:
         """The end of what it has printed."""
         if self._log:
             with contextlib.suppress(OSError), self._log.open("rb") as file:
-                file.seek(max(self._from, self._log.stat().st_size - most))
-                return file.read().decode(errors="replace")
+                return self._hide(tail(file, self._from))[-most:]
         elif self._reader and not self.alive:
             self._reader.join(0.2)
         return "\n".join(list(self._output))

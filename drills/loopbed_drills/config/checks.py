@@ -12,8 +12,7 @@ from loopbed_core.models.service import ServiceSpec
 from loopbed_drills.config import network_checks
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds, users
-from loopbed_drills.systems.base import stand_ins
-from loopbed_drills.systems.compose.system import project_of
+from loopbed_drills.systems.variables import stand_ins
 from loopbed_drills.words import Command, Variables, find_program
 
 
@@ -26,8 +25,7 @@ class Placed(NamedTuple):
     def variables(self, system: SystemFile, copy: Variables, member: str = "") -> Variables:
         """Those that it gets."""
         if self.per_member:
-            project = project_of(system).variables if system.compose else {}
-            return {**copy, **project, **system.variables_for(member)}
+            return {**copy, **system.variables_for(member)}
         if self.path[0] == "processes":
             return system.processes[str(self.path[1])].variables(copy)
         return system.probe.numbered(copy, 1) if self.path == ("probe", "command") else copy

@@ -23,6 +23,8 @@ from loopbed_drills.words import Command, Variables
 
 #: The variable that holds the name of a copy's own table or keys, `loopbed_…`.
 TABLE = "LOOPBED_TABLE"
+#: The one that holds the file for what a probe's own process prints.
+LOG = "LOOPBED_PROBE_LOG"
 
 Send = Callable[[int], Awaitable[None]]
 Read = Callable[[], Awaitable[Iterable[int]]]
@@ -33,22 +35,15 @@ Connection = Annotated[
 ]
 
 
-class Unserved(Exception):
-    """The request failed, and the message says all that the user needs."""
-
-
-def why_failed(error: BaseException) -> str:
-    kind = "" if isinstance(error, Unserved) else f"{type(error).__name__}: "
-    return " ".join(f"{kind}{error}".split()).removesuffix(":")
-
-
 class Client(NamedTuple):
     #: Sends the request with this number, and raises if it is not served.
     send: Send
     #: Gives all numbers that are stored.
     read: Read | None = None
-    #: Removes all that `send` has stored.
-    remove: Callable[[], Awaitable[None]] | None = None
+    #: Removes the table or keys of this name, which are this copy's or another's.
+    remove: Callable[[str], Awaitable[None]] | None = None
+    #: The seconds for which requests have been waiting to leave.
+    delay: Callable[[], float] = float
 
 
 def _every(value: object) -> float:
@@ -97,8 +92,8 @@ class Probe(Keys):
         """The ports that it asks, where that can be told."""
         return []
 
-    def load(self, folder: Path) -> None:
-        """Called once before the first request. It may run the user's code."""
+    async def try_loading(self, folder: Path) -> None:
+        """Raise `Invalid` if the user's code cannot be loaded."""
 
     def describe(self, variables: Variables) -> list[str]:
         """Lines for `--dry-run`, beside those of its commands."""

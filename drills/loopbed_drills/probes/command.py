@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from loopbed_core.system.children import Child
 from loopbed_drills.keys import GivenCommand
-from loopbed_drills.probes.base import Client, Unserved
-from loopbed_drills.probes.reading import OwnProbe
+from loopbed_drills.probes.base import Send
+from loopbed_drills.probes.calls import Caller
+from loopbed_drills.probes.reading import OwnProbe, output_of
 from loopbed_drills.words import Command, Variables
 
 
@@ -21,17 +20,10 @@ class CommandProbe(OwnProbe):
         return {("command",): self.command, **super().commands()}
 
     @contextlib.asynccontextmanager
-    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
+    async def sender(
+        self, variables: Variables, folder: Path, host: Caller | None
+    ) -> AsyncIterator[Send]:
         async def send(number: int) -> None:
-            own = self.numbered(variables, number)
-            child = Child("the command", self.command.resolved(own, folder), own, folder=folder)
-            child.end_input()
-            try:
-                while child.alive:
-                    await asyncio.sleep(0.005)
-            finally:
-                child.kill()
-            if child.code:
-                raise Unserved(child.last_words(1))
+            await output_of(self.command, self.numbered(variables, number), folder, most=0)
 
-        yield Client(send, self.reader(variables, folder))
+        yield send

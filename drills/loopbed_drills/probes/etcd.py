@@ -17,16 +17,25 @@ from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
 from loopbed_drills.keys import WORD, OptionalText, parse_text
 from loopbed_drills.probes import web
+from loopbed_drills.probes.answers import Unserved
 from loopbed_drills.probes.base import TABLE, Client, Connection, Probe
 from loopbed_drills.words import Variables, expand
 
 _PAGE = 1000
 _DIGITS = 12
 _END = 10**_DIGITS - 1
+_NO_GATEWAY = (
+    "the status was 404, so etcd's JSON gateway is off, or this is not its client port; "
+    "with --config-file, etcd 3.4 needs `enable-grpc-gateway: true` in that file"
+)
 
 
 def _parse_urls(value: object) -> list[str]:
     return items(value if isinstance(value, list) else [value], parse_text, 1)
+
+
+def _key(prefix: str, number: int) -> str:
+    return base64.b64encode(f"{prefix}/{number:0{_DIGITS}}".encode()).decode()
 
 
 class _Keys:
@@ -37,43 +46,44 @@ class _Keys:
         self.failures = 0
         self.known: list[int] = []
 
-    def _key(self, number: int) -> str:
-        return base64.b64encode(f"{self.prefix}/{number:0{_DIGITS}}".encode()).decode()
-
     async def _ask(self, verb: str, **request: object) -> Any:
         failures = self.failures
         url = f"{self.urls[failures % len(self.urls)].rstrip('/')}/v3/kv/{verb}"
         try:
-            async with self.session.post(url, json=request) as response:
+            async with web.request(self.session, "POST", url, json=request) as response:
+                if response.status == 404:
+                    raise Unserved(_NO_GATEWAY)
                 return json.loads(await web.body_if_served(response))
         except BaseException:  # a timeout too
             # All requests that were under way fail together, and that is one move.
             self.failures = max(self.failures, failures + 1)
             raise
 
-    async def _range(self, verb: str, first: int, end: int, **more: object) -> Any:
-        return await self._ask(verb, key=self._key(first), range_end=self._key(end), **more)
+    async def _range(self, first: int, end: int, **more: object) -> Any:
+        keys = {"key": _key(self.prefix, first), "range_end": _key(self.prefix, end)}
+        return await self._ask("range", **keys, **more)
 
     async def put(self, number: int) -> None:
-        await self._ask("put", key=self._key(number), value="")
+        await self._ask("put", key=_key(self.prefix, number), value="")
 
     async def read(self) -> list[int]:
         """Keys that were read long before are only counted, unless their count has changed."""
         found = self.known[:-_PAGE]
         if found:
-            counted = await self._range("range", 0, found[-1] + 1, count_only=True)
+            counted = await self._range(0, found[-1] + 1, count_only=True)
             found = found if int(counted.get("count", 0)) == len(found) else []
         page = {"more": True}
         while page.get("more"):
             first = found[-1] + 1 if found else 0
-            page = await self._range("range", first, _END, keys_only=True, limit=_PAGE)
+            page = await self._range(first, _END, keys_only=True, limit=_PAGE)
             pairs: Any = page.get("kvs", [])
             found += [int(base64.b64decode(each["key"])[-_DIGITS:]) for each in pairs]
         self.known = found
         return found
 
-    async def remove(self) -> None:
-        await self._range("deleterange", 0, _END)
+    async def remove(self, prefix: str) -> None:
+        first, end = (_key(prefix, number) for number in (0, _END))
+        await self._ask("deleterange", key=first, range_end=end)
 
 
 class EtcdProbe(Probe):
@@ -83,6 +93,7 @@ class EtcdProbe(Probe):
         WithJsonSchema(schemas.either(WORD, schemas.listed(WORD, 1, 99))),
     ]
     ca: OptionalText = None
+    server_name: OptionalText = None
     connection: Connection = "kept"
     has_table = True
 
@@ -92,6 +103,8 @@ class EtcdProbe(Probe):
 
     def check(self, variables: Variables, folder: Path) -> None:
         self._urls(variables)
+        with under("server_name"):
+            expand(self.server_name or "", variables)
 
     def ports(self, variables: Variables) -> list[int]:
         return [web.port_of(url) for url in self._urls(variables)]
@@ -101,6 +114,8 @@ class EtcdProbe(Probe):
 
     @contextlib.asynccontextmanager
     async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
-        async with web.session(self.connection, web.trust(self.ca, variables, folder)) as session:
+        certificates = web.trust(self.ca, variables, folder)
+        name = expand(self.server_name or "", variables)
+        async with web.session(self.connection, certificates, name) as session:
             keys = _Keys(session, self._urls(variables), variables[TABLE])
             yield Client(keys.put, keys.read, keys.remove)

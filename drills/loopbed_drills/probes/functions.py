@@ -1,46 +1,31 @@
-"""A function of the user's, named as FILE.py:FUNCTION."""
+"""A function of the user's, named as FILE.py:FUNCTION, and the process that is started for it."""
 
 from __future__ import annotations
 
-import importlib.util
-import inspect
+import asyncio
+import contextlib
 import os
+import socket
 import sys
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Mapping
 from pathlib import Path
-from types import ModuleType
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import WithJsonSchema
 
-from loopbed_core.errors import Invalid, quoted
+from loopbed_core.errors import InfrastructureError, Invalid, masked, quoted
 from loopbed_core.models.spec import parsed
-from loopbed_core.system.tasks import in_background
+from loopbed_core.system.children import Child, python_module
 from loopbed_drills.keys import parse_text
-from loopbed_drills.probes.base import Unserved, pip_line
+from loopbed_drills.probes import calls, function_host
+from loopbed_drills.probes.answers import Unserved, why_failed
+from loopbed_drills.probes.base import LOG, pip_line
 from loopbed_drills.words import Variables, expand
 
-
-def _import(path: Path, file: str) -> ModuleType:
-    found = importlib.util.spec_from_file_location("loopbed_probe", path)
-    assert found
-    assert found.loader
-    module = sys.modules[found.name] = importlib.util.module_from_spec(found)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    try:
-        found.loader.exec_module(module)
-    except (Exception, SystemExit) as error:
-        cause = f"cannot load {file}: {type(error).__name__}: {error}"
-        if isinstance(error, ModuleNotFoundError):
-            cause += f"; it runs in loopbed's Python, so run: {pip_line('PACKAGE')}"
-        raise Invalid(cause) from None
-    return module
+_TO_LOAD = 60
 
 
 class Function:
-    _function: Callable[[dict[str, str]], Any]
-
     def __init__(self, value: object) -> None:
         self.file, _, self.name = parse_text(value).rpartition(":")
         if not self.file.endswith(".py") or not self.name.isidentifier():
@@ -52,31 +37,48 @@ class Function:
     def path(self, folder: Path) -> Path:
         if not os.path.isfile(path := folder / expand(self.file, {})):
             raise Invalid(f"there is no file {quoted(self.file)} in {folder}")
-        return path
+        return path.resolve()
 
-    def load(self, folder: Path, modules: dict[Path, ModuleType]) -> None:
-        """A file that is among `modules` is not run again, so its functions share their state."""
-        if (path := self.path(folder).resolve()) not in modules:
-            modules[path] = _import(path, self.file)
-        function = getattr(modules[path], self.name, None)
-        if not callable(function):
-            raise Invalid(f"{self.file} has no function {quoted(self.name)}")
-        try:
-            inspect.signature(function).bind({})
-        except TypeError:
-            raise Invalid(f"{self.name} must take one argument: the variables") from None
-        self._function = function
 
-    async def call(self, variables: Variables) -> Any:
-        def call() -> Any:
-            try:
-                return self._function(dict(variables))
-            except (SystemExit, StopIteration) as error:  # a future cannot carry these
-                raise Unserved(repr(error)) from None
+async def _until_loaded(caller: calls.Caller, place: tuple[str, ...], function: Function) -> None:
+    try:
+        async with asyncio.timeout(_TO_LOAD):
+            await caller.call("loaded", place[0])
+        return
+    except TimeoutError:
+        cause = f"it was still running after {_TO_LOAD} s"
+    except InfrastructureError:
+        cause = "it ended the process"
+    except Unserved as error:
+        cause = why_failed(error, masked)
+        if cause.startswith(ModuleNotFoundError.__name__):
+            cause += f"; it runs in loopbed's Python, so run: {pip_line('PACKAGE')}"
+    raise Invalid(f"cannot load {function.file}: {cause}", *place)
 
-        is_async = inspect.iscoroutinefunction(self._function)
-        answer = call() if is_async else await in_background(call)
-        return await answer if inspect.isawaitable(answer) else answer
+
+@contextlib.asynccontextmanager
+async def hosted(
+    functions: Mapping[tuple[str, ...], Function], variables: Variables, folder: Path
+) -> AsyncIterator[calls.Caller]:
+    """`functions` are by their place among the probe's keys."""
+    named = [word for at, f in functions.items() for word in (at[0], str(f.path(folder)), f.name)]
+    ours, theirs = socket.socketpair()
+    with theirs:
+        arguments = str(theirs.fileno()), os.pathsep.join(sys.path), *named
+        host = Child(
+            "the probe's process",
+            python_module(function_host.__name__, *arguments),
+            {"PYTHONUNBUFFERED": "1", **variables},
+            log=Path(variables.get(LOG, os.devnull)),
+            descriptors=[theirs.fileno()],
+        )
+    try:
+        async with calls.calling(ours) as caller:
+            for place, function in functions.items():
+                await _until_loaded(caller, place, function)
+            yield caller
+    finally:
+        host.kill()
 
 
 SCHEMA = WithJsonSchema({"type": "string", "pattern": r"\.py:[^:\s]+$"})

@@ -13,13 +13,15 @@ import aiohttp
 from pydantic import Field, WithJsonSchema
 
 from loopbed_core.entries import entry, items, under
-from loopbed_core.errors import Invalid, quoted
+from loopbed_core.errors import Invalid, masked, quoted
 from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
 from loopbed_core.units import parse_whole
 from loopbed_drills.keys import WORD, Keys, OptionalText, Text, parse_text
 from loopbed_drills.probes import web
-from loopbed_drills.probes.base import Client, Connection, Unserved
+from loopbed_drills.probes.answers import Unserved
+from loopbed_drills.probes.base import Connection, Send
+from loopbed_drills.probes.calls import Caller
 from loopbed_drills.probes.reading import OwnProbe
 from loopbed_drills.secrets import MASK
 from loopbed_drills.words import Variables, expand
@@ -47,7 +49,7 @@ def _headers(value: object) -> dict[str, str]:
 
 def _body(value: object) -> str:
     if isinstance(value, dict | list):
-        example = json.dumps(value)[:40]
+        example = masked(json.dumps(value))[:40]
         raise Invalid(f"expected text; put JSON in quotes, as in '{example}', or under `json`")
     return "" if value is None else str(value)
 
@@ -88,6 +90,7 @@ class HttpProbe(OwnProbe):
     json_body: Annotated[Any, WithJsonSchema({})] = Field(None, alias="json")
     expect: Annotated[Expect, parsed(Expect.parse), WithJsonSchema(Expect.json_schema())] = Expect()
     ca: OptionalText = None
+    server_name: OptionalText = None
     connection: Connection = "new"
 
     def _request(self, variables: Variables) -> Request:
@@ -116,6 +119,8 @@ class HttpProbe(OwnProbe):
     def check(self, variables: Variables, folder: Path) -> None:
         super().check(variables, folder)
         self._request(self.numbered(variables, 1))
+        with under("server_name"):
+            expand(self.server_name or "", variables)
         if self.ca and "$" not in self.ca:  # else `setup` may be about to make it
             web.trust(self.ca, variables, folder)
 
@@ -129,12 +134,14 @@ class HttpProbe(OwnProbe):
         return [f"http: {method} {url}{headers}", *super().describe(variables)]
 
     async def fetch(self, url: str, variables: Variables, folder: Path) -> bytes:
-        """With the probe's certificates, and with its headers if it asks the same server."""
+        """With the probe's certificates; and its headers and name, if it asks the same server."""
         own = self._request(self.numbered(variables, 0))
-        headers = own.headers if own.url.split("/")[:3] == url.split("/")[:3] else {}
+        is_same = own.url.split("/")[:3] == url.split("/")[:3]
+        headers, name = (own.headers, self.server_name or "") if is_same else ({}, "")
+        certificates = web.trust(self.ca, variables, folder)
         async with (
-            web.session("new", web.trust(self.ca, variables, folder)) as session,
-            session.get(url, headers=headers, allow_redirects=False) as response,
+            web.session("new", certificates, expand(name, variables)) as session,
+            web.request(session, "GET", url, headers, allow_redirects=False) as response,
         ):
             return await web.body_if_served(response)
 
@@ -147,13 +154,17 @@ class HttpProbe(OwnProbe):
             raise Unserved("the answer did not hold the expected `body`")
 
     @contextlib.asynccontextmanager
-    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
+    async def sender(
+        self, variables: Variables, folder: Path, host: Caller | None
+    ) -> AsyncIterator[Send]:
         async def send(number: int) -> None:
             own = self._request(self.numbered(variables, number))
-            async with session.request(
-                own.method, own.url, headers=own.headers, data=own.body, allow_redirects=False
+            async with web.request(
+                session, own.method, own.url, own.headers, data=own.body, allow_redirects=False
             ) as response:
                 await self._judge(response, own.expected)
 
-        async with web.session(self.connection, web.trust(self.ca, variables, folder)) as session:
-            yield Client(send, self.reader(variables, folder))
+        certificates = web.trust(self.ca, variables, folder)
+        name = expand(self.server_name or "", variables)
+        async with web.session(self.connection, certificates, name) as session:
+            yield send

@@ -1,13 +1,20 @@
-"""A probe that inserts numbered rows into a table of its own in PostgreSQL."""
+"""A probe that inserts numbered rows into a table of its own in PostgreSQL.
+
+A server has few connections to give, and closing a socket does not end a statement that waits, as a
+commit does for a standby. So the probe has a fixed number of them, and has the server cancel what
+it gives up on. Probes that find all of them busy go together in the next statement.
+"""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
 import os
+import re
 import socket
+import time
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Coroutine
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +22,22 @@ from loopbed_core.entries import under
 from loopbed_core.errors import Invalid, quoted
 from loopbed_core.system.tasks import cancel
 from loopbed_drills.keys import Text
+from loopbed_drills.probes.answers import Unserved
 from loopbed_drills.probes.base import TABLE, Client, Connection, Probe, require
-from loopbed_drills.secrets import without_url_passwords
-from loopbed_drills.words import Variables, expand
+from loopbed_drills.words import Variables, expand, expand_url
 
 #: Seconds for each host, unless the URL says otherwise. It is the least that libpq takes.
 _CONNECT_TIMEOUT = 2
-#: A server has few connections to give, and each idle one costs a probe when it goes stale.
-_MOST_IDLE, _MOST_CONNECTING = 4, 20
+_CONNECTIONS = 4
+#: The seconds for which a server may take to confirm a cancellation, as a frozen one never does.
+_TO_CANCEL = 0.25
+#: Ends our own statements that are older than any probe, and counts them.
+_END_ABANDONED = """
+    SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity
+    WHERE state = 'active' AND usename = current_user AND pid <> pg_backend_pid()
+        AND query ~ '^(INSERT INTO|CREATE TABLE IF NOT EXISTS) {table} '
+        AND query_start < now() - interval '{seconds} s'
+"""
 #: Each run of consecutive numbers, so that an hour of them is a few rows.
 _RUNS = """
     SELECT min(n), max(n)
@@ -31,48 +46,84 @@ _RUNS = """
 """
 
 
-def _settings(url: str) -> dict[str, Any]:
+#: Each probe that waits, by its number.
+Waiting = dict[int, asyncio.Future[None]]
+
+
+def _settings(written: str, variables: Variables) -> dict[str, Any]:
     from psycopg import Error, conninfo
 
+    def escaped(found: re.Match[str]) -> str:
+        return expand(found[0], variables, escape=lambda value: re.sub(r"\W", r"\\\g<0>", value))
+
+    if "://" in (text := expand(written, variables)).partition("=")[0]:
+        text = expand_url(written, variables)
+    else:  # libpq's other form, such as `host=db password=$DB_PASSWORD`
+        pairs = r"(password\s*=\s*\S+)|\S+"
+        text = re.sub(pairs, lambda m: escaped(m) if m[1] else expand(m[0], variables), written)
     try:
-        return conninfo.conninfo_to_dict(url)
+        return conninfo.conninfo_to_dict(text)
     except Error:
-        written = quoted(without_url_passwords(url))
-        raise Invalid(f"expected postgresql://USER@HOST:PORT/DATABASE, got {written}") from None
+        shown = quoted(expand(written, variables))
+        raise Invalid(f"expected postgresql://USER@HOST:PORT/DATABASE, got {shown}") from None
+
+
+def _shut(connection: Any) -> None:
+    """psycopg meets this as a lost connection."""
+    if not connection.closed:
+        with socket.socket(fileno=os.dup(connection.fileno())) as own, contextlib.suppress(OSError):
+            own.shutdown(socket.SHUT_RDWR)
 
 
 async def _execute(connection: Any, statement: str) -> list[Any]:
-    """If psycopg is cancelled, it waits for the server to confirm that, as a frozen one never does.
-
-    So a timeout shuts the socket, and psycopg meets that as a lost connection.
-    """
+    """If this is cancelled, the server has confirmed that, or else the connection is closed."""
+    from psycopg import Error
 
     async def execute() -> list[Any]:
         cursor = await connection.execute(statement, prepare=False)
         return list(await cursor.fetchall()) if cursor.description else []
 
     task = asyncio.create_task(execute())
+    task.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
     try:
         return await asyncio.shield(task)
     except asyncio.CancelledError:
-        if not connection.closed:
-            with (
-                socket.socket(fileno=os.dup(connection.fileno())) as own,
-                contextlib.suppress(OSError),
-            ):
-                own.shutdown(socket.SHUT_RDWR)
-        await asyncio.gather(task, return_exceptions=True)
-        await connection.close()
+        confirmed = False
+        try:
+            with contextlib.suppress(Error, TimeoutError):
+                async with asyncio.timeout(_TO_CANCEL):
+                    # A cancellation that came late would end the next commit's wait for a standby.
+                    await connection.cancel_safe()
+                    await asyncio.wait([task])
+                    confirmed = True
+        finally:
+            if not confirmed:
+                _shut(connection)
+                await asyncio.wait([task])
+                await connection.close()
         raise
 
 
+def _tell(probes: Waiting, error: Exception | None) -> None:
+    for each in probes.values():
+        if not each.done():
+            each.set_exception(error) if error else each.set_result(None)
+
+
 class _Table:
-    def __init__(self, url: str, name: str, kept: bool) -> None:
-        self.settings: dict[str, Any] = {"connect_timeout": _CONNECT_TIMEOUT} | _settings(url)
-        self.name, self.kept = name, kept
+    def __init__(self, settings: dict[str, Any], name: str, kept: bool, timeout: float) -> None:
+        self.settings: dict[str, Any] = {"connect_timeout": _CONNECT_TIMEOUT} | settings
+        self.name, self.kept, self.timeout = name, kept, timeout
+        #: Those that no statement has taken yet.
+        self.waiting: Waiting = {}
         #: Used in turn, so that one that has gone stale is found in the drill that made it so.
         self.idle: deque[Any] = deque()
-        self.connecting: set[asyncio.Task[None]] = set()
+        #: Each has a connection, or is making one.
+        self.busy: set[asyncio.Task[None]] = set()
+        #: When each kept connection that is being made was begun.
+        self.connecting: list[float] = []
+        #: How many connections were closed with a statement that the server may still run.
+        self.abandoned = 0
         self.creating = asyncio.Lock()
 
     async def _connect(self) -> Any:
@@ -80,60 +131,120 @@ class _Table:
 
         return await AsyncConnection.connect(autocommit=True, **self.settings)
 
-    async def _add_connection(self) -> None:
-        await self._give_back(await self._connect())
+    async def _end_abandoned(self, connection: Any, table: str, older_than: float) -> int:
+        """A server that only speaks PostgreSQL's protocol may refuse."""
+        from psycopg import NotSupportedError, ProgrammingError
 
-    async def _take(self) -> Any:
-        """As in any pool, a connection that comes too late for one request serves the next."""
-        own: asyncio.Task[None] | None = None
-        while self.kept and not self.idle:
-            if own and own.done():
-                own.result()  # it raises, or else another request took the connection
-                own = None
-            if not own and len(self.connecting) < _MOST_CONNECTING:
-                self.connecting.add(own := asyncio.create_task(self._add_connection()))
-                own.add_done_callback(self.connecting.discard)
-                own.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
-            await asyncio.wait(self.connecting, return_when=asyncio.FIRST_COMPLETED)
-        return self.idle.popleft() if self.kept else await self._connect()
+        with contextlib.suppress(ProgrammingError, NotSupportedError):
+            ending = _END_ABANDONED.format(table=table, seconds=older_than)
+            return int((await _execute(connection, ending))[0][0])
+        return 0
 
-    async def _give_back(self, connection: Any) -> None:
-        if self.kept and not connection.closed and len(self.idle) < _MOST_IDLE:
-            self.idle.append(connection)
-        else:
+    async def _one_more(self) -> Any:
+        """A connection, unless the server still holds too many that we gave up."""
+        connection = await self._connect()
+        try:
+            if self.abandoned:
+                left = await self._end_abandoned(connection, self.name, self.timeout)
+                self.abandoned = self.abandoned if left else max(self.abandoned - 1, 0)
+                if left >= _CONNECTIONS:
+                    raise Unserved("the server has not ended the probe's earlier statements")
+        except BaseException:
             await connection.close()
+            raise
+        return connection
 
-    async def insert(self, number: int) -> None:
+    async def _add_connection(self, began: float) -> None:
+        """As in any pool, one that comes too late for a probe serves the next."""
+        asking = dict(self.waiting)
+        try:
+            self.idle.append(await self._one_more())
+        except Exception as error:
+            _tell({n: self.waiting.pop(n) for n in asking.keys() & self.waiting.keys()}, error)
+        finally:
+            self.connecting.remove(began)
+
+    async def _write(self, probes: Waiting, connection: Any) -> None:
         from psycopg.errors import UndefinedTable
 
-        connection, insert = await self._take(), f"INSERT INTO {self.name} VALUES ({number})"
+        insert = f"INSERT INTO {self.name} VALUES {', '.join(f'({n})' for n in probes)}"
         try:
             await _execute(connection, insert)
         except UndefinedTable:  # at first, and if a failover has lost even that
             async with self.creating:
                 await _execute(connection, f"CREATE TABLE IF NOT EXISTS {self.name} (n bigint)")
             await _execute(connection, insert)
-        finally:
-            await self._give_back(connection)
 
-    async def _once(self, statement: str) -> list[Any]:
-        connection = await self._connect()
+    async def _serve(self, probes: Waiting, connection: Any) -> None:
+        from psycopg.errors import ReadOnlySqlTransaction
+
         try:
-            return await _execute(connection, statement)
-        finally:
+            connection = connection or await self._one_more()
+            await self._write(probes, connection)
+        except asyncio.CancelledError:
+            self.abandoned += bool(connection and connection.closed)
+        except Exception as error:
+            _tell(probes, error)
+            # libpq looks for a server that takes writes only when it connects.
+            if isinstance(error, ReadOnlySqlTransaction):
+                await connection.close()
+                await self._close_idle()
+        else:
+            _tell(probes, None)
+        if connection and self.kept and not connection.closed:
+            self.idle.append(connection)
+        elif connection:
             await connection.close()
 
+    def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        self.busy.add(task := asyncio.create_task(work))
+        task.add_done_callback(self.busy.discard)
+        task.add_done_callback(lambda _: self._dispatch())
+        return task
+
+    def _dispatch(self) -> None:
+        if not self.waiting or (not self.idle and len(self.busy) >= _CONNECTIONS):
+            return
+        if self.idle or not self.kept:
+            probes, self.waiting = self.waiting, {}
+            task = self._start(self._serve(probes, self.idle.popleft() if self.idle else None))
+            last = asyncio.gather(*probes.values(), return_exceptions=True)
+            last.add_done_callback(lambda _: probes[max(probes)].cancelled() and task.cancel())
+            return
+        # Tries are spread out, or all could be waiting for a frozen server when another is ready.
+        now, apart = time.monotonic(), _CONNECT_TIMEOUT / _CONNECTIONS
+        if not self.connecting or now - self.connecting[-1] >= apart:
+            self.connecting.append(now)
+            self._start(self._add_connection(now))
+
+    async def insert(self, number: int) -> None:
+        served = self.waiting[number] = asyncio.get_running_loop().create_future()
+        self._dispatch()
+        try:
+            await served
+        finally:
+            self.waiting.pop(number, None)
+
     async def read(self) -> list[int]:
-        runs = await self._once(_RUNS.format(table=self.name))
+        async with await self._connect() as connection:
+            runs = await _execute(connection, _RUNS.format(table=self.name))
         return [number for first, last in runs for number in range(first, last + 1)]
 
-    async def remove(self) -> None:
-        await self._once(f"DROP TABLE IF EXISTS {self.name}")
+    async def remove(self, table: str) -> None:
+        """It waits for no standby, since one may be missing."""
+        async with await self._connect() as connection:
+            await self._end_abandoned(connection, table, 0)
+            local = "SET LOCAL synchronous_commit TO local"
+            await _execute(connection, f"{local}; DROP TABLE IF EXISTS {table}")
 
-    async def aclose(self) -> None:
-        await cancel(list(self.connecting))
+    async def _close_idle(self) -> None:
         while self.idle:
             await self.idle.pop().close()
+
+    async def aclose(self) -> None:
+        self.waiting = {}
+        await cancel(list(self.busy))
+        await self._close_idle()
 
 
 class PostgresProbe(Probe):
@@ -144,10 +255,10 @@ class PostgresProbe(Probe):
     def check(self, variables: Variables, folder: Path) -> None:
         require("psycopg", "postgres")
         with under("postgres"):
-            _settings(expand(self.postgres, variables))
+            _settings(self.postgres, variables)
 
     def ports(self, variables: Variables) -> list[int]:
-        settings = _settings(expand(self.postgres, variables))
+        settings = _settings(self.postgres, variables)
         if str(settings.get("host")).startswith(variables["DIR"]):
             return []
         ports = str(settings.get("port", "")).split(",")
@@ -158,6 +269,7 @@ class PostgresProbe(Probe):
 
     @contextlib.asynccontextmanager
     async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
-        url, kept = expand(self.postgres, variables), self.connection == "kept"
-        async with contextlib.aclosing(_Table(url, variables[TABLE], kept)) as table:
+        settings, kept = _settings(self.postgres, variables), self.connection == "kept"
+        table = _Table(settings, variables[TABLE], kept, self.timeout)
+        async with contextlib.aclosing(table):
             yield Client(table.insert, table.read, table.remove)

@@ -6,7 +6,8 @@ import contextlib
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from loopbed_drills.probes.base import Client, Unserved
+from loopbed_drills.probes.base import Send
+from loopbed_drills.probes.calls import Caller
 from loopbed_drills.probes.functions import Function, GivenFunction
 from loopbed_drills.probes.reading import OwnProbe
 from loopbed_drills.words import Variables
@@ -19,9 +20,8 @@ class PythonProbe(OwnProbe):
         return {("python",): self.python, **super().functions()}
 
     @contextlib.asynccontextmanager
-    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
-        async def send(number: int) -> None:
-            if await self.python.call(self.numbered(variables, number)) is False:
-                raise Unserved("the function returned False")
-
-        yield Client(send, self.reader(variables, folder))
+    async def sender(
+        self, variables: Variables, folder: Path, host: Caller | None
+    ) -> AsyncIterator[Send]:
+        assert host
+        yield lambda number: host.call("send", self.numbered(variables, number))

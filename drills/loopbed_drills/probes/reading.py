@@ -2,61 +2,50 @@
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-from collections.abc import Awaitable, Callable, Iterable
+import asyncio
+import contextlib
+from abc import abstractmethod
+from collections.abc import AsyncIterator
+from contextlib import AbstractAsyncContextManager
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from tempfile import TemporaryFile
+from typing import Annotated
 
 from pydantic import WithJsonSchema
 
+from loopbed_core import limits
 from loopbed_core.entries import only_keys, under
-from loopbed_core.errors import quoted
 from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
-from loopbed_core.system.children import last_lines
-from loopbed_core.system.tasks import in_background
+from loopbed_core.system.children import Child, tail
 from loopbed_drills.keys import Keys, OptionalCommand, OptionalText, exactly_one
 from loopbed_drills.probes import web
-from loopbed_drills.probes.base import Probe, Read, Unserved
-from loopbed_drills.probes.functions import Function, OptionalFunction
+from loopbed_drills.probes.answers import Unserved, parse_numbers
+from loopbed_drills.probes.base import Client, Probe, Read, Send
+from loopbed_drills.probes.calls import Caller
+from loopbed_drills.probes.functions import Function, OptionalFunction, hosted
 from loopbed_drills.words import Command, Variables, expand
 
-#: A command that is still running then has long been given up.
-_LONGEST_COMMAND = 600
 
-
-def parse_numbers(answer: Any) -> list[int]:
-    """From a JSON list, from text with white space between them, or from a function's list."""
-    if isinstance(answer, bytes):
-        answer = answer.decode("utf-8-sig", "replace")
-    try:
-        items: Iterable[Any] = answer
-        if isinstance(answer, str):
-            items = json.loads(answer) if answer.lstrip().startswith("[") else answer.split()
-        return [int(each) for each in items]
-    except (ValueError, TypeError, OverflowError):
-        raise Unserved(f"expected whole numbers, got {quoted(answer)}") from None
-
-
-async def _output(command: Command, variables: Variables, folder: Path) -> bytes:
-    def run() -> subprocess.CompletedProcess[bytes]:
-        return subprocess.run(
-            command.resolved(variables, folder),
-            cwd=folder,
-            env=os.environ | dict(variables),
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=_LONGEST_COMMAND,
-        )
-
-    done = await in_background(run)
-    if done.returncode:
-        said = last_lines(done.stderr.decode(errors="replace"), 1)
-        raise Unserved(f"the command exited with code {done.returncode}: {said}")
-    return done.stdout
+async def output_of(
+    command: Command, variables: Variables, folder: Path, most: int = 256 * limits.MIB
+) -> bytes:
+    """All that the command has started ends with it, and also if this is cancelled."""
+    with TemporaryFile() as out, TemporaryFile() as errors:
+        words = command.resolved(variables, folder)
+        child = Child("the command", words, variables, folder=folder, outputs=(out, errors))
+        child.end_input()
+        try:
+            while child.alive:
+                await asyncio.sleep(0.005)
+        finally:
+            child.kill()
+        if child.code:
+            *_, said = (tail(errors).strip() or tail(out).strip()).split("\n")
+            raise Unserved(child.last_words(), said)
+        out.seek(0)
+        return out.read(most)
 
 
 class Reading(Keys):
@@ -97,11 +86,10 @@ class OwnProbe(Probe):
             with under(*place):
                 function.path(folder)
 
-    def load(self, folder: Path) -> None:
-        modules: dict[Path, Any] = {}
-        for place, function in self.functions().items():
-            with under(*place):
-                function.load(folder, modules)
+    async def try_loading(self, folder: Path) -> None:
+        if functions := self.functions():
+            async with hosted(functions, {}, folder):
+                pass
 
     def describe(self, variables: Variables) -> list[str]:
         lines = [f"{' '.join(place)}: {each}" for place, each in self.functions().items()]
@@ -110,22 +98,35 @@ class OwnProbe(Probe):
         return lines
 
     async def fetch(self, url: str, variables: Variables, folder: Path) -> bytes:
-        async with web.session("new") as session, session.get(url) as response:
+        async with web.session("new") as session, web.request(session, "GET", url) as response:
             return await web.body_if_served(response)
 
-    def reader(self, variables: Variables, folder: Path) -> Read | None:
-        get: Callable[[], Awaitable[Any]]
-        if not self.read:
+    def _reader(self, variables: Variables, folder: Path, host: Caller | None) -> Read | None:
+        if not (given := self.read):
             return None
-        if self.read.http:
-            get = partial(self.fetch, web.http_url(self.read.http, variables), variables, folder)
-        elif self.read.command:
-            get = partial(_output, self.read.command, variables, folder)
-        else:
-            assert self.read.python
-            get = partial(self.read.python.call, variables)
+        if given.python and host:
+            return partial(host.call, "read", dict(variables))
 
         async def read() -> list[int]:
-            return parse_numbers(await get())
+            if given.command:
+                return parse_numbers(await output_of(given.command, variables, folder))
+            url = web.http_url(given.http or "", variables)
+            return parse_numbers(await self.fetch(url, variables, folder))
 
         return read
+
+    @abstractmethod
+    def sender(
+        self, variables: Variables, folder: Path, host: Caller | None
+    ) -> AbstractAsyncContextManager[Send]:
+        """The `host` runs its `functions`, if it has any."""
+
+    @contextlib.asynccontextmanager
+    async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
+        functions = self.functions()
+        async with (
+            hosted(functions, variables, folder) if functions else contextlib.nullcontext() as host,
+            self.sender(variables, folder, host) as send,
+        ):
+            read = self._reader(variables, folder, host)
+            yield Client(send, read, delay=host.delay if host else float)

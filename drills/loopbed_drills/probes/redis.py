@@ -1,11 +1,13 @@
-"""A probe that adds numbers to a set in Redis, which it may find through Sentinels."""
+"""A probe that adds numbers to a set in Redis, which may be a cluster or have Sentinels."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
 import re
+import ssl
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -14,11 +16,13 @@ from loopbed_core.entries import under
 from loopbed_core.errors import Invalid, quoted
 from loopbed_drills.keys import Text
 from loopbed_drills.probes.base import TABLE, Client, Connection, Probe, require
-from loopbed_drills.secrets import without_url_passwords
-from loopbed_drills.words import Variables, expand
+from loopbed_drills.urls import login_of
+from loopbed_drills.words import Variables, expand, expand_url
 
 _SENTINELS = "redis+sentinel://"
 _FORMS = f"redis://HOST:PORT or {_SENTINELS}HOST:PORT,HOST:PORT/NAME"
+#: In a cluster the numbers are spread over so many sets, so that every shard has some.
+_SETS = 64
 
 
 class SentinelUrl(NamedTuple):
@@ -31,7 +35,8 @@ class SentinelUrl(NamedTuple):
 
 def _sentinel_url(url: str) -> SentinelUrl:
     """Raises ValueError."""
-    login, _, rest = url.removeprefix(_SENTINELS).rpartition("@")
+    at = login_of(url)
+    login, rest = (url[at], url[at.stop + 1 :]) if at else ("", url.removeprefix(_SENTINELS))
     if not (found := re.fullmatch(r"([^/]+)/([^/?]+)(?:/(\d+))?(?:\?(.*))?", rest)):
         raise ValueError
     hosts = [urlsplit(f"//{each}") for each in found[1].split(",")]
@@ -81,13 +86,102 @@ async def _ask_anew(pool: Any) -> None:
     await pool.disconnect(inuse_connections=False)
 
 
+def _tls(url: str) -> dict[str, Any]:
+    """As for `ca`: an authority of the user's own need not pass Python 3.13's strict checks."""
+    is_own = url.startswith("rediss:") and "ssl_ca_certs=" in url
+    return {"ssl_exclude_verify_flags": [ssl.VERIFY_X509_STRICT]} if is_own else {}
+
+
+class _Store:
+    def __init__(self, probe: RedisProbe, url: str, stack: contextlib.AsyncExitStack) -> None:
+        self.probe, self.url, self.stack = probe, url, stack
+        self.kept: Any = None
+        #: None until the server has said.
+        self.is_cluster: bool | None = None
+        #: Makes a client with a pool of its own.
+        self.connect: Callable[[], Any] = self._of_one_server
+        if url.startswith(_SENTINELS):
+            own, self.is_cluster = _sentinel_url(url), False
+            sentinels = _sentinels(own, probe.timeout)
+            for each in sentinels.sentinels:
+                stack.push_async_callback(each.aclose)
+            self.connect = lambda: sentinels.master_for(own.name, **_options(), **own.options)
+
+    def _of_one_server(self) -> Any:
+        from redis.asyncio import Redis
+
+        return Redis.from_url(self.url, **_options(), **_tls(self.url))
+
+    def _of_cluster(self) -> Any:
+        """It asks for the new primary only after a timeout of its own, so that comes first."""
+        from redis.asyncio import RedisCluster
+
+        limits = ["socket_timeout", "socket_connect_timeout"]
+        options = _options() | _tls(self.url) | dict.fromkeys(limits, 0.9 * self.probe.timeout)
+        known = self.kept.get_nodes() if self.kept else []
+        others = [type(each)(each.host, each.port) for each in known]
+        return RedisCluster.from_url(
+            self.url, startup_nodes=others, require_full_coverage=False, **options
+        )
+
+    async def _ask_kind(self) -> None:
+        from redis.exceptions import ResponseError
+
+        async with self._of_one_server() as redis:
+            try:
+                found = bool((await redis.info("cluster")).get("cluster_enabled"))
+            except ResponseError:  # INFO may be forbidden, and only a cluster has slots
+                found = False
+                with contextlib.suppress(ResponseError):
+                    found = bool(await redis.execute_command("CLUSTER SLOTS"))
+        self.is_cluster = found
+        self.connect = self._of_cluster if found else self._of_one_server
+
+    @contextlib.asynccontextmanager
+    async def client(self, *, kept: bool = False) -> AsyncIterator[Any]:
+        if self.is_cluster is None:
+            await self._ask_kind()
+        # A cluster's kept client also remembers its nodes, for when that of the URL is down.
+        if not self.kept and (kept or self.is_cluster):
+            self.kept = self.connect()
+            self.stack.push_async_callback(self.kept.aclose)
+        if self.is_cluster and not self.kept.get_nodes():
+            await self.kept.initialize()
+        async with contextlib.nullcontext(self.kept) if kept else self.connect() as redis:
+            yield redis
+
+    def sets(self, name: str) -> list[str]:
+        return [f"{name}:{each}" for each in range(_SETS)] if self.is_cluster else [name]
+
+    async def add(self, name: str, number: int) -> None:
+        from redis.exceptions import ResponseError
+
+        async with self.client(kept=self.probe.connection == "kept") as redis:
+            try:
+                await redis.sadd((sets := self.sets(name))[number % len(sets)], number)
+            except ResponseError:
+                if not self.is_cluster:
+                    await _ask_anew(redis.connection_pool)
+                raise
+
+    async def read(self, name: str) -> list[int]:
+        """In pages, which hold up neither the server nor our probes."""
+        async with self.client() as redis:
+            pages = [redis.sscan_iter(key, count=1000) for key in self.sets(name)]
+            return [int(each) for page in pages async for each in page]
+
+    async def remove(self, name: str) -> None:
+        async with self.client() as redis:
+            await redis.delete(*self.sets(name))
+
+
 class RedisProbe(Probe):
     redis: Text
     connection: Connection = "kept"
     has_table = True
 
     def ports(self, variables: Variables) -> list[int]:
-        url = expand(self.redis, variables)
+        url = expand_url(self.redis, variables)
         with contextlib.suppress(ValueError):
             if url.startswith(_SENTINELS):
                 return [port for _, port in _sentinel_url(url).addresses]
@@ -96,7 +190,7 @@ class RedisProbe(Probe):
                 return [parts.port or 6379]
             if parts.scheme == "unix":
                 return []
-        raise Invalid(f"expected {_FORMS}; got {quoted(without_url_passwords(url))}")
+        raise Invalid(f"expected {_FORMS}; got {quoted(expand(self.redis, variables))}")
 
     def check(self, variables: Variables, folder: Path) -> None:
         with under("redis"):
@@ -106,44 +200,8 @@ class RedisProbe(Probe):
     def describe(self, variables: Variables) -> list[str]:
         return [f"redis: {expand(self.redis, variables)}"]
 
-    def _maker(self, url: str, stack: contextlib.AsyncExitStack) -> Callable[[], Any]:
-        """Each call of it makes a client with a pool of its own."""
-        from redis.asyncio import Redis
-
-        if not url.startswith(_SENTINELS):
-            return lambda: Redis.from_url(url, **_options())
-        own = _sentinel_url(url)
-        sentinels = _sentinels(own, self.timeout)
-        for each in sentinels.sentinels:
-            stack.push_async_callback(each.aclose)
-        return lambda: sentinels.master_for(own.name, **_options(), **own.options)
-
     @contextlib.asynccontextmanager
     async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
-        from redis.exceptions import ResponseError
-
-        key = variables[TABLE]
-
-        async def send(number: int) -> None:
-            async with contextlib.nullcontext(kept) if kept else connect() as redis:
-                try:
-                    await redis.sadd(key, number)
-                except ResponseError:
-                    await _ask_anew(redis.connection_pool)
-                    raise
-
-        async def read() -> list[int]:
-            """In pages, which hold up neither the server nor our probes."""
-            async with connect() as redis:
-                return [int(each) async for each in redis.sscan_iter(key, count=1000)]
-
-        async def remove() -> None:
-            async with connect() as redis:
-                await redis.delete(key)
-
         async with contextlib.AsyncExitStack() as stack:
-            connect = self._maker(expand(self.redis, variables), stack)
-            kept = connect() if self.connection == "kept" else None
-            if kept:
-                stack.push_async_callback(kept.aclose)
-            yield Client(send, read, remove)
+            store, name = _Store(self, expand_url(self.redis, variables), stack), variables[TABLE]
+            yield Client(partial(store.add, name), partial(store.read, name), store.remove)

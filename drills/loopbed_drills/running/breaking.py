@@ -85,6 +85,8 @@ class Breakage:
         system, fault = self.system, self.fault
         victims = [self._add(member, peers.get(member)) for member in members]
         timeout = self._time_for_alive(names := self._names(victims))
+        if fault.lasts:
+            system.undo_fault = lambda: fault.undo(system, self.victims)
         fault.make(system, victims)
 
         def why_not() -> str:
@@ -101,6 +103,7 @@ class Breakage:
         system, fault, members = self.system, self.fault, ", ".join(self.members)
         if fault.lasts and (reason := fault.why_not_made(system, self.victims)):
             raise InfrastructureError(f"the fault {fault.name} did not hold on {members}: {reason}")
+        system.undo_fault = None
         fault.undo(system, self.victims)
 
         def why_not() -> str:

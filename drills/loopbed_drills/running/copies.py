@@ -18,6 +18,7 @@ from loopbed_drills.running.leaders import Leaders
 from loopbed_drills.running.ledger import Ledger, Unreadable
 from loopbed_drills.running.prober import Prober
 from loopbed_drills.systems.base import System
+from loopbed_drills.systems.compose.containers import STEADY_AFTER
 
 T = TypeVar("T")
 
@@ -58,9 +59,20 @@ class Copy:
         self._thread.shutdown(cancel_futures=True)
         self.system.close()
 
+    async def check(self) -> None:
+        """Raise if a helper of our own has failed, for which the system must not be blamed."""
+        await self.call(self.system.check)
+        if self.prober.broken:
+            raise self.prober.broken
+
+    async def restarting(self) -> str:
+        """The last words of the members that have yet to stay up."""
+        found = await self.call(self.system.restarting)
+        return "; ".join(words for name, words in found.items() if name in self.parts)
+
     async def gone(self) -> str:
         """The last words of the parts that should run and do not."""
-        await self.call(self.system.check)
+        await self.check()
         ended = (await self.call(self.system.ended)).items()
         return "; ".join(
             words if code else f"{words} (a member must stay in the foreground)"
@@ -82,7 +94,7 @@ class Copy:
         async with contextlib.AsyncExitStack() as stack:
             with file.at("probe"):
                 client = await stack.enter_async_context(self.system.client())
-            self.prober = Prober(client.send, file)
+            self.prober = Prober(client, file)
             if client.read:
                 self.ledger = Ledger(self.prober, client.read, self.settle, self.patience)
             if self.ledger and file.already_runs:  # a store may refuse a number that it has
@@ -133,6 +145,10 @@ class Copy:
                 if waited > max(limit, self.to_be_healthy):
                     cause = f"the health check of {', '.join(unhealthy)} never passed"
                     raise InfrastructureError(f"the system did not come up: {cause}")
+            if restarting := await self.restarting():
+                since, healthy_at = prober.next, waited
+                if waited > limit + STEADY_AFTER:
+                    raise InfrastructureError(f"the system did not come up: {restarting}")
             all_listen = self.system.all_listen(self.ports) or waited > _TO_LISTEN
             if all_listen and not unready and prober.calm(since, self.settle):
                 return
@@ -183,6 +199,10 @@ class Copy:
                 healthy_at = waited
                 if waited > max(self.patience, self.to_be_healthy):
                     return f"{', '.join(unhealthy)} did not become healthy"
+            elif restarting := await self.restarting():
+                healthy_at = waited
+                if waited > self.patience + STEADY_AFTER:
+                    return restarting
             elif not silent or waited >= self.to_listen:
                 trouble = await self._why_not_ready(self.patience)
                 if not trouble or waited > max(healthy_at + self.patience, self.to_listen):

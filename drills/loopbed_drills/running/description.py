@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from loopbed_core.drills import Setup
 from loopbed_core.units import counted, format_duration
-from loopbed_drills.probes import PROBES
+from loopbed_drills.probes.kinds import PROBES
 from loopbed_drills.running.target import Target
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds
@@ -28,17 +28,20 @@ def _probe(file: SystemFile) -> str:
     [kind] = (name for name, each in PROBES.items() if type(file.probe) is each)
     asked = getattr(file.probe, kind)
     if isinstance(asked, Command):
-        return f"the command {asked.written[0]}"
+        return f"the command {file.secrets.hide(asked.written[0])}"
     written = file.document.data["probe"][kind]
     text = " ".join(map(str, written)) if isinstance(written, list) else str(written)
-    return text if text.startswith(kind) else f"{kind} {text}"
+    scheme, mark, rest = text.partition("://")
+    if mark and text.startswith(kind):  # a password such as `postgres` does not hide the kind
+        return scheme + file.secrets.hide(mark + rest)
+    return f"{kind} {file.secrets.hide(text)}"
 
 
 def describe(target: Target) -> Setup:
     file, shares = target.file, kinds.fault_shares(target.file)
     checks = [key for key in ("ready", "verify", "leader", "alive") if getattr(file, key)]
     settings = {
-        "parts": ", ".join(target.services if file.compose else file.processes),
+        "parts": ", ".join(target.layout.services if file.compose else file.processes),
         "faults": ", ".join(f"{name} {share:.0%}" for name, share in shares.items()),
         "timeout": format_duration(file.probe.timeout),
         "settle": format_duration(file.settle),
@@ -46,4 +49,4 @@ def describe(target: Target) -> Setup:
         "checks": ", ".join(checks),
     }
     given = {name: value for name, value in settings.items() if value}
-    return Setup(_system(target), file.passwords.hide(_probe(file)), file.probe.every, given)
+    return Setup(_system(target), _probe(file), file.probe.every, given)

@@ -175,6 +175,10 @@ class DrillRun:
             await copy.call(self.leaders.wait_while_two, self.order.fail)
         if not await self._until_calm(self.prober.next):
             return False
+        if not trouble and await copy.restarting():  # it came back, and ended again
+            trouble = await copy.until_redundant(self._look_for_two_leaders)
+            if not await self._until_calm(self.prober.next):
+                return False
         if trouble := trouble or await copy.gone():
             self.problem = f"redundancy did not return: {trouble}"
         return True
@@ -221,7 +225,7 @@ class DrillRun:
             return_outage=round((len(failed) - early) * prober.every, 9),
             hang=not settled,
             repeat=order.repeat,
-            problem=prober.hide(self.problem),
+            problem=self.problem,
             role=self.role,
             probes=copy.cursor - first,
             held=len(self.held),
@@ -255,5 +259,5 @@ class DrillRun:
             slow_from=slow_from,
             returned=self.returned and self.returned - first,
             wait=order.wait,
-            logs={name: excerpt(prober.hide(text)) for name, text in logged.items()},
+            logs={name: excerpt(text) for name, text in logged.items()},
         )

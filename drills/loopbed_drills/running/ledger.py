@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopbed_core.units import format_duration
-from loopbed_drills.probes.base import Read, why_failed
+from loopbed_drills.probes.answers import why_failed
+from loopbed_drills.probes.base import Read
 from loopbed_drills.running.breaking import pause_after
 from loopbed_drills.running.prober import Prober
 
@@ -45,7 +46,7 @@ class Ledger:
         except TimeoutError:
             raise Unreadable("the read gave no answer") from None
         except Exception as error:
-            raise Unreadable(self.prober.hide(why_failed(error))[:300]) from None
+            raise Unreadable(why_failed(error, self.prober.hide)) from None
         return numbers - self.prober.first_number
 
     async def step_over_old_numbers(self) -> None:

@@ -16,9 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopbed_core.drills import Background
+from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import cancel
 from loopbed_core.units import format_duration
-from loopbed_drills.probes.base import Send, why_failed
+from loopbed_drills.probes.answers import why_failed
+from loopbed_drills.probes.base import Client
 from loopbed_drills.system_file import SystemFile
 
 #: A probe is late if it leaves after the next one was due, and by at least this.
@@ -44,8 +46,10 @@ def runs_of(numbers: list[int]) -> list[tuple[int, int]]:
 class Prober:
     """Probes are known by their index, which counts from 0."""
 
-    def __init__(self, send: Send, file: SystemFile) -> None:
-        self.send, self.hide = send, file.passwords.hide
+    def __init__(self, client: Client, file: SystemFile) -> None:
+        self.client, self.hide = client, file.secrets.hide
+        #: A failure of our own, for which the system must not be blamed.
+        self.broken: InfrastructureError | None = None
         self.every, self.timeout = file.probe.every, file.probe.timeout
         self.background = file.background
         #: The `$NUMBER` of the probe with the index 0.
@@ -122,17 +126,19 @@ class Prober:
         return Background(end - first, len(failed), len(runs_of(failed)), cause)
 
     async def _probe(self, number: int) -> None:
-        if time.monotonic() - self.began - number * self.every > max(self.every, _LATE):
+        behind = time.monotonic() - self.began - number * self.every
+        if max(behind, self.client.delay()) > max(self.every, _LATE):
             self.late.append(number)
         began = time.monotonic()
         try:
             async with asyncio.timeout(self.timeout):
-                await self.send(self.first_number + number)
+                await self.client.send(self.first_number + number)
             self._took[number] = time.monotonic() - began
         except TimeoutError:
             self._fail(number, f"no answer in {format_duration(self.timeout)}")
         except (Exception, SystemExit) as error:
-            self._fail(number, self.hide(why_failed(error))[:300])
+            self.broken = error if isinstance(error, InfrastructureError) else self.broken
+            self._fail(number, why_failed(error, self.hide))
         self._answered.add(number)
         while self.known in self._answered:
             self._answered.remove(self.known)

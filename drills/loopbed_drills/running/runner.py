@@ -21,6 +21,7 @@ from loopbed_drills.running.orders import Order, expected_failover
 from loopbed_drills.running.planner import Planner
 from loopbed_drills.running.prober import Prober
 from loopbed_drills.running.target import Target
+from loopbed_drills.systems.base import System
 
 _TICK = 0.2
 #: The probes are too late if this share of them is, and at least this many.
@@ -48,6 +49,7 @@ class Runner:
         #: When the first copies were all up.
         self._began: float | None = None
         self._durations: list[float] = []
+        self._systems: list[System] = []
         self._closing: list[Future[None]] = []
         self._closer = ThreadPoolExecutor(target.most_copies)
 
@@ -70,10 +72,7 @@ class Runner:
     def evidence(self) -> Evidence:
         found = self.planner.evidence()
         if self.disturbed:
-            found.halted, found.cause = (
-                self.disturbed.kind,
-                self.target.file.passwords.hide(str(self.disturbed)),
-            )
+            found.halted, found.cause = self.disturbed.kind, str(self.disturbed)
         elif self.hung:
             found.halted = "hang"
             found.cause = "it stopped at the first hang, since the system cannot be built anew"
@@ -89,6 +88,7 @@ class Runner:
 
     def _new_copy(self, number: int) -> Copy:
         system = self.target.copy(self.logs and self.logs / f"copy{number}")
+        self._systems.append(system)
         self._copies[number] = Copy(number, system, self.target.spec)
         return self._copies[number]
 
@@ -134,7 +134,7 @@ class Runner:
                 continue
             first, began = copy.prober.next, time.monotonic()
             strip = await (DeployRun if order.kind == "deploy" else DrillRun)(copy, order).run()
-            await copy.call(copy.system.check)
+            await copy.check()
             if self._is_over:
                 break
             if self._is_spoilt(copy.prober, first, order, strip.drill):
@@ -171,7 +171,7 @@ class Runner:
     def _stop_growing(self, capacity: Capacity, number: int, error: Exception) -> None:
         """The first copy came up, so what keeps this one from it is the other copies."""
         if capacity.most == self.target.most_copies:
-            cause = self.target.file.passwords.hide(str(error)).splitlines()[0]
+            cause = str(error).splitlines()[0]
             self.notes.append(f"no more copies were added, since copy {number} failed: {cause}")
         capacity.most = min(capacity.most, number - 1)
         capacity.wanted = min(capacity.wanted, capacity.most)
@@ -214,6 +214,8 @@ class Runner:
         except Disturbed as disturbed:
             self.disturbed = disturbed
         finally:
+            for system in self._systems:
+                system.over_at = time.monotonic()
             try:
                 await cancel(list(self._workers.values()))
             finally:
@@ -221,11 +223,16 @@ class Runner:
 
     def _close_all(self) -> None:
         """It blocks, so that no cancellation can cut it short."""
+        for journal in self.target.journals:
+            journal.is_probed = False
         for number in list(self._copies):
             self._close(number)
         self._closer.shutdown()
+        if stored := self.target.release():
+            # A copy's database has most likely gone with it, so there the verdict stands.
+            (self.left if self.target.file.already_runs else self.target.warnings).append(stored)
         for closing in self._closing:
             try:
                 closing.result()
             except InfrastructureError as error:
-                self.left.append(self.target.file.passwords.hide(str(error)))
+                self.left.append(str(error))

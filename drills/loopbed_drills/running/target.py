@@ -8,17 +8,19 @@ from pathlib import Path
 
 from loopbed_core.errors import InputError
 from loopbed_core.models.service import ServiceSpec
+from loopbed_core.system.tasks import run_interruptibly
 from loopbed_core.units import format_duration
-from loopbed_drills.config import checks, network_checks
+from loopbed_drills.config import checks, compose_checks, network_checks
 from loopbed_drills.running.watches import Watches
 from loopbed_drills.system_file import SystemFile
-from loopbed_drills.systems import kinds
-from loopbed_drills.systems.base import System, stand_ins
-from loopbed_drills.systems.commands import refuse_if_broken
-from loopbed_drills.systems.compose import ports, replicas
+from loopbed_drills.systems import kinds, tables
+from loopbed_drills.systems.base import System
+from loopbed_drills.systems.compose import replicas
+from loopbed_drills.systems.compose.layout import Layout
 from loopbed_drills.systems.compose.project import OVERRIDES
-from loopbed_drills.systems.compose.sharing import shared_things
-from loopbed_drills.systems.compose.system import Compose, project_of
+from loopbed_drills.systems.compose.system import Compose
+from loopbed_drills.systems.journal import Journal
+from loopbed_drills.systems.variables import STAND_IN, stand_ins
 
 #: How far copies grow by themselves. Docker has addresses for about 30 networks.
 _MOST_COPIES, _MOST_PROJECTS = 32, 8
@@ -62,22 +64,20 @@ def _rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
         name = " ".join(map(str, path))
         for member in names if each.per_member else [""]:
             words = each.command.words(each.variables(file, variables, member))
-            yield f"{name} {member}".strip() + f": {shlex.join(words)}"
-    yield from (f"probe {line}" for line in file.probe.describe(variables))
+            yield f"{name} {member}".strip() + f": {file.secrets.hide(shlex.join(words))}"
+    for kind, _, asked in (line.partition(": ") for line in file.probe.describe(variables)):
+        yield f"probe {kind}: {file.secrets.hide(asked)}"
     every, timeout = format_duration(file.probe.every), format_duration(file.probe.timeout)
     ledger = "are" if file.probe.keeps_ledger else "are not"
     yield f"a probe leaves every {every} and fails after {timeout}; lost writes {ledger} counted"
 
 
 def _load_probe(file: SystemFile) -> None:
-    with file.passwords.hidden(), file.at("probe"):
-        file.probe.load(file.folder)
+    async def load() -> None:
+        with file.at("probe"):
+            await file.probe.try_loading(file.folder)
 
-
-def rehearsal(file: SystemFile, spec: ServiceSpec) -> list[str]:
-    """What a run would do, with only the probe loaded. A copy's variables stay as written."""
-    _load_probe(file)
-    return [file.passwords.hide(line) for line in _rehearsal(file, spec)]
+    run_interruptibly(load)
 
 
 def _default_patience(spec: ServiceSpec) -> float:
@@ -100,11 +100,13 @@ class Target:
         self.patience = file.patience or _default_patience(spec)
         #: Where the drills may not be what the user means.
         self.warnings: list[str] = []
+        #: What a copy shares with its user, in words.
+        self.shared: list[str] = []
+        #: Those of all copies so far.
+        self.journals: list[Journal] = []
         reason = checks.why_one_copy(file)
         if file.compose:
             reason = self._read_compose() or reason
-        if file.already_runs:
-            refuse_if_broken(file)
         _load_probe(file)
         most = copies or (_MOST_PROJECTS if file.compose else _MOST_COPIES)
         self.most_copies = 1 if reason or file.already_runs else most
@@ -117,19 +119,25 @@ class Target:
 
     def _read_compose(self) -> str:
         """Returns why only one copy can run, if that is so."""
-        file, spec, own = self.file, self.spec, stand_ins(self.file)
-        with file.at("compose"):
-            config = project_of(file).read(own)
-        services = config["services"]
-        self.moved = ports.to_move(file, services, own)
-        if self.moved:
-            ports.move(file, services, self.moved, own)
-        self.services = replicas.by_part(services, file.parts(*spec.tier_of, *file.clients))
-        checks.check_members(file, spec, self.services)
-        network_checks.check_compose(file, spec, self.services)
-        self.warnings += _unlisted_overrides(file)
-        self.warnings += replicas.surprises(self.services, file.parts(*victims(file, spec)))
-        return next(shared_things(config, own), "")
+        file, spec = self.file, self.spec
+        layout = self.layout = Layout(file, STAND_IN, stand_ins(file))
+        services = replicas.by_part(layout.services, self._named)
+        checks.check_members(file, spec, services)
+        network_checks.check_compose(file, spec, services)
+        compose_checks.check_commands(file, layout, victims(file, spec))
+        self.warnings += [*layout.project.warnings, *_unlisted_overrides(file)]
+        self.warnings += replicas.surprises(services, file.parts(*victims(file, spec)))
+        self.shared = layout.shared
+        return next(iter([*layout.shared, *layout.clashes]), "")
+
+    @property
+    def _named(self) -> list[str]:
+        return self.file.parts(*self.spec.tier_of, *self.file.clients)
+
+    def rehearsal(self) -> list[str]:
+        """What a run would do. A copy's variables stay as written."""
+        shared = [f"not copied: {each}" for each in self.shared]
+        return [*_rehearsal(self.file, self.spec), *shared]
 
     @property
     def watches(self) -> Watches:
@@ -138,12 +146,27 @@ class Target:
 
     @property
     def warning(self) -> str:
-        """What the user must agree to first; nothing if the system is a copy of our own."""
-        if not self.file.already_runs:
+        """What the user must agree to first; nothing if all that is broken is our own."""
+        threat = _threat(self.file, self.spec)
+        if self.file.already_runs:
+            return f"on a system that is already running, {threat}"
+        if not self.shared:
             return ""
-        return f"on a system that is already running, {_threat(self.file, self.spec)}"
+        listed = "".join(f"\n  - {each}" for each in self.shared)
+        return f"a copy cannot have its own of these, so it would use yours:{listed}\n{threat}"
 
     def copy(self, logs: Path | None) -> System:
         if self.file.compose:
-            return Compose(self.file, logs, self.patience, self.services, self.moved)
-        return kinds.SYSTEMS[self.file.kind](self.file, logs, self.patience)
+            copy = Compose(self.file, logs, self.patience, self.journals, self._named)
+            copy.agreed = self.shared
+            return copy
+        return kinds.SYSTEMS[self.file.kind](self.file, logs, self.patience, self.journals)
+
+    def release(self) -> str:
+        """Once all copies are closed. Returns what may be left of the probe's data."""
+        due = tables.due(self.journals)
+        while self.journals:
+            self.journals.pop().release()
+        if not due:
+            return ""
+        return f"cannot remove the probe's data ({due[0].failure}), so {due[0].entries.due}"

@@ -3,68 +3,40 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
-import os
-import random
-import re
-import socket
 import sys
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from functools import partial
 from pathlib import Path
 from secrets import token_hex
 
-from loopbed_core.errors import InfrastructureError, Invalid
+import psutil
+
+from loopbed_core.errors import InfrastructureError, Invalid, quoted
 from loopbed_core.system.children import Child
-from loopbed_core.system.files import writing
+from loopbed_core.system.tasks import run_loop
+from loopbed_core.units import format_duration
 from loopbed_drills.faults.abilities import UserCommands
-from loopbed_drills.probes.base import TABLE, Client
+from loopbed_drills.probes.base import LOG, TABLE, Client
 from loopbed_drills.system_file import SystemFile
+from loopbed_drills.systems import tables
+from loopbed_drills.systems.journal import Journal
+from loopbed_drills.systems.logs import Logs
 from loopbed_drills.systems.process_tree import ProcessTree
 from loopbed_drills.systems.scratch import Scratch
+from loopbed_drills.systems.variables import free_ports, give_back, in_use
 from loopbed_drills.words import Command, Variables
 
-#: Under the range that systems hand to clients, one of which could take a killed member's port.
-_PORTS = range(10_000, 30_000)
-_given: set[int] = set()
 #: The least seconds that a command which changes the system is given.
 LEAST_TO_CHANGE = 120
-
-
-def in_use(port: int, *, lately: bool = False) -> bool:
-    """Whether something listens there. It is tested without a connection, which a server feels."""
-    with socket.socket() as test:
-        test.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, not lately)
-        try:
-            test.bind(("127.0.0.1", port))
-        except OSError:
-            return True
-    return False
-
-
-def free_ports(names: Sequence[str]) -> dict[str, str]:
-    candidates = random.SystemRandom().sample(_PORTS, min(len(_PORTS), 1000 + 2 * len(names)))
-    free = (port for port in candidates if port not in _given and not in_use(port, lately=True))
-    ports = dict(zip(names, free, strict=False))
-    if len(ports) < len(names):
-        raise InfrastructureError("there are too few free ports; use fewer --copies")
-    _given.update(ports.values())
-    return {name: str(port) for name, port in ports.items()}
-
-
-def stand_ins_for(ports: list[str]) -> dict[str, str]:
-    """These ports' variables, and $DIR. No real service is likely to have such ports."""
-    numbers = {name: str(65_001 - index) for index, name in enumerate(ports)}
-    return numbers | {"DIR": os.path.join(os.sep, "loopbed-copy")}
-
-
-def stand_ins(file: SystemFile) -> dict[str, str]:
-    """Variables as a copy would have them."""
-    return stand_ins_for(file.ports) | file.host_variables
+#: Once the run is over: the seconds after which a `break` that is under way is cut short, then
+#: every `mend`, and then the removal of the probe's table. So a run ends within 30 s.
+_TO_BREAK, _TO_MEND, _TO_REMOVE = 8, 20, 24
+#: A copy's table nearly always goes with the copy, so its removal is not tried for long.
+_FOR_A_COPY = 4
 
 
 class Abandoned(Exception):
@@ -74,31 +46,38 @@ class Abandoned(Exception):
 class System(UserCommands, ABC):
     """One copy. Its methods block, and are called one at a time."""
 
-    def __init__(self, file: SystemFile, logs: Path | None, patience: float) -> None:
-        self.file, self.patience = file, patience
+    #: Whether we start it. If not, there can be only one, and what is done to it lasts.
+    is_copy = True
+
+    def __init__(
+        self, file: SystemFile, logs: Path | None, patience: float, journals: list[Journal]
+    ) -> None:
+        """It adds its own to the `journals` of the run, which are released after all copies."""
+        self.file, self.patience, self.journals = file, patience, journals
+        self.startup = file.startup or max(LEAST_TO_CHANGE, patience)
         self.ending = threading.Event()
+        #: When the whole run was over.
+        self.over_at = float("inf")
         #: Whether some probe has passed.
         self.has_served = False
         self.ports = free_ports(file.ports)
         self.scratch = Scratch(for_others=bool(file.users))
-        # What a program prints may hold a password, so then it reaches the run's folder only later.
-        self.logs = logs if logs and not file.passwords else self.scratch.logs
-        self._final_logs = logs if file.passwords else None
+        self.logs = Logs(self.scratch.logs, logs, file.secrets)
         self.variables = self.ports | file.host_variables | {"DIR": str(self.scratch.folder)}
+        self.variables[LOG] = str(self.log("probe").with_suffix(".txt"))
         if file.probe.has_table:
             self.variables[TABLE] = f"loopbed_{time.strftime('%Y%m%d_%H%M%S')}_{token_hex(4)}"
+        self.journal: Journal | None = None
+        #: Of what it would share with its user: what the user has agreed to.
+        self.agreed: Sequence[str] = ()
+        #: Undoes the built-in fault that is in force, if one is.
+        self.undo_fault: Callable[[], None] | None = None
         #: The commands that run, or have left something running.
         self._children: list[Child] = []
-        #: The user's own faults that have been made, each with its `$MEMBER`.
-        self._unmended: list[tuple[str, str]] = []
 
     def log(self, name: str) -> Path:
         """The file for the output of a process or a service."""
-        safe = re.sub(r"[^a-z0-9_-]+", "_", name.lower())[:60].lstrip("-")
-        tag = "" if safe == name else f"-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
-        with writing(self.logs):
-            self.logs.mkdir(parents=True, exist_ok=True)
-        return self.logs / f"{safe}{tag}.log"
+        return self.logs.file(name)
 
     def entry(self, part: str | None = None) -> list[str]:
         """The words that put a program on a part's host, or on that of the probes."""
@@ -114,20 +93,30 @@ class System(UserCommands, ABC):
         log: Path,
         more: Variables,
         descriptors: Sequence[int] = (),
+        *,
+        owned: bool = True,
     ) -> Child:
         """What it starts ends with the copy at the latest."""
         for done in [c for c in self._children if isinstance(c, ProcessTree) and c.is_empty]:
             done.kill()
             self._children.remove(done)
         kind = Child if sys.platform == "win32" else partial(ProcessTree, entry=self.entry())
-        variables, folder = {**self.variables, **more}, self.file.folder
-        child = kind(name, words, variables, folder=folder, log=log, descriptors=descriptors)
+        child = kind(
+            name,
+            words,
+            {**self.variables, **more},
+            folder=self.file.folder,
+            log=log,
+            descriptors=descriptors,
+            owned=owned,
+            hide=self.file.secrets.hide,
+        )
         self._children.append(child)
         self.scratch.enlist(child.pid)
         return child
 
     def sleep(self, seconds: float) -> None:
-        if self.ending.wait(seconds):
+        if self.ending.wait(seconds) or time.monotonic() > self.over_at + _TO_MEND:
             raise Abandoned
 
     def wait(self, child: Child, timeout: float) -> bool:
@@ -138,14 +127,18 @@ class System(UserCommands, ABC):
             self.sleep(0.01)
         return child.code == 0
 
-    def variables_for(self, member: str) -> dict[str, str]:
-        return self.file.variables_for(member)
-
-    def _start_command(self, key: str, command: Command, member: str) -> Child:
-        own = self.variables_for(member) if member else {}
+    def _start_command(self, key: str, command: Command, member: str, name: str = "") -> Child:
+        own = self.file.variables_for(member) if member else {}
         words = command.resolved(self.variables | own, self.file.folder)
-        name = f"`{key}` for {member}" if member else f"`{key}`"
-        return self.spawn(name, words, self.log(key).with_suffix(".txt"), own)
+        name = (name or f"`{key}`") + (f" for {member}" if member else "")
+        log = self.log(key).with_suffix(".txt")
+        if self.is_copy or key not in ("break", "mend", "deploy"):
+            return self.spawn(name, words, log, own, owned=key != "mend")
+        # What these leave running on a system that is not ours is not ours to end.
+        variables, hide = self.variables | own, self.file.secrets.hide
+        return Child(
+            name, words, variables, folder=self.file.folder, log=log, owned=False, hide=hide
+        )
 
     def run(self, key: str, command: Command | None, timeout: float, member: str = "") -> str:
         """Run a check of the file, if it is given. Returns what went wrong, if anything."""
@@ -156,30 +149,116 @@ class System(UserCommands, ABC):
         child.send("SIGKILL")
         return trouble
 
-    def change(self, key: str, command: Command, member: str = "") -> None:
-        """Run a command that must succeed. What it starts may stay for as long as the copy."""
-        child = self._start_command(key, command, member)
-        timeout = max(LEAST_TO_CHANGE, self.patience) if member else float("inf")
-        if not self.wait(child, timeout):
+    def overran(self, what: str, seconds: float) -> InfrastructureError:
+        cause = f"{what} did not end in {format_duration(seconds)}"
+        return InfrastructureError(f"{cause}; if it needs longer, give the system file a `startup`")
+
+    def _set_up(self, command: Command) -> None:
+        """What it starts may stay for as long as the copy."""
+        child = self._start_command("setup", command, "")
+        if not self.wait(child, self.startup):
+            if child.alive:
+                raise self.overran("`setup`", self.startup)
             raise InfrastructureError(child.last_words(1))
 
+    def change(self, key: str, command: Command, member: str, name: str = "") -> None:
+        """Run a command that must succeed. Ctrl-C does not cut it short at once."""
+        began, limit = time.monotonic(), max(LEAST_TO_CHANGE, self.patience)
+        grace = _TO_MEND if key == "mend" else _TO_BREAK
+        child = self._start_command(key, command, member, name)
+        child.end_input()
+        while child.alive:
+            if time.monotonic() > min(began + limit, self.over_at + grace):
+                child.kill()
+                waited = format_duration(time.monotonic() - began, 2)
+                raise InfrastructureError(f"{child.name} did not end in {waited}")
+            time.sleep(0.005)
+        if key == "mend" and isinstance(child, ProcessTree) and self._is_the_users(child):
+            self._children.remove(child)
+            child.release()
+        if child.code:
+            raise InfrastructureError(child.last_words())
+
+    def _is_the_users(self, tree: ProcessTree) -> bool:
+        """Whether a `mend` has started a server outside the copy again, which must outlive it."""
+        if self.entry() or not tree.processes():
+            return False
+        time.sleep(0.3)  # for a shell to give way to the server
+        ours = {
+            self.variables[name] for name in ("DIR", *self.file.ports) if name in self.variables
+        }
+        for process in tree.processes():
+            with contextlib.suppress(psutil.Error):
+                ports = [str(each.laddr.port) for each in process.net_connections()]
+                traits = " ".join([*process.cmdline(), process.cwd(), *ports])
+                if any(each in traits for each in ours):
+                    return False
+        return True
+
+    def _run_step(self, fault: str, step: str, name: str) -> None:
+        with self.file.at("commands", fault, step):
+            if fault not in self.file.commands:
+                raise Invalid(f"is missing, and {quoted(name)} needs it")
+            command = self.file.commands[fault].by_key()[step]
+            self.change(step, command, name, f"the `{step}` of {fault}")
+
     def run_break(self, fault: str, name: str) -> None:
-        self._unmended.append((fault, name))
-        self.change("break", self.file.commands[fault].break_, name)
+        assert self.journal
+        self.sleep(0)
+        self.journal.entries.faults.append((fault, name))
+        self.journal.save()
+        self._run_step(fault, "break", name)
 
     def run_mend(self, fault: str, name: str) -> None:
-        self.change("mend", self.file.commands[fault].mend, name)
-        self._unmended.remove((fault, name))
+        assert self.journal
+        self._run_step(fault, "mend", name)
+        self.journal.entries.faults.remove((fault, name))
+        self.journal.save()
 
     def run_landed(self, fault: str, name: str) -> str:
         return self.run("landed", self.file.commands[fault].landed, self.patience, name)
 
-    def _mend_the_rest(self) -> None:
-        """The copy is thrown away, but a user's fault may have touched more than the copy."""
-        self.ending.clear()
-        for fault, name in self._unmended[::-1]:
-            with contextlib.suppress(InfrastructureError):
+    def mend_all(self) -> None:
+        """Mend the user's own faults. One that fails does not keep it from the others."""
+        if not self.journal:
+            return
+        failures = []
+        for fault, name in self.journal.entries.faults[::-1]:
+            try:
                 self.run_mend(fault, name)
+            except InfrastructureError as error:
+                failures.append(str(error))
+        if failures:
+            due, path = self.journal.entries.due, self.journal.path
+            advice = f"{due}; or mend it yourself, and delete {path}"
+            raise InfrastructureError(f"{'; '.join(failures)}. So {advice}")
+
+    def remove_tables(self, patience: float) -> None:
+        """Those of other copies too: if they outlive their copy, they are where this one's is."""
+        if not tables.due(self.journals):
+            return
+        if self.undo_fault:
+            with contextlib.suppress(InfrastructureError, Abandoned):
+                self.undo_fault()
+        deadline = time.monotonic() + patience
+
+        def time_left() -> float:
+            return min(deadline, self.over_at + _TO_REMOVE) - time.monotonic()
+
+        run_loop(tables.remove(self.client(), self.journals, self.file.secrets, time_left))
+
+    def _undo(self) -> None:
+        """A copy is thrown away, but a fault or the probe may have touched more than the copy."""
+        self.ending.clear()
+        try:
+            self.mend_all()
+        finally:
+            if self.journal and self.journal.entries.table:
+                self.journal.is_probed = False
+                patience = _TO_REMOVE if not self.is_copy else _FOR_A_COPY
+                self.remove_tables(patience if self.has_served else 0)
+                if not self.has_served:  # the address may be wrong, and then there is no table
+                    self.journal.entries.table = ""
 
     def not_up(self, problem: Invalid, said: Sequence[str] = ()) -> InfrastructureError:
         """The error for a key of the file that never passed, with what the parts last said."""
@@ -190,38 +269,63 @@ class System(UserCommands, ABC):
         """The values of `$MEMBER` that stand for a member."""
         return [member]
 
+    def attach(self) -> None:
+        """Make what its commands need to run in the right place."""
+
+    def shared(self) -> list[str]:
+        """What a copy would share with its user, in words."""
+        return []
+
+    def adopt(self, journal: Journal) -> None:
+        """Stand in for the copy that kept it, to undo what that did."""
+        self.attach()
+        self.journal = journal
+        self.variables = journal.entries.variables | {LOG: self.variables[LOG]}
+        self.variables.setdefault(TABLE, journal.entries.table)
+
+    def _begin_journal(self) -> None:
+        self.journal = Journal.new(self.file.path, exclusive=not self.is_copy)
+        self.journals.append(self.journal)
+        self.journal.entries.variables, self.journal.entries.patience = (
+            self.variables,
+            self.patience,
+        )
+        self.journal.save()
+
     def open(self) -> None:
+        if self.file.commands or self.file.probe.has_table:
+            self._begin_journal()
+        self.attach()
+        self.prepare()
         if self.file.setup:
-            self.change("setup", self.file.setup)
+            self._set_up(self.file.setup)
         self.start()
+        if self.journal and self.file.probe.has_table:
+            self.journal.is_probed, self.journal.entries.table = True, self.variables[TABLE]
+            self.journal.save()
+
+    def prepare(self) -> None:
+        """Make what `setup` needs."""
 
     def close(self) -> None:
         try:
-            self._mend_the_rest()
-            self.stop()
+            try:
+                self._undo()
+            finally:
+                self.stop()
         finally:
             for child in self._children:
                 child.kill()
             # Only on Linux does a keeper hold orphans, and a probe's command has no keeper.
             if sys.platform != "linux" or self.file.probe.commands():
                 self.scratch.end_strays()
-            _given.difference_update(map(int, self.ports.values()))
+            give_back(self.ports)
             try:
-                self._publish_logs()
+                self.logs.close()
             finally:
-                self.scratch.remove()
-
-    def _publish_logs(self) -> None:
-        if not self._final_logs:
-            return
-        with writing(self._final_logs):
-            self._final_logs.mkdir(parents=True, exist_ok=True)
-            for path in self.logs.iterdir():
-                with (
-                    path.open(errors="replace") as lines,
-                    (self._final_logs / path.name).open("a") as file,
-                ):
-                    file.writelines(map(self.file.passwords.hide, lines))
+                # A `mend` that is still due may need what its `break` left in the folder.
+                if not (self.journal and self.journal.entries.faults):
+                    self.scratch.remove()
 
     def listening(self) -> set[str]:
         return {name for name, port in self.ports.items() if in_use(int(port))}
@@ -247,6 +351,10 @@ class System(UserCommands, ABC):
         """The parts whose own health check has not yet passed."""
         return []
 
+    def restarting(self) -> dict[str, str]:
+        """The parts that their supervisor has not yet got to stay up, with their last words."""
+        return {}
+
     def time_to_be_healthy(self) -> float:
         """How long the system's own health checks may take to say that a sound part is."""
         return 0.0
@@ -259,5 +367,5 @@ class System(UserCommands, ABC):
         return {}
 
     def logged_since(self, marks: Mapping[str, float]) -> dict[str, str]:
-        """By part."""
+        """By part, with its secrets masked."""
         return {}

@@ -1,4 +1,4 @@
-"""The faults that may be in force on a system that is not ours, kept where a kill cannot lose them.
+"""What a run may have left on things that are not ours, kept where a kill cannot lose it.
 
 It holds names only. The commands that mend them always come from the user's own file.
 """
@@ -10,13 +10,15 @@ import hashlib
 import os
 import shlex
 import shutil
+import threading
 from collections.abc import Iterator
 from pathlib import Path
+from secrets import token_hex
 
 import msgspec
 
 from loopbed_core.errors import InputError
-from loopbed_core.system.files import is_locked, lock, write_atomically, writing
+from loopbed_core.system.files import is_locked, lock, write_atomically
 from loopbed_core.system.owner import state_folder
 
 _FILE = "journal.json"
@@ -29,6 +31,8 @@ class Entries(msgspec.Struct):
     faults: list[tuple[str, str]] = []
     #: The probe's table or keys, until they have been removed.
     table: str = ""
+    #: Of the run that made the faults, for their `mend`.
+    patience: float = 30.0
 
     @property
     def due(self) -> str:
@@ -50,22 +54,38 @@ def _read(folder: Path) -> Entries | None:
         raise InputError(f"{folder / _FILE}: cannot be read: {error}") from None
 
 
+def _stem(system: Path) -> str:
+    return hashlib.sha256(os.fsencode(system.resolve())).hexdigest()[:16]
+
+
 class Journal:
     """Held, and locked, by one process at a time."""
 
-    def __init__(self, system: Path) -> None:
-        system = system.resolve()
-        self.folder = state_folder() / hashlib.sha256(os.fsencode(system)).hexdigest()[:16]
-        self.path = self.folder / _FILE
-        with writing(self.folder):
-            self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        if (descriptor := lock(self.folder)) is None:
+    def __init__(self, system: Path, folder: Path) -> None:
+        self.folder, self.path = folder, folder / _FILE
+        try:
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        except OSError as error:
+            cause = f"cannot keep a journal in {folder.parent}: {error.strerror}"
+            raise InputError(f"{cause}; set XDG_STATE_HOME to a folder of your own") from None
+        if (descriptor := lock(folder)) is None:
             raise InputError(f"{system}: another run is drilling this system")
-        self._lock = descriptor
-        self.entries = _read(self.folder) or Entries(str(system))
+        self._lock, self._saving = descriptor, threading.Lock()
+        self.entries = _read(folder) or Entries(str(system.resolve()))
+        #: Whether a probe may still write to its table.
+        self.is_probed = False
+        #: Why the table could not be removed.
+        self.failure = ""
+
+    @classmethod
+    def new(cls, system: Path, *, exclusive: bool) -> Journal:
+        """A system that already runs has one at most, and each copy has its own."""
+        name = _stem(system) if exclusive else f"{_stem(system)}-{token_hex(4)}"
+        return cls(system, state_folder() / name)
 
     def save(self) -> None:
-        write_atomically(self.path, msgspec.json.encode(self.entries))
+        with self._saving:
+            write_atomically(self.path, msgspec.json.encode(self.entries))
 
     def release(self) -> None:
         if self.entries.is_clear:
@@ -73,10 +93,9 @@ class Journal:
         os.close(self._lock)
 
 
-def overdue() -> Iterator[str]:
-    """What dead runs left broken, and how to mend it."""
-    for path in state_folder().glob(f"*/{_FILE}"):
-        with contextlib.suppress(InputError):
-            entries = _read(path.parent)
-            if entries and not entries.is_clear and not is_locked(path.parent):
-                yield entries.due
+def left_behind(system: Path | None = None) -> Iterator[tuple[Path, Entries]]:
+    """The journals of runs that are over, each with its folder: those of one system, or all."""
+    for path in sorted(state_folder().glob(f"{_stem(system) if system else ''}*/{_FILE}")):
+        with contextlib.nullcontext() if system else contextlib.suppress(InputError):
+            if not is_locked(path.parent) and (entries := _read(path.parent)):
+                yield path.parent, entries

@@ -5,14 +5,15 @@ from __future__ import annotations
 import contextlib
 import itertools
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
+from pathlib import Path
 
 from loopbed_core.drills import PROBES, Reach
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.children import Child, python_module
 from loopbed_drills.faults.abilities import Delays, Filters, Links, Parts
 from loopbed_drills.probes import remote
-from loopbed_drills.probes.base import Client
+from loopbed_drills.probes.base import LOG, Client
 from loopbed_drills.systems.network.private import PrivateNetwork, needs_user_namespace
 from loopbed_drills.systems.processes import Processes
 
@@ -20,17 +21,20 @@ from loopbed_drills.systems.processes import Processes
 class PrivateProcesses(Processes, Links, Filters, Delays):
     network: PrivateNetwork | None = None
     _prober: Child | None = None
+    #: One for each client that the probe's process has yet to serve.
+    _lines: Sequence[socket.socket] = ()
     _late: frozenset[str] = frozenset()
 
-    def open(self) -> None:
+    def attach(self) -> None:
         self.network = PrivateNetwork(needs_user_namespace(), self.sleep)
         self.network.open(self.file.addresses)
-        super().open()
 
     def close(self) -> None:
         try:
             super().close()
         finally:
+            for line in self._lines:
+                line.close()
             if self.network:
                 self.network.close()
 
@@ -42,15 +46,22 @@ class PrivateProcesses(Processes, Links, Filters, Delays):
     def entry(self, part: str | None = None) -> list[str]:
         return self._network.entry(self.host(part) if part else PROBES)
 
+    def _start_prober(self) -> None:
+        """It is slow to start, so it also serves the client that removes the table at the end."""
+        self._lines, theirs = zip(socket.socketpair(), socket.socketpair(), strict=True)
+        with theirs[0], theirs[1]:
+            descriptors = [each.fileno() for each in theirs]
+            words = python_module(remote.__name__, *map(str, descriptors))
+            log = Path(self.variables[LOG])
+            self._prober = self.spawn("the probe's process", words, log, {}, descriptors)
+
     @contextlib.asynccontextmanager
     async def client(self) -> AsyncIterator[Client]:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            words = python_module(remote.__name__, str(theirs.fileno()))
-            log = self.log("probe").with_suffix(".txt")
-            self._prober = self.spawn("the probe's process", words, log, {}, [theirs.fileno()])
+        if not self._lines:
+            self._start_prober()
+        line, *self._lines = self._lines
         keys = self.file.document.data["probe"]
-        async with remote.remote_client(ours, keys, self.variables, self.file.folder) as client:
+        async with remote.remote_client(line, keys, self.variables, self.file.folder) as client:
             yield client
 
     def check(self) -> None:

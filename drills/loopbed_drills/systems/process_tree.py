@@ -9,7 +9,7 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import psutil
@@ -53,6 +53,8 @@ class ProcessTree(Child):
         ids: Sequence[int] = (),
         entry: Sequence[str] = (),
         descriptors: Sequence[int] = (),
+        owned: bool = True,
+        hide: Callable[[str], str] = str,
     ) -> None:
         """`ids` are those of a user to run it as, and of that user's groups.
 
@@ -63,7 +65,16 @@ class ProcessTree(Child):
         with theirs:
             keeper = [*entry, sys.executable, "-I", "-S", _KEEPER, str(theirs.fileno())]
             passed = [theirs.fileno(), *descriptors]
-            super().__init__(name, keeper, environment, folder=folder, log=log, descriptors=passed)
+            super().__init__(
+                name,
+                keeper,
+                environment,
+                folder=folder,
+                log=log,
+                descriptors=passed,
+                owned=owned,
+                hide=hide,
+            )
         self._keeper = psutil.Process(self.pid)
         words = b"".join(os.fsencode(word) + b"\0" for word in command).hex()
         with contextlib.suppress(OSError):
@@ -71,7 +82,7 @@ class ProcessTree(Child):
         if not (answer := self._hear()).isdigit():
             self.kill()
             cause = answer or last_lines(self.output(), 1)
-            raise InfrastructureError(f"cannot start {name}: {command[0]}: {cause}")
+            raise InfrastructureError(f"cannot start {name}: {hide(command[0])}: {cause}")
         self.pid = int(answer)
 
     def _hear(self) -> str:
@@ -150,6 +161,11 @@ class ProcessTree(Child):
         # Children go first, since the kernel wakes a stopped group whose parent has gone.
         _signal(self.freeze()[::-1], signal.SIGKILL)
         self.send("SIGKILL")
+
+    def release(self) -> None:
+        """Let its processes run on, whatever becomes of loopbed."""
+        self._process.kill()
+        self.kill()
 
     def kill(self) -> None:
         self._code = -signal.SIGKILL if self.code is None else self.code

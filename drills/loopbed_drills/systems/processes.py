@@ -13,6 +13,7 @@ from loopbed_core.system.children import last_lines
 from loopbed_drills.faults.abilities import Freezes, Parts, Restarts
 from loopbed_drills.systems import users
 from loopbed_drills.systems.base import System
+from loopbed_drills.systems.logs import masked_lines
 from loopbed_drills.systems.process_tree import ProcessTree
 
 _MOST_LOG_BYTES = 4 * limits.MIB
@@ -37,7 +38,10 @@ class Processes(System, Restarts, Freezes):
         variables = process.variables(login | self.variables)
         words = process.command.resolved(variables, folder)
         log, entry = self.log(name), self.entry(name)
-        tree = ProcessTree(name, words, variables, folder=folder, log=log, ids=ids, entry=entry)
+        hide = self.file.secrets.hide
+        tree = ProcessTree(
+            name, words, variables, folder=folder, log=log, ids=ids, entry=entry, hide=hide
+        )
         self.trees[name] = tree
         self.scratch.enlist(tree.pid)
 
@@ -96,7 +100,7 @@ class Processes(System, Restarts, Freezes):
         for name, mark in marks.items():
             with contextlib.suppress(OSError), self.log(name).open("rb") as file:
                 file.seek(int(mark))
-                found[name] = file.read(_MOST_LOG_BYTES).decode(errors="replace")
+                found[name] = masked_lines(file, _MOST_LOG_BYTES, self.file.secrets, is_last=True)
         return found
 
     def last_lines(self) -> list[str]:

@@ -19,6 +19,7 @@ import psutil
 from loopbed_core.system.environment import OWNER
 from loopbed_core.system.files import writing
 from loopbed_core.system.owner import living_pid, owner_label
+from loopbed_orchestrator.hosts.leftovers import orphaned_folders
 
 PREFIX = "loopbed-copy-"
 _LIST = "processes"
@@ -56,6 +57,12 @@ class Scratch:
             with contextlib.suppress(psutil.Error):
                 if ours.items() <= process.environ().items():
                     process.kill()
+
+
+def orphaned() -> list[Path]:
+    """Those of runs that are dead."""
+    parents = {_parent(for_others=False), _parent(for_others=True)}
+    return [each for parent in parents for each in orphaned_folders(PREFIX, parent)]
 
 
 def end_enlisted(path: Path) -> Iterator[str]:

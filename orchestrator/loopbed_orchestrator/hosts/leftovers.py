@@ -1,4 +1,4 @@
-"""`loopbed clean`: removes what bears the label of a run that is dead, and nothing else."""
+"""`loopbed clean`: removes what has both our name and the label of a dead run."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ from loopbed_orchestrator.hosts import images
 from loopbed_orchestrator.hosts.containers import OWNER_LABEL, remove
 
 
-def orphaned_folders(prefix: str) -> list[Path]:
-    found = Path(tempfile.gettempdir()).glob(f"{prefix}*+*")
+def orphaned_folders(prefix: str, parent: Path) -> list[Path]:
+    found = parent.glob(f"{prefix}*+*")
     return [each for each in found if is_orphaned(each.name.removeprefix(prefix).partition("+")[0])]
 
 
@@ -33,10 +33,14 @@ def clean_host() -> Iterator[str]:
                 name = process.name()
                 process.kill()
                 yield f"process {process.pid} ({name})"
-    for folder in orphaned_folders(FOLDER_PREFIX):
+    for folder in orphaned_folders(FOLDER_PREFIX, Path(tempfile.gettempdir())):
         with contextlib.suppress(OSError):
             shutil.rmtree(folder)
             yield f"folder {folder}"
+
+
+def _is_left(name: str, labels: dict[str, str]) -> bool:
+    return name.startswith("loopbed-") and is_orphaned(labels[OWNER_LABEL])
 
 
 def clean_docker(more: Callable[[Any], Iterator[str]]) -> Iterator[str]:
@@ -48,11 +52,11 @@ def clean_docker(more: Callable[[Any], Iterator[str]]) -> Iterator[str]:
     labelled = {"label": OWNER_LABEL}
     try:
         for container in client.containers.list(all=True, filters=labelled, ignore_removed=True):
-            if is_orphaned(container.labels[OWNER_LABEL]):
+            if _is_left(container.name, container.labels):
                 remove(container)
                 yield f"container {container.name}"
         for network in client.networks.list(filters=labelled):
-            if is_orphaned(network.attrs["Labels"][OWNER_LABEL]):
+            if _is_left(network.name, network.attrs["Labels"]):
                 remove(network)
                 yield f"network {network.name}"
         yield from more(client)

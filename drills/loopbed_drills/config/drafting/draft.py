@@ -16,8 +16,9 @@ from loopbed_core.units import listed
 from loopbed_drills.config.drafting import probe, project, tiers
 from loopbed_drills.config.drafting.probe import Guess
 from loopbed_drills.config.drafting.tiers import Group, Services
+from loopbed_drills.systems.compose import isolation, mounts
 from loopbed_drills.systems.compose.ports import close
-from loopbed_drills.systems.compose.sharing import shared_things
+from loopbed_drills.systems.variables import STAND_IN
 from loopbed_drills.words import variable_for
 
 _NO_PROBE = (
@@ -38,8 +39,9 @@ class Draft:
     guesses: list[str]
     #: What the user must see to before a run.
     edits: list[str]
-    #: What a drilled copy would share with other copies, and with the user's own.
+    #: What a drilled copy would share with its user, and what it could not have beside theirs.
     shared: list[str]
+    clashes: list[str]
 
 
 def _yaml(value: str | list[str]) -> str:
@@ -127,10 +129,9 @@ def draft(given: Sequence[Path]) -> Draft:
     files = project.compose_files(given)
     config, own = project.read(files)
     folder = files[0].absolute().parent
-    profiles = project.setting("COMPOSE_PROFILES", folder).split(",")
-    services = tiers.lasting(config["services"], profiles) or config["services"]
+    services = tiers.lasting(config["services"]) or config["services"]
     groups = list(tiers.groups(services))
-    guess = probe.guess(services, groups, own)
+    guess = probe.guess(config, services, groups, own)
     used = _in_use(services, groups, guess)
     left = [each.name for each in groups if each not in used]
 
@@ -138,12 +139,15 @@ def draft(given: Sequence[Path]) -> Draft:
     ports |= {variable_for("PORT", name): name for name in (guess.names if guess else [])}
     edits = [guess.edit if guess else _NO_PROBE]
     edits += [] if any(each.has_spares for each in used) else [_NO_SPARE]
-    if guess and any(port.host not in own.values() for port in guess.ports):
+    if guess:
         close(config["services"], keep=lambda port: False)
+    isolation.isolate(config, STAND_IN)
+    bound = mounts.plan(config["services"], Path(own["DIR"]))
     return Draft(
         _scenario(printable(folder.resolve().name), used, guess.front if guess else None, left),
         _system(files, list(ports.values()), guess),
         list(_in_brief(used, guess)),
         list(filter(None, edits)),
-        list(shared_things(config, own)),
+        [*isolation.the_users(config, own), *bound.shared],
+        list(isolation.clashes(config, own)),
     )

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
 
-from loopbed_drills.config.drafting.tiers import Group, Services, needed_by
+from loopbed_drills.config.drafting.tiers import Group, Services, needed_by, words_of
+from loopbed_drills.systems.compose.containers import dependencies
+from loopbed_drills.systems.compose.mounts import Mount
 from loopbed_drills.systems.compose.ports import Port, by_name, published
+from loopbed_drills.systems.compose.project import Config
 from loopbed_drills.systems.compose.replicas import scale
 from loopbed_drills.words import Variables, variable_for
 
@@ -25,7 +32,24 @@ _PROTOCOLS = {
     "443": "https",
     **dict.fromkeys(("3306", "5672", "1883", "9092", "11211", "27017"), "tcp"),
 }
-_SOFTWARE = {"postgres": {"postgres", "patroni", "spilo"}, "redis": {"redis", "valkey"}}
+#: These speak HTTP, unless they are given a `stream` block.
+_WEB_SERVERS = {"nginx", "caddy"}
+_SOFTWARE = {
+    "postgres": {
+        "postgres",
+        "postgresql",
+        "postgis",
+        "timescaledb",
+        "patroni",
+        "spilo",
+        "pgbouncer",
+    },
+    "redis": {"redis", "valkey"},
+    "tcp": {"mysql", "mariadb", "galera", "mongo", "mongodb"},
+}
+#: What stands beside a database, and takes none of its clients' requests.
+_BESIDE = {"etcd", "consul", "zookeeper", "sentinel", "exporter", "pgadmin", "adminer"}
+_MOST_FILES, _LONGEST_FILE = 50, 65_536
 _URLS = {
     "http": ("http", "http://{}/"),
     "https": ("http", "https://{}/"),
@@ -62,19 +86,55 @@ def _name(port: Port, services: Services, own: Variables) -> str:
     return min((name for name, each in by_name(services).items() if each == port), key=len)
 
 
-def _protocol(port: Port, front: Group, spared: Sequence[Group]) -> str:
-    """A proxy in front of nothing but a database speaks that database's protocol on any port."""
-    for protocol, words in _SOFTWARE.items():
-        stores = [each for each in spared if each.words & words]
-        if stores and front.words & _PROXIES and all(each.is_led for each in spared):
-            return protocol
-    return _PROTOCOLS.get(port.container, "http")
+def _settings(config: Config, name: str) -> Iterator[str]:
+    """The texts in which a proxy may name its servers: its keys, and the files that it is given."""
+    keys = config["services"][name]
+    yield from (str(keys.get(key, "")) for key in ("command", "environment"))
+    given = [config["configs"][each["source"]] for each in keys.get("configs") or []]
+    yield from (each.get("content", "") for each in given)
+    places = [each.source for each in map(Mount.of, keys.get("volumes") or []) if each.is_bind]
+    files = [Path(each) for each in (*places, *(own.get("file") for own in given)) if each]
+    folders = [*files, Path(keys["build"]["context"])] if "build" in keys else files
+    for folder in folders:
+        files += islice(
+            (p for end in ("cfg", "conf") for p in folder.glob(f"*.{end}")), _MOST_FILES
+        )
+    for path in files:
+        with contextlib.suppress(OSError):
+            if path.is_file() and path.stat().st_size < _LONGEST_FILE:
+                yield re.sub(r"#.*", "", path.read_text(errors="replace"))
 
 
-def guess(services: Services, groups: Sequence[Group], own: Variables) -> Guess | None:
+def _behind(config: Config, services: Services, proxy: str) -> str | None:
+    """The protocol of the database that a proxy stands before, if it stands before nothing else."""
+    text, others = "\n".join(_settings(config, proxy)), services.keys() - {proxy}
+    if words_of(proxy, services[proxy]) & _WEB_SERVERS and not re.search(r"\bstream\s*\{", text):
+        return None
+    named = others & set(re.findall(r"([\w.-]+):\d", text))
+    servers = named or others & dependencies(services[proxy]).keys() or others
+    kinds = set()
+    for words in (words_of(name, services[name]) for name in servers):
+        if words.isdisjoint(_BESIDE):
+            kinds.add(next((kind for kind, known in _SOFTWARE.items() if words & known), None))
+    ports = {
+        _PROTOCOLS.get(n) for name in named for n in re.findall(rf"{re.escape(name)}:(\d+)", text)
+    }
+    if len(ports) == 1 and ports <= {*_SOFTWARE}:  # an image of the user's own tells nothing
+        return ports.pop()
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _protocol(port: Port, front: Group, config: Config, services: Services) -> str:
+    """A proxy's port does not tell its protocol, but what stands behind the proxy does."""
+    behind = _behind(config, services, port.service) if front.words & _PROXIES else None
+    return behind or _PROTOCOLS.get(port.container, "http")
+
+
+def guess(
+    config: Config, services: Services, groups: Sequence[Group], own: Variables
+) -> Guess | None:
     """None if no port would go on answering when a member is lost."""
     group_of = {name: group for group in groups for name in group.services}
-    spared = [group for group in groups if group.has_spares]
     named = by_name(services).values()
     ports = [
         port
@@ -96,7 +156,7 @@ def guess(services: Services, groups: Sequence[Group], own: Variables) -> Guess 
     asked = [p for p in usable if p.service in front.services and p.container == best.container]
     asked = asked if front.has_spares else [best]
     names = [_name(port, services, own) for port in asked]
-    protocol = _protocol(best, front, spared)
+    protocol = _protocol(best, front, config, services)
     kind, pattern = _URLS[protocol]
     urls = [pattern.format(f"127.0.0.1:${variable_for('PORT', name)}") for name in names]
     edit = _EDITS.get(protocol, "")

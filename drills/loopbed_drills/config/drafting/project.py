@@ -9,22 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from loopbed_core.errors import InputError, Invalid
-from loopbed_drills.systems.base import stand_ins_for
-from loopbed_drills.systems.compose.project import (
-    OVERRIDES,
-    USUAL,
-    Project,
-    Unset,
-    first_there,
-)
-
-
-def setting(name: str, folder: Path) -> str:
-    """One of Compose's own variables, from the environment or else from `.env`."""
-    path = folder / ".env"
-    text = path.read_text("utf-8-sig", errors="replace") if os.path.isfile(path) else ""
-    written = re.findall(rf"^\s*(?:export\s+)?{name}\s*=\s*(.*?)(?:\s+#.*)?\s*$", text, re.M)
-    return os.environ.get(name) or (written[-1].strip("'\"") if written else "")
+from loopbed_drills.secrets import Secrets, found_in
+from loopbed_drills.systems.compose.project import OVERRIDES, USUAL, Project, first_there, setting
+from loopbed_drills.systems.variables import stand_ins_for
 
 
 def _default_files(folder: Path) -> list[Path]:
@@ -56,14 +43,19 @@ def compose_files(given: Sequence[Path]) -> list[Path]:
 
 def read(files: Sequence[Path]) -> tuple[dict[str, Any], dict[str, str]]:
     """Its config, and the variables of a copy that it was read with: $DIR and any $PORT_…."""
-    project = Project([path.absolute() for path in files], files[0].absolute().parent)
+    paths, secrets = [path.absolute() for path in files], Secrets(found_in(os.environ))
+    project = Project(paths, paths[0].parent, secrets=secrets)
     ports: list[str] = []
     while True:
-        own = stand_ins_for(ports)
+        own, problem = stand_ins_for(ports), None
         try:
-            return project.read(own), own
-        except Invalid as problem:
-            name = problem.variable if isinstance(problem, Unset) else ""
-            if not re.fullmatch("PORT_[A-Z0-9_]+", name) or name in own:
-                raise InputError(f"Compose cannot read the project: {problem}") from None
-            ports.append(name)
+            config = project.read(own)
+        except Invalid as error:
+            problem = error
+        unset = {name for name in project.unset if re.fullmatch("PORT_[A-Z0-9_]+", name)}
+        if unset - own.keys():
+            ports += sorted(unset - own.keys())
+        elif problem:
+            raise InputError(f"Compose cannot read the project: {problem}")
+        else:
+            return config, own

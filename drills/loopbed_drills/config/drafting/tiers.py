@@ -47,21 +47,15 @@ class Group:
         return len(self.members) // 2 + 1 if majority else 1
 
 
-def lasting(services: Services, profiles: Collection[str]) -> dict[str, Any]:
-    """Those that `up` starts, and that are not awaited to finish."""
+def lasting(services: Services) -> dict[str, Any]:
+    """Those that are not awaited to finish."""
     awaited = {
         name
         for keys in services.values()
         for name, condition in containers.dependencies(keys).items()
         if condition == "service_completed_successfully"
     }
-    return {
-        name: keys
-        for name, keys in services.items()
-        if name not in awaited
-        and scale(keys)
-        and (not keys.get("profiles") or set(keys["profiles"]) & set(profiles))
-    }
+    return {name: keys for name, keys in services.items() if name not in awaited and scale(keys)}
 
 
 def _image(service: Mapping[str, Any]) -> object:

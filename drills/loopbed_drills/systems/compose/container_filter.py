@@ -13,12 +13,14 @@ import ipaddress
 import json
 import tarfile
 from collections.abc import Iterator, Mapping
+from secrets import token_hex
 from typing import Any
 
 import docker
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_drills.systems.compose.helper import IP
+from loopbed_drills.systems.compose.labels import PROJECT_LABEL
 
 _NOBODY = "02:00:00:00:00:00"
 _PROTOCOLS = 6, 17, 132  # TCP, UDP and SCTP
@@ -31,14 +33,15 @@ def _version(address: str) -> int:
 
 
 class ContainerFilter:
-    def __init__(self, client: Any, container: Any, image: str, labels: Mapping[str, str]) -> None:
+    def __init__(self, client: Any, container: Any, image: str, project: str) -> None:
         """A helper container does the work, so the user's needs no tools and no rights."""
         self._helper = client.containers.create(
             image,
             [IP, "-batch", "-"],
             network_mode=f"container:{container.id}",
             cap_add=["NET_ADMIN"],
-            labels=dict(labels),
+            name=f"{project}-filter-{token_hex(4)}",
+            labels={PROJECT_LABEL: project},
             stdin_open=True,
             auto_remove=True,
         )

@@ -5,12 +5,15 @@ from __future__ import annotations
 import graphlib
 import ipaddress
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 _NANOSECONDS = 1e9
 #: Docker's own, for a health check that leaves them out.
 _INTERVAL = _TIMEOUT = 30 * _NANOSECONDS
 _RETRIES = 3
+#: The seconds after which Docker takes a start to have succeeded.
+STEADY_AFTER = 10
 #: The keys by which a service may join a namespace of another.
 SHARED_NAMESPACES = ("network_mode", "pid", "ipc")
 
@@ -64,6 +67,27 @@ def dependencies(service: Mapping[str, Any]) -> dict[str, str]:
         keys = given[name] if isinstance(given, Mapping) else {}
         found[name] = keys.get("condition", "service_started")
     return found
+
+
+def optional(services: Mapping[str, Any]) -> set[str]:
+    """The services that are only ever depended on with `required: false`."""
+    needs = [
+        (name, own.get("required", True))
+        for keys in services.values()
+        if isinstance(given := keys.get("depends_on"), Mapping)
+        for name, own in given.items()
+    ]
+    return {name for name, _ in needs} - {name for name, required in needs if required}
+
+
+def is_restarting(attributes: Mapping[str, Any]) -> bool:
+    """Whether its restart policy has yet to get it to stay up, by Docker's own measure of that."""
+    state = attributes["State"]
+    if state["Status"] == "restarting":
+        return True
+    uptime = datetime.now(UTC) - datetime.fromisoformat(state["StartedAt"])
+    is_new = state["Status"] == "running" and uptime.total_seconds() < STEADY_AFTER
+    return bool(attributes["RestartCount"] and is_new)
 
 
 def start_order(services: Mapping[str, Any], addresses: Mapping[str, int]) -> Iterator[str]:

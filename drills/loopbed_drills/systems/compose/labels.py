@@ -15,6 +15,7 @@ from loopbed_orchestrator.hosts.containers import remove
 
 PROJECT_LABEL, SERVICE_LABEL = "com.docker.compose.project", "com.docker.compose.service"
 NUMBER_LABEL = "com.docker.compose.container-number"
+ONE_OFF_LABEL = "com.docker.compose.oneoff"
 _NAME = re.compile(r"loopbed-(\d+-\d+-[0-9a-f]+)-[0-9a-f]{4}")
 
 
@@ -28,19 +29,28 @@ def owner_of(project: str) -> str:
 
 
 def remove_projects(client: Any, chosen: Callable[[str], bool]) -> Iterator[str]:
-    """Their containers, networks and volumes. Yields what it has removed."""
+    """Their containers, networks and volumes. Yields what it has removed.
+
+    The label is not enough: Compose also puts it on a volume whose name the user has fixed.
+    """
+
+    def is_chosen(name: str, labels: dict[str, str]) -> bool:
+        return name.startswith(labels[PROJECT_LABEL]) and chosen(labels[PROJECT_LABEL])
+
     labelled = {"label": PROJECT_LABEL}
     for each in client.api.containers(all=True, filters=labelled):
-        if chosen(each["Labels"][PROJECT_LABEL]):
+        name = min(each["Names"] or [""], key=lambda own: own.count("/")).lstrip("/")
+        # Compose puts a container's id before its name while it makes it anew.
+        if is_chosen(re.sub("^[0-9a-f]{12}_", "", name), each["Labels"]):
             with contextlib.suppress(docker.errors.NotFound):
                 client.api.remove_container(each["Id"], force=True, v=True)
-            yield f"container {each['Names'][0].lstrip('/')}"
+            yield f"container {name}"
     for network in client.networks.list(filters=labelled):
-        if chosen(network.attrs["Labels"][PROJECT_LABEL]):
+        if is_chosen(network.name, network.attrs["Labels"]):
             remove(network)
             yield f"network {network.name}"
     for volume in client.volumes.list(filters=labelled):
-        if chosen(volume.attrs["Labels"][PROJECT_LABEL]):
+        if is_chosen(volume.name, volume.attrs["Labels"]):
             with contextlib.suppress(docker.errors.NotFound):
                 volume.remove()
             yield f"volume {volume.name}"

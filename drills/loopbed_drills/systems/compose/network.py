@@ -11,7 +11,6 @@ from loopbed_core.errors import InfrastructureError
 from loopbed_drills.systems.compose import containers
 from loopbed_drills.systems.compose.container_filter import ContainerFilter
 from loopbed_drills.systems.compose.helper import make_image
-from loopbed_drills.systems.compose.labels import PROJECT_LABEL
 
 #: Each container with its service.
 Named = Sequence[tuple[str, Any]]
@@ -28,51 +27,52 @@ def _links(container: Any, other: Any) -> dict[str, str]:
     }
 
 
+def _gateways(container: Any) -> dict[str, str]:
+    """As `_links`, for the machine itself. Published ports lead through it."""
+    return {
+        address: joined["MacAddress"]
+        for joined in containers.networks(container.attrs).values()
+        for address in (joined.get("Gateway"), joined.get("IPv6Gateway"))
+        if address
+    }
+
+
 class ComposeNetwork:
     def __init__(self, client: Any, project: str) -> None:
         self.client, self.project = client, project
         self.image = ""
         #: By container: its filter, and the start of it whose namespace that is in.
         self.filters: dict[str, tuple[ContainerFilter, str]] = {}
-        #: By container: its settings from before it was disconnected.
-        self.before: dict[str, Any] = {}
+
+    def _neighbors(self, container: Any) -> dict[str, str]:
+        """As `_links`, for all that is on its networks."""
+        found = _gateways(container)
+        for joined in containers.networks(container.attrs).values():
+            network = self.client.api.inspect_network(joined["NetworkID"])
+            others = [own for id_, own in network["Containers"].items() if id_ != container.id]
+            addresses = [own.get(key) for own in others for key in ("IPv4Address", "IPv6Address")]
+            addresses += [own.get("Gateway") for own in network["IPAM"]["Config"] or []]
+            found |= {each.partition("/")[0]: joined["MacAddress"] for each in addresses if each}
+        return found
 
     def disconnect(self, found: Named) -> None:
+        """Its interface stays, or those who send to it would get an error at once."""
         ids = {container.id for _, container in found}
         for name, container in found:
-            networks = containers.networks(container.attrs)
-            if not networks and containers.network_owner(container.attrs) not in ids:
+            if containers.networks(container.attrs):
+                self._filter(container).block(self._neighbors(container))
+            elif containers.network_owner(container.attrs) not in ids:
                 raise InfrastructureError(f"cannot isolate {name}: it has no network of its own")
-            self.before[container.id] = container.attrs
-            for network in networks:
-                self.client.api.disconnect_container_from_network(container.id, network)
 
-    def reconnect(self, found: Named) -> None:
-        """By address, since Docker hands out the lowest that is free."""
-        links = [
-            (container.id, network, joined)
-            for _, container in found
-            for network, joined in containers.networks(self.before.pop(container.id)).items()
-        ]
-        for container, network, joined in sorted(links, key=lambda e: containers.address(e[2])):
-            fixed = joined.get("IPAMConfig") or {}
-            self.client.api.connect_container_to_network(
-                container,
-                network,
-                aliases=joined.get("Aliases"),
-                links=[tuple(link.split(":")) for link in joined.get("Links") or []],
-                ipv4_address=fixed.get("IPv4Address"),
-                ipv6_address=fixed.get("IPv6Address"),
-            )
+    def connected(self, found: Named) -> list[str]:
+        return [name for name, each in found if self._neighbors(each).keys() - self._blocked(each)]
 
     def _filter(self, container: Any) -> ContainerFilter:
         if not self.image:
             self.image = f"{self.project}-ip"  # by this name it is removed with the project
             make_image(self.client, self.image)
         if container.id not in self.filters:
-            made = ContainerFilter(
-                self.client, container, self.image, {PROJECT_LABEL: self.project}
-            )
+            made = ContainerFilter(self.client, container, self.image, self.project)
             self.filters[container.id] = made, container.attrs["State"]["StartedAt"]
         return self.filters[container.id][0]
 
@@ -104,7 +104,7 @@ class ComposeNetwork:
             pair
             for name, container in hosts
             for pair in [(name, PROBES), (PROBES, name)]
-            if containers.networks(container.attrs)
+            if _gateways(container).keys() - blocked[container.id]
         }
         for (a, one), (b, other) in itertools.permutations(hosts, 2):
             there, back = _links(one, other).keys(), _links(other, one).keys()

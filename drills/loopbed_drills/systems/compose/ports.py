@@ -47,19 +47,16 @@ def _mentions(data: Any, number: str) -> bool:
     return bool(re.search(rf"\b{re.escape(number)}\b", json.dumps(data, default=str)))
 
 
-def to_move(file: SystemFile, services: Mapping[str, Any], variables: Variables) -> dict[str, Port]:
-    """By variable: the ports that `ports` names, and that the Compose files do not set from it.
-
-    Nothing moves unless the probe asks one of them.
-    """
+def _to_move(
+    file: SystemFile, services: Mapping[str, Any], variables: Variables
+) -> dict[str, Port]:
+    """By variable: the ports that `ports` names, and that the Compose files do not set from it."""
     named = {variable_for("PORT", name): port for name, port in by_name(services).items()}
     found = {
         name: named[name]
         for name in file.ports
         if name in named and not _mentions(services, variables[name])
     }
-    if not found.keys() & variables_in(json.dumps(file.document.data["probe"])):
-        return {}
     for name, port in found.items():
         if scale(services[port.service]) > 1:
             with file.at("ports"):
@@ -75,14 +72,17 @@ def close(services: Mapping[str, Any], keep: Callable[[Port], bool]) -> None:
         keys["ports"] = [each for each in keys.get("ports") or [] if keep(_port(name, each))]
 
 
-def move(
-    file: SystemFile, services: Mapping[str, Any], moved: Mapping[str, Port], variables: Variables
-) -> None:
-    """Change the services so. Other ports are closed, unless the system file speaks of them."""
-    own = [variables[name] for name in file.ports]
+def move(file: SystemFile, services: Mapping[str, Any], variables: Variables) -> dict[str, Port]:
+    """Give the services the copy's ports, if the probe asks one. Returns those that were moved.
+
+    Other fixed ports are closed, unless the system file speaks of them.
+    """
+    if not set(file.ports) & variables_in(json.dumps(file.document.data["probe"])):
+        return {}
+    moved, own = _to_move(file, services, variables), [variables[name] for name in file.ports]
 
     def is_needed(port: Port) -> bool:
-        if port.host in own:
+        if port.host in own or not (port.host or moved):
             return True
         return bool(port.host) and port not in moved.values() and _mentions(commands, port.host)
 
@@ -90,3 +90,4 @@ def move(
     close(services, keep=is_needed)
     for name, port in moved.items():
         services[port.service]["ports"].append(f"127.0.0.1:{variables[name]}:{port.container}")
+    return moved

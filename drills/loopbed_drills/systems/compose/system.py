@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import docker
-import yaml
 
 from loopbed_core.drills import Reach
 from loopbed_core.errors import InfrastructureError
@@ -19,31 +20,38 @@ from loopbed_core.system.children import last_lines
 from loopbed_core.system.files import writing
 from loopbed_drills.faults.abilities import Filters, Freezes, Links, Parts, Restarts
 from loopbed_drills.system_file import SystemFile
-from loopbed_drills.systems.base import Abandoned, System
-from loopbed_drills.systems.compose import containers, labels
+from loopbed_drills.systems.base import System
+from loopbed_drills.systems.compose import containers, labels, mounts
+from loopbed_drills.systems.compose.layout import Layout
 from loopbed_drills.systems.compose.network import ComposeNetwork
-from loopbed_drills.systems.compose.ports import Port, move
-from loopbed_drills.systems.compose.project import STAND_IN, Project
-from loopbed_drills.systems.compose.replicas import service_of
+from loopbed_drills.systems.compose.project import to_yaml
+from loopbed_drills.systems.compose.replicas import by_part, service_of
+from loopbed_drills.systems.journal import Journal
+from loopbed_drills.systems.logs import masked_lines
 from loopbed_orchestrator.hosts import images
 
 #: One copy builds at a time, so that the others find its layers.
 _BUILDING = threading.Lock()
 _MOST_LOG_LINES = 20_000
+_MOST_LOG_BYTES = 4 * 2**20
 _NOT_RUNNING = 409
+#: The least seconds that building images, and pulling them, are given.
+_TO_BUILD = 1800
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
-@contextlib.contextmanager
-def _docker() -> Iterator[None]:
-    try:
-        yield
-    except images.DOCKER_ERRORS as error:
-        cause = getattr(error, "explanation", None) or error
-        raise InfrastructureError(f"Docker failed: {cause}") from None
+def _docker(method: Callable[Concatenate[Compose, P], T]) -> Callable[Concatenate[Compose, P], T]:
+    @wraps(method)
+    def telling(self: Compose, /, *arguments: P.args, **named: P.kwargs) -> T:
+        try:
+            return method(self, *arguments, **named)
+        except images.DOCKER_ERRORS as error:
+            cause = self.file.secrets.hide(str(getattr(error, "explanation", None) or error))
+            raise InfrastructureError(f"Docker failed: {cause}") from None
 
-
-def project_of(file: SystemFile, name: str = STAND_IN) -> Project:
-    return Project(file.compose_files, file.compose_files[0].parent, name)
+    return telling
 
 
 class Compose(System, Restarts, Freezes, Links, Filters):
@@ -52,56 +60,84 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         file: SystemFile,
         logs: Path | None,
         patience: float,
-        services: Mapping[str, Any],
-        moved: Mapping[str, Port] | None = None,
+        journals: list[Journal],
+        named: Collection[str] = (),
     ) -> None:
-        """`services` are by part, and the ports that are `moved` by variable."""
-        super().__init__(file, logs, patience)
-        self.services, self.moved, self.project = services, moved, labels.new_project()
-        self.source = project_of(file, self.project)
+        """`named` are the parts that members and clients name, some of which may be replicas."""
+        super().__init__(file, logs, patience, journals)
+        self.named, self.project = named, labels.new_project()
+        self.own_file = self.scratch.path / "compose.yaml"
+        self.variables |= {"COMPOSE_PROJECT_NAME": self.project, "COMPOSE_FILE": str(self.own_file)}
         self.engine: Any = None
+        self.layout: Layout
         self.network: ComposeNetwork
+        self.services: dict[str, Any] = {}
         self.cut_short = False
         #: By container: its settings from before the fault.
         self.before: dict[str, Any] = {}
 
-    def _compose(self, *arguments: str) -> None:
-        if self.ending.is_set():
-            raise Abandoned
-        words = self.source.command(*arguments)
+    def _compose(self, limit: float, *arguments: str) -> None:
+        """Beyond the `limit`, it may take as long as the health checks that it waits for."""
+        self.sleep(0)
+        words = replace(self.layout.project, files=[self.own_file]).command(*arguments)
         child = self.spawn("Compose", words, self.log("compose").with_suffix(".txt"), {})
         self.cut_short = True
         try:
-            went_well = self.wait(child, float("inf"))
+            if not self.wait(child, limit) and child.alive:
+                checks = sum(containers.time_to_be_healthy(c.attrs) for _, c in self._containers())
+                if not self.wait(child, checks) and child.alive:
+                    raise self.overran(f"Compose's `{arguments[0]}`", limit + checks)
         finally:
             child.send("SIGKILL")
         self.cut_short = False
-        if not went_well:
+        if child.code:
             raise InfrastructureError("; ".join([child.last_words(), *self._said(ended=True)]))
 
-    def variables_for(self, member: str) -> dict[str, str]:
-        return super().variables_for(member) | self.source.variables
+    def shared(self) -> list[str]:
+        return Layout(self.file, self.project, self.variables).shared
 
-    def _move_ports(self, moved: Mapping[str, Port]) -> None:
-        """In a merged copy of the files, since a further file can add ports but not take any."""
-        with self.file.at("compose"):
-            config = self.source.read(self.variables)
-        move(self.file, config["services"], moved, self.variables)
-        with writing(merged := self.scratch.path / "compose.yaml"):
-            merged.write_text(yaml.safe_dump(config))
-        self.source = replace(self.source, files=[merged])
+    def _has_image(self, name: str) -> bool:
+        try:
+            return bool(self.engine.api.inspect_image(name))
+        except docker.errors.NotFound:
+            return False
 
-    def start(self) -> None:
-        if self.moved:
-            self._move_ports(self.moved)
+    def _lay_out(self) -> None:
+        layout = self.layout = Layout(self.file, self.project, self.variables)
+        if more := set(layout.shared) - set(self.agreed):
+            cause = f"{min(more)}, which was not so when the run began"
+            raise InfrastructureError(f"{cause}; run it again, and it will ask")
+        self.services = by_part(layout.services, self.named)
+        if layout.mounts.roots:
+            folder = mounts.copy(self.engine, self.project, layout.mounts, lambda: self.sleep(0))
+            mounts.redirect(layout.config["services"], layout.mounts, folder)
+        for own, theirs in layout.images.items():  # as `up` would, it builds only what is missing
+            if self._has_image(theirs):
+                self.engine.api.tag(theirs, own)
+        with writing(self.own_file):
+            self.own_file.write_text(to_yaml(layout.config))
+
+    @_docker
+    def prepare(self) -> None:
         self.engine = images.connect()
         self.network = ComposeNetwork(self.engine, self.project)
-        services = {service_of(name): keys for name, keys in self.services.items()}.items()
-        # An image with a name of its own is the user's, and is built only if it is missing.
-        if built := [name for name, keys in services if "build" in keys and "image" not in keys]:
+        self._lay_out()
+
+    @_docker
+    def start(self) -> None:
+        ours = {"label": f"{labels.PROJECT_LABEL}={self.project}"}
+        if self.file.setup and not self.engine.api.networks(filters=ours):
+            # It has started nothing in the copy, but may have changed what the copy is made from.
+            list(labels.remove_projects(self.engine, self.project.__eq__))
+            self._lay_out()
+        services, limit = self.layout.services.items(), max(_TO_BUILD, self.startup)
+        missing = {name: keys for name, keys in services if not self._has_image(keys["image"])}
+        if built := {keys["image"]: name for name, keys in missing.items() if "build" in keys}:
             with _BUILDING:
-                self._compose("build", "--force-rm", *built)
-        self._compose("up", "-d")
+                self._compose(limit, "build", "--force-rm", *built.values())
+        if pulled := [name for name, keys in missing.items() if keys["image"] not in built]:
+            self._compose(limit, "pull", *pulled)
+        self._compose(self.startup, "up", "-d")
 
     def _part(self, container: Any) -> str:
         service: str = container.labels[labels.SERVICE_LABEL]
@@ -112,7 +148,8 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         """Each with its part."""
         ours = {"label": [f"{labels.PROJECT_LABEL}={self.project}", labels.SERVICE_LABEL]}
         found = self.engine.containers.list(all=True, filters=ours, ignore_removed=True)
-        named = [(self._part(each), each) for each in found]
+        lasting = (each for each in found if each.labels.get(labels.ONE_OFF_LABEL) != "True")
+        named = [(self._part(each), each) for each in lasting]
         for part in set(parts or []) - {name for name, _ in named}:
             raise InfrastructureError(f"the service {part} has no container")
         return [(name, each) for name, each in named if parts is None or name in parts]
@@ -128,15 +165,15 @@ class Compose(System, Restarts, Freezes, Links, Filters):
                 if error.status_code != _NOT_RUNNING:
                     raise
 
-    @_docker()
+    @_docker
     def crash(self, parts: Parts) -> None:
         self._signal(parts, politely=False)
 
-    @_docker()
+    @_docker
     def terminate(self, parts: Parts) -> None:
         self._signal(parts, politely=True)
 
-    @_docker()
+    @_docker
     def restart(self, parts: Parts) -> None:
         stopped = self._containers(parts)
         addresses = {
@@ -163,31 +200,36 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         while time.monotonic() < deadline and self.unhealthy(parts):
             self.sleep(0.2)
 
-    @_docker()
+    @_docker
     def running(self, parts: Parts) -> list[str]:
         return [name for name, each in self._containers(parts) if each.status != "exited"]
 
-    @_docker()
+    @_docker
     def freeze(self, parts: Parts) -> None:
+        """One that Docker is about to start again can be frozen only once it runs."""
+        deadline = time.monotonic() + self.patience
         for _, container in self._containers(parts):
+            while container.status == "restarting" and time.monotonic() < deadline:
+                self.sleep(0.05)
+                container.reload()
             container.pause()
 
-    @_docker()
+    @_docker
     def thaw(self, parts: Parts) -> None:
         for _, container in self._containers(parts):
             container.unpause()
 
-    @_docker()
+    @_docker
     def awake(self, parts: Parts) -> list[str]:
         return [name for name, each in self._containers(parts) if each.status != "paused"]
 
-    @_docker()
+    @_docker
     def disconnect(self, parts: Parts) -> None:
         self.network.disconnect(self._containers(parts))
 
-    @_docker()
+    @_docker
     def reconnect(self, parts: Parts) -> None:
-        self.network.reconnect(self._containers(parts))
+        self.network.heal()
 
     def host(self, part: str) -> str:
         return containers.host(self.services, part)
@@ -199,7 +241,7 @@ class Compose(System, Restarts, Freezes, Links, Filters):
             (n, each) for n, each in self._containers() if n in names and each.status != "exited"
         ]
 
-    @_docker()
+    @_docker
     def reach(self) -> Reach:
         own = [name for name, keys in self.services.items() if containers.has_network(keys)]
         return self.network.reach(self._hosts(own))
@@ -208,46 +250,66 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         spared = set(map(self.host, [*parts, *self.file.parts(*self.file.clients)]))
         return [name for name in self.services if self.host(name) not in spared]
 
-    @_docker()
+    @_docker
     def block(self, parts: Parts, others: Parts) -> None:
         self.network.block(self._hosts(parts), self._hosts(others))
 
-    @_docker()
+    @_docker
     def heal(self) -> None:
         self.network.heal()
 
-    @_docker()
+    @_docker
     def connected(self, parts: Parts) -> list[str]:
-        return [name for name, each in self._containers(parts) if containers.networks(each.attrs)]
+        return self.network.connected(self._containers(parts))
 
+    def _logs(self, container: Any, **which: Any) -> str:
+        output = container.logs(**which)[-_MOST_LOG_BYTES:]
+        whole = output if len(output) < _MOST_LOG_BYTES else output.partition(b"\n")[2]
+        return masked_lines(io.BytesIO(whole), len(whole), self.file.secrets, is_last=True)
+
+    def _last_words(self, container: Any, ending: str) -> str:
+        said = last_lines(self._logs(container, tail=20))
+        return f"{ending}: {said}" if said else ending
+
+    def _needed(self, parts: Parts | None = None) -> list[tuple[str, Any]]:
+        """Without those whose failure `up` would not mind."""
+        spare = containers.optional(self.layout.services) - set(map(service_of, self.named))
+        return [each for each in self._containers(parts) if service_of(each[0]) not in spare]
+
+    @_docker
     def ended(self) -> dict[str, tuple[int, str]]:
         found = {}
-        with _docker():
-            for name, container in self._containers():
-                if container.status in ("exited", "dead", "restarting"):
-                    code = container.attrs["State"]["ExitCode"]
-                    said = last_lines(container.logs(tail=20).decode(errors="replace"))
-                    ending = f"{name} exited with code {code}"
-                    found[name] = code, f"{ending}: {said}" if said else ending
+        for name, container in self._needed():
+            if container.status in ("exited", "dead"):
+                code = container.attrs["State"]["ExitCode"]
+                found[name] = code, self._last_words(container, f"{name} exited with code {code}")
         return found
 
-    @_docker()
+    @_docker
+    def restarting(self) -> dict[str, str]:
+        return {
+            name: self._last_words(container, f"{name} keeps restarting")
+            for name, container in self._containers()
+            if name in self.named and containers.is_restarting(container.attrs)
+        }
+
+    @_docker
     def unhealthy(self, parts: Parts | None = None) -> list[str]:
-        """A service that has finished keeps its last health for ever, so it is left out."""
-        running = [each for each in self._containers(parts) if each[1].status != "exited"]
+        """A service that does not run keeps its last health, so it is left out."""
+        running = [e for e in self._needed(parts) if e[1].status not in ("exited", "restarting")]
         return [name for name, each in running if each.health in ("starting", "unhealthy")]
 
-    @_docker()
+    @_docker
     def time_to_be_healthy(self) -> float:
         return max(containers.time_to_be_healthy(each.attrs) for _, each in self._containers())
 
+    @_docker
     def _said(self, *, ended: bool = False) -> list[str]:
-        with _docker():
-            said = {
-                name: last_lines(each.logs(tail=20).decode(errors="replace"), 2)
-                for name, each in self._containers()
-                if not ended or each.status == "exited"
-            }
+        said = {
+            name: last_lines(self._logs(each, tail=20), 2)
+            for name, each in self._containers()
+            if not ended or each.status == "exited"
+        }
         return [f"{name}: {text}" for name, text in said.items() if text]
 
     def last_lines(self) -> list[str]:
@@ -260,25 +322,26 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         found: dict[str, str] = {}
         with contextlib.suppress(*images.DOCKER_ERRORS):
             for name, container in sorted(self._containers(), key=lambda each: each[0]):
-                output = container.logs(since=marks.get(name), timestamps=True)
-                found[name] = found.get(name, "") + output.decode(errors="replace")
+                which = {"since": marks.get(name), "tail": _MOST_LOG_LINES, "timestamps": True}
+                found[name] = found.get(name, "") + self._logs(container, **which)
         return found
 
     def _keep_logs(self) -> None:
         for name, container in self._containers():
             with contextlib.suppress(*images.DOCKER_ERRORS):
                 output = container.logs(tail=_MOST_LOG_LINES)
-                with writing(self.logs), self.log(name).open("ab") as file:
+                with writing(self.scratch.logs), self.log(name).open("ab") as file:
                     file.write(output)
 
     def _remove(self) -> None:
         list(labels.remove_projects(self.engine, self.project.__eq__))
         list(labels.remove_images(self.engine, self.project.__eq__))
 
+    @_docker
     def stop(self) -> None:
         if self.engine is None:
             return
-        with _docker(), contextlib.closing(self.engine):
+        with contextlib.closing(self.engine):
             try:
                 self.network.close()
                 self._keep_logs()
