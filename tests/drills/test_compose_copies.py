@@ -34,6 +34,7 @@ pytestmark = pytest.mark.docker
 
 REDIS = "redis-server --dir /data --appendonly yes --appendfsync always --protected-mode no"
 DB = {"image": "loopbed-base", "command": REDIS, "ports": ["127.0.0.1::6379"], "init": True}
+DB["working_dir"] = "/data"
 IDLE = {"image": "loopbed-base", "command": "sleep 999", "init": True}
 SYSTEM = {
     "compose": "c.yaml",

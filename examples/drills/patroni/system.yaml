@@ -1,15 +1,17 @@
 network: private
 setup: cp patroni.yaml $DIR
 processes:
-  # Through version 3 of the API, Patroni 3.0.2 takes the lead back after a `pause`, and writes are lost.
+  # Through version 3 of etcd's API, Patroni 3.0.2 takes the lead back after a `pause`, and writes are
+  # lost. So version 2 is used where there is one, which is before etcd 3.6.
   etcd: >-
-    etcd --enable-v2 --data-dir $DIR/etcd
-    --listen-client-urls http://$HOST_ETCD:2379 --advertise-client-urls http://$HOST_ETCD:2379
+    sh -c 'exec etcd $(etcd --help 2>&1 | grep -o "^ *--enable-v2") --data-dir $DIR/etcd
+    --listen-client-urls http://$HOST_ETCD:2379 --advertise-client-urls http://$HOST_ETCD:2379'
   proxy: haproxy -db -f haproxy.cfg
   pg1: &member
     command: >-
       sh -c 'PATH=$PATH:$(echo /usr/lib/postgresql/*/bin | tr " " "\n" | tail -n 1); cd $DIR;
-      exec env PATRONI_NAME=$NAME PATRONI_ETCD_HOSTS=$HOST_ETCD:2379
+      API=$(etcd --help 2>&1 | grep -q "^ *--enable-v2" || echo 3);
+      exec env PATRONI_NAME=$NAME PATRONI_ETCD${API}_HOSTS=$HOST_ETCD:2379
       PATRONI_POSTGRESQL_DATA_DIR=$DIR/$NAME PATRONI_POSTGRESQL_PGPASS=$DIR/$NAME.pgpass
       PATRONI_POSTGRESQL_CONNECT_ADDRESS=$AT:5432 PATRONI_RESTAPI_CONNECT_ADDRESS=$AT:8008
       patroni patroni.yaml'

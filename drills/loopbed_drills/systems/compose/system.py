@@ -157,7 +157,11 @@ class Compose(System, Restarts, Freezes, Links, Filters):
     def _signal(self, parts: Parts, *, politely: bool) -> None:
         for _, container in self._containers(parts):
             self.before.setdefault(container.id, container.attrs)
-            container.update(restart_policy={"Name": "no"})
+            try:
+                container.update(restart_policy={"Name": "no"})
+            except docker.errors.APIError:  # it was ending just then
+                self.sleep(0.5)
+                container.update(restart_policy={"Name": "no"})
             own = container.attrs["Config"].get("StopSignal") or "SIGTERM"
             try:
                 container.kill(own if politely else None)
@@ -185,9 +189,9 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         for name, container in sorted(stopped, key=lambda each: order.index(each[0])):
             needed = containers.dependencies(self.services[name])
             self._await_health([each for each in parts if needed.get(each) == "service_healthy"])
-            container.start()
             if (policy := self.before.pop(container.id)["HostConfig"]["RestartPolicy"])["Name"]:
                 container.update(restart_policy=policy)
+            container.start()
         # A sidecar that ran on is still in the network that its container had before.
         owners = {container.id for _, container in stopped}
         for name, container in self._containers():
