@@ -19,7 +19,8 @@ test-slow:  ## kills, restarts and live pages
 	$(MAKE) test ARGS="-m slow $(ARGS)"
 
 test-drills:  ## on real processes, apart from the tests that load the machine
-	$(MAKE) test ARGS="-m drills $(ARGS)"
+	$(MAKE) test ARGS="-m 'drills and not alone' $(ARGS)"
+	$(MAKE) test ARGS="-m alone -n 0"
 
 test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image compose-v2` first
 	$(BIN)/pytest -m 'docker and not verify' $(ARGS)

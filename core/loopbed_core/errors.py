@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import re
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +14,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 Path = tuple[str | int, ...]
+_OURS = re.compile(r"[/\\]loopbed(_\w+)?[/\\](?!.*site-packages)")
 
 
 class LoopbedError(Exception):
@@ -35,10 +37,23 @@ class InfrastructureError(LoopbedError):
 
 def crash(error: BaseException, hide: Callable[[str], str] = str) -> InfrastructureError:
     """A fault of loopbed's own, as one message. Python would exit with 1, which means `differs`."""
-    frames = traceback.extract_tb(error.__traceback__)[::-1][:4]
+    ours = [
+        each for each in traceback.extract_tb(error.__traceback__) if _OURS.search(each.filename)
+    ]
+    frames = ours[::-1][:4]
     places = ", from ".join(f"{os.path.basename(f.filename)} line {f.lineno}" for f in frames)
     cause = f"{type(error).__name__}: {hide(str(error))}"
     return InfrastructureError(f"a bug in loopbed, at {places}: {cause}")
+
+
+@contextmanager
+def masking_crashes(hide: Callable[[str], str]) -> Iterator[None]:
+    try:
+        yield
+    except LoopbedError:
+        raise
+    except Exception as error:
+        raise crash(error, hide) from None
 
 
 class Invalid(ValueError):

@@ -12,6 +12,7 @@ import json
 import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from urllib.parse import quote, quote_plus, unquote
 
 from loopbed_drills.urls import login_of
@@ -41,7 +42,10 @@ _URL = re.compile(r"(?<![a-z0-9+])[a-z][a-z0-9+]{0,30}://\S+", re.IGNORECASE)
 _PAIR = re.compile(r"""(?<![\w.-])([\w.-]+)(?:=([^&;,\s]+)|["']\s?:\s?["']?([^"',}]+))""")
 #: Secrets that show by their place, in any text. Each repeat is bounded, to keep the time linear.
 _BY_PLACE = (
-    re.compile(r"""://[^/@:\s"']{0,64}:(?!\d+/|\$\{?PORT_\w+\}?/)([^\s"']{1,256})@"""),
+    re.compile(
+        r"""://[^/@:\s"']{0,64}+:(?!\d+/|\$\{?PORT_\w+\}?/)"""
+        r"""((?:[^\s"'@]{0,256}+@){0,8}[^\s"'@]{1,256}+)@"""
+    ),
     re.compile(rf"[?&][\w-]{{0,32}}(?i:{_WORDS})[\w-]{{0,32}}=([^&\s\"']+)"),
     re.compile(r"""password=([^&\s"']+)"""),
 )
@@ -114,7 +118,8 @@ def found_in(data: object, *, is_secret: bool = False) -> Iterator[str]:
         words = [each for each in data if isinstance(each, str) and not is_secret]
         yield from _in_words(words)
         for each in data:
-            yield from () if each in words else found_in(each, is_secret=is_secret)
+            if is_secret or not isinstance(each, str):
+                yield from found_in(each, is_secret=is_secret)
     elif data is not None:
         yield from _with_parts(str(data)) if is_secret else ()
         yield from _in_text(str(data))
@@ -157,6 +162,7 @@ def _in_base64(text: str) -> Iterator[str]:
 def _forms(secret: str) -> set[str]:
     """The whole and each line, escaped up to twice: a log may hold JSON that holds a URL."""
     lines = [line.strip() for line in secret.splitlines() if re.search(r"\w", line)]
+    lines += [line for line in secret.split("\\n") if len(line) >= 16]  # as in a file of JSON
     forms = {secret.strip(), *lines}
     forms = {each for each in forms if each and each.lower() not in _SWITCHES}
     encoded = {form for each in forms for form in _in_base64(each) if len(form) >= _SHORT}
@@ -164,6 +170,7 @@ def _forms(secret: str) -> set[str]:
     return encoded | once | {escape(each) for each in once for escape in _ESCAPES[1:6]}
 
 
+@cache
 def _as_word(form: str) -> re.Pattern[str]:
     """A word also begins after an escape, such as \\n, %20 or a colour's."""
     word = re.escape(form)
@@ -171,21 +178,26 @@ def _as_word(form: str) -> re.Pattern[str]:
     return re.compile(rf"{word}(?![^\W_])(?:{'|'.join(before)})")
 
 
+def _spans(form: str, text: str) -> Iterator[tuple[int, int]]:
+    if len(form) < _SHORT:
+        yield from (found.span() for found in _as_word(form).finditer(text))
+        return
+    end = 0
+    while (start := text.find(form, end)) >= 0:
+        yield start, (end := start + len(form))
+
+
 class Secrets:
     def __init__(self, secrets: Iterable[str] = ()) -> None:
-        self._forms: dict[str, re.Pattern[str]] = {}
+        self._forms: frozenset[str] = frozenset()
         self.add(secrets)
 
     def add(self, secrets: Iterable[str]) -> None:
-        forms = {form for each in set(secrets) for form in _forms(each)} - self._forms.keys()
-        new = {f: _as_word(f) if len(f) < _SHORT else re.compile(re.escape(f)) for f in forms}
-        self._forms = self._forms | new  # a new one, since another thread may be masking
+        self._forms = self._forms.union(*map(_forms, set(secrets)))  # another thread may be masking
 
     def hide(self, text: str) -> str:
         spans = [found.span(1) for each in _BY_PLACE for found in each.finditer(text)]
-        for form, pattern in self._forms.items():
-            if form in text:
-                spans += (found.span() for found in pattern.finditer(text))
+        spans += (span for form in self._forms if form in text for span in _spans(form, text))
         pieces, done = [], -1
         for start, end in sorted(spans):
             if start > done:

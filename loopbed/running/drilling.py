@@ -21,7 +21,7 @@ from loopbed_analysis.result import PointResult, Status, Stopped
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.drills import Strip
-from loopbed_core.errors import InfrastructureError, InputError, LoopbedError, crash, quoted
+from loopbed_core.errors import InfrastructureError, InputError, masking_crashes, quoted
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.tally import Violation
@@ -42,7 +42,8 @@ def checked_system(scenario: Scenario, options: DrillOptions) -> tuple[SystemFil
     """Nothing of the user's is run yet."""
     file, spec = read_system(options.system), scenario.points[0].spec
     assert isinstance(spec, ServiceSpec)
-    checks.check(file, spec)
+    with masking_crashes(file.secrets.hide):
+        checks.check(file, spec)
     victims(file, spec)
     return file, spec
 
@@ -84,7 +85,8 @@ class Drilling(Work):
         file, spec = checked_system(scenario, options)
         self.options = replace(options, digest=file.digest)
         refuse_if_broken(file)
-        self.target = Target(file, spec, options.copies if "copies" in options.given else None)
+        with masking_crashes(file.secrets.hide):
+            self.target = Target(file, spec, options.copies if "copies" in options.given else None)
         prediction = predict_fully(scenario.model, scenario.points[0])
         self.judge = DrillJudge(spec, prediction, _terms(file, spec, options))
         self.planner = Planner(
@@ -161,11 +163,8 @@ class Drilling(Work):
         with ThreadPoolExecutor(1) as saver:  # on the event loop, saving would delay the probes
             try:
                 by_default = "budget" not in self.options.given
-                await runner.run(self.options.budget, on_tick, reach_resolution=by_default)
-            except LoopbedError:
-                raise
-            except Exception as error:
-                raise crash(error, self.target.file.secrets.hide) from None
+                with masking_crashes(self.target.file.secrets.hide):
+                    await runner.run(self.options.budget, on_tick, reach_resolution=by_default)
             finally:
                 take_stock()
                 self.measuring.append(time.monotonic())

@@ -321,6 +321,15 @@ def test_a_member_that_keeps_ending_after_a_kill_did_not_return():
     assert "spare1 keeps restarting" in violation["message"]
 
 
+def test_a_fault_that_went_with_its_container_is_not_left_in_the_journal(each_compose):
+    write({"db": DB, "a": IDLE, "b": IDLE})
+    inside = "docker-compose exec -T $MEMBER"
+    fault = {"break": "docker-compose kill $MEMBER db", "mend": f"{inside} true", "landed": "true"}
+    system = SYSTEM | {"commands": {"own": fault}, "faults": ["own"], "patience": "2 s"}
+    assert run_json(*files(service(), system), "--copies=1", code=1)["violations"]
+    assert "broken" not in cli("clean").stdout
+
+
 def test_an_up_that_waits_for_ever_is_ended():
     waits = {"job": {"condition": "service_completed_successfully"}}
     Path("c.yaml").write_text(

@@ -86,6 +86,7 @@ def test_haproxy_waits_for_its_checks_to_time_out_when_a_server_is_isolated():
 
 
 @pytest.mark.drills
+@pytest.mark.alone
 def test_the_tutorial_fails_a_promise_and_then_keeps_it():
     need("haproxy")
     page = (ROOT / "docs/drills/tutorial.md").read_text()

@@ -83,4 +83,4 @@ def ordinary_user():
             pytest.skip("no other user can run this checkout")
         user = [need("setpriv"), "--reuid=nobody", "--regid=nogroup", "--clear-groups"]
         variables = f"HOME={folder}", "PATH=/usr/bin:/bin", f"PYTHONPATH={':'.join(places)}"
-        yield [*user, "env", "-u", "TMPDIR", *variables, python], folder
+        yield [*user, "env", "-u", "TMPDIR", "-u", "XDG_STATE_HOME", *variables, python], folder

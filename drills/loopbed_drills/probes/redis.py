@@ -125,15 +125,15 @@ class _Store:
         )
 
     async def _ask_kind(self) -> None:
-        from redis.exceptions import ResponseError
+        """Only a cluster refuses to read two keys at once. INFO may be forbidden, or unknown."""
+        from redis.exceptions import ClusterCrossSlotError, ClusterDownError, ResponseError
 
+        found = False
         async with self._of_one_server() as redis:
             try:
-                found = bool((await redis.info("cluster")).get("cluster_enabled"))
-            except ResponseError:  # INFO may be forbidden, and only a cluster has slots
-                found = False
-                with contextlib.suppress(ResponseError):
-                    found = bool(await redis.execute_command("CLUSTER SLOTS"))
+                await redis.mget("loopbed_0", "loopbed_1")
+            except ResponseError as error:
+                found = isinstance(error, ClusterCrossSlotError | ClusterDownError)
         self.is_cluster = found
         self.connect = self._of_cluster if found else self._of_one_server
 

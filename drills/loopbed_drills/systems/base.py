@@ -34,7 +34,7 @@ from loopbed_drills.words import Command, Variables
 LEAST_TO_CHANGE = 120
 #: Once the run is over: the seconds after which a `break` that is under way is cut short, then
 #: every `mend`, and then the removal of the probe's table. So a run ends within 30 s.
-_TO_BREAK, _TO_MEND, _TO_REMOVE = 8, 20, 24
+_TO_BREAK, _TO_MEND, _TO_REMOVE = 8, 20, 22
 #: A copy's table nearly always goes with the copy, so its removal is not tried for long.
 _FOR_A_COPY = 4
 
@@ -210,13 +210,20 @@ class System(UserCommands, ABC):
         self._run_step(fault, "break", name)
 
     def run_mend(self, fault: str, name: str) -> None:
-        assert self.journal
         self._run_step(fault, "mend", name)
+        self._strike(fault, name)
+
+    def _strike(self, fault: str, name: str) -> None:
+        assert self.journal
         self.journal.entries.faults.remove((fault, name))
         self.journal.save()
 
     def run_landed(self, fault: str, name: str) -> str:
         return self.run("landed", self.file.commands[fault].landed, self.patience, name)
+
+    def went_with_its_part(self, failure: str) -> bool:
+        """Whether a `mend` failed only because what it would mend is gone."""
+        return False
 
     def mend_all(self) -> None:
         """Mend the user's own faults. One that fails does not keep it from the others."""
@@ -227,7 +234,10 @@ class System(UserCommands, ABC):
             try:
                 self.run_mend(fault, name)
             except InfrastructureError as error:
-                failures.append(str(error))
+                if self.went_with_its_part(str(error)):
+                    self._strike(fault, name)
+                else:
+                    failures.append(str(error))
         if failures:
             due, path = self.journal.entries.due, self.journal.path
             advice = f"{due}; or mend it yourself, and delete {path}"
@@ -286,10 +296,8 @@ class System(UserCommands, ABC):
     def _begin_journal(self) -> None:
         self.journal = Journal.new(self.file.path, exclusive=not self.is_copy)
         self.journals.append(self.journal)
-        self.journal.entries.variables, self.journal.entries.patience = (
-            self.variables,
-            self.patience,
-        )
+        self.journal.entries.variables = self.variables
+        self.journal.entries.patience = self.patience
         self.journal.save()
 
     def open(self) -> None:
@@ -316,9 +324,8 @@ class System(UserCommands, ABC):
         finally:
             for child in self._children:
                 child.kill()
-            # Only on Linux does a keeper hold orphans, and a probe's command has no keeper.
-            if sys.platform != "linux" or self.file.probe.commands():
-                self.scratch.end_strays()
+            # A probe has no keeper, and only on Linux does a keeper hold orphans.
+            self.scratch.end_strays()
             give_back(self.ports)
             try:
                 self.logs.close()

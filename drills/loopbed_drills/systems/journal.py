@@ -6,6 +6,7 @@ It holds names only. The commands that mend them always come from the user's own
 from __future__ import annotations
 
 import contextlib
+import glob
 import hashlib
 import os
 import shlex
@@ -95,7 +96,9 @@ class Journal:
 
 def left_behind(system: Path | None = None) -> Iterator[tuple[Path, Entries]]:
     """The journals of runs that are over, each with its folder: those of one system, or all."""
-    for path in sorted(state_folder().glob(f"{_stem(system) if system else ''}*/{_FILE}")):
+    pattern = f"{_stem(system) if system else ''}*/{_FILE}"
+    for name in sorted(glob.glob(pattern, root_dir=state_folder())):
+        path = state_folder() / name
         with contextlib.nullcontext() if system else contextlib.suppress(InputError):
             if not is_locked(path.parent) and (entries := _read(path.parent)):
                 yield path.parent, entries

@@ -17,6 +17,7 @@ from loopbed_drills.secrets import Secrets
 
 #: Of each log, in bytes. Masking holds up the probes, and must not hold up the end of a run.
 _EACH_SECOND, _AT_THE_END, _AT_ONCE = limits.MIB, 2 * limits.MIB, 65_536
+_LONGEST_BACKLOG = 1024 * limits.MIB
 #: A longer line is cut. The margin holds any secret that the cut goes through.
 _LONGEST_LINE, _MARGIN = 65_536, 8192
 
@@ -68,6 +69,9 @@ class Logs:
             most = _AT_THE_END if is_last else _EACH_SECOND
             text += masked_lines(file, most, self._secrets, is_last=is_last)
             self._done[path.name] = file.tell()
+        if gap > _LONGEST_BACKLOG:  # a flood must not fill the disk
+            os.truncate(path, 0)
+            self._done[path.name], text = 0, f"{text}\n[over {gap:,} bytes left out]\n"
         return text
 
     def _pass_on(self, *, is_last: bool) -> None:

@@ -80,7 +80,8 @@ def _rename_images(services: Mapping[str, Any], project: str) -> dict[str, str]:
             for key in ("tags", "cache_to") if isinstance(keys["build"], dict) else ():
                 keys["build"].pop(key, None)
     for keys in services.values():
-        keys["image"] = renamed.get(_tagged(image := keys.get("image", "")), image)
+        if image := keys.get("image"):
+            keys["image"] = renamed.get(_tagged(image), image)
         if keys.get("pull_policy") not in ("never", "build"):  # a pull would move the user's tag
             keys.pop("pull_policy", None)
     return {own: theirs for theirs, own in renamed.items()}
@@ -109,6 +110,10 @@ def _reaches_out(service: Mapping[str, Any], own: Variables) -> Iterator[str]:
     has_ports = any(name.startswith("PORT_") and own[name] in str(service) for name in own)
     if service.get("network_mode") == "host" and not has_ports:
         yield "is on the machine's own network"
+    if not re.fullmatch("host|none|bridge|default|.*:.*|", mode := service.get("network_mode", "")):
+        yield f"is on the network {mode}"
+    if service.get("provider"):
+        yield "is made by a provider"
     if service.get("devices"):
         yield "has devices of the machine"
     if service.get("use_api_socket"):

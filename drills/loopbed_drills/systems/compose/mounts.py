@@ -34,13 +34,17 @@ class Mount(NamedTuple):
     @classmethod
     def of(cls, written: Any) -> Mount:
         if isinstance(written, Mapping):
-            is_bind = written.get("type") == "bind"
-            source = written.get("source") or ""
-            return cls(source, written["target"], is_bind, not written.get("read_only"))
-        source, target, mode, *_ = (
-            [*written.split(":"), ""] if ":" in written else ["", written, ""]
-        )
-        return cls(source, target, os.path.isabs(source), "ro" not in mode.split(","))
+            source, is_bind = written.get("source") or "", written.get("type") == "bind"
+            target, mode = written["target"], "ro" if written.get("read_only") else "rw"
+            mode += f",{(written.get('bind') or {}).get('selinux')}"
+        else:
+            source, target, mode, *_ = (
+                [*written.split(":"), ""] if ":" in written else ["", written, ""]
+            )
+            is_bind = os.path.isabs(source)
+        # Under SELinux, `Z` takes the files away from every other container, the user's too.
+        options = mode.split(",")
+        return cls(source, target, is_bind, "ro" not in options or "Z" in options)
 
 
 def _with_source(written: Any, source: Path) -> Any:

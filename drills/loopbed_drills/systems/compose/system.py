@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import re
 import threading
 import time
 from collections.abc import Callable, Collection, Mapping
@@ -96,6 +97,9 @@ class Compose(System, Restarts, Freezes, Links, Filters):
     def shared(self) -> list[str]:
         return Layout(self.file, self.project, self.variables).shared
 
+    def went_with_its_part(self, failure: str) -> bool:
+        return bool(re.search("is not running|is restarting|No container found", failure))
+
     def _has_image(self, name: str) -> bool:
         try:
             return bool(self.engine.api.inspect_image(name))
@@ -131,7 +135,7 @@ class Compose(System, Restarts, Freezes, Links, Filters):
             list(labels.remove_projects(self.engine, self.project.__eq__))
             self._lay_out()
         services, limit = self.layout.services.items(), max(_TO_BUILD, self.startup)
-        missing = {name: keys for name, keys in services if not self._has_image(keys["image"])}
+        missing = {n: k for n, k in services if "image" in k and not self._has_image(k["image"])}
         if built := {keys["image"]: name for name, keys in missing.items() if "build" in keys}:
             with _BUILDING:
                 self._compose(limit, "build", "--force-rm", *built.values())
@@ -291,6 +295,9 @@ class Compose(System, Restarts, Freezes, Links, Filters):
 
     @_docker
     def restarting(self) -> dict[str, str]:
+        policies = (k.get("restart") or k.get("deploy") for k in self.layout.services.values())
+        if not any(policies):  # to spare the engine
+            return {}
         return {
             name: self._last_words(container, f"{name} keeps restarting")
             for name, container in self._containers()
