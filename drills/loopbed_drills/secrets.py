@@ -10,11 +10,11 @@ import contextlib
 import html
 import json
 import re
-import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from urllib.parse import quote, quote_plus, unquote
 
+from loopbed_core.system.children import split_command
 from loopbed_drills.urls import login_of
 
 MASK = "***"
@@ -101,7 +101,7 @@ def _in_text(text: str) -> Iterator[str]:
             yield from (value := "".join(values), unquote(value))
     if len(text.split()) > 1:  # it may be a command
         try:
-            words = shlex.split(text)
+            words = split_command(text)
         except ValueError:
             words = text.split()
         if words != [text]:

@@ -325,7 +325,8 @@ def test_a_fault_that_went_with_its_container_is_not_left_in_the_journal(each_co
     write({"db": DB, "a": IDLE, "b": IDLE})
     inside = "docker-compose exec -T $MEMBER"
     fault = {"break": "docker-compose kill $MEMBER db", "mend": f"{inside} true", "landed": "true"}
-    system = SYSTEM | {"commands": {"own": fault}, "faults": ["own"], "patience": "2 s"}
+    system = SYSTEM | {"commands": {"own": fault}, "faults": ["own"], "patience": "4 s"}
+    system["members"] = {"a": ["a", "db"]}
     assert run_json(*files(service(), system), "--copies=1", code=1)["violations"]
     assert "broken" not in cli("clean").stdout
 

@@ -34,6 +34,7 @@ from support import cli, run_json, stored_text
         {"body": '{"user": "me", "password": "s3cr3t"}'},
         "http://example.test/?api_key=s3cr3t&page=2",
         "server --requirepass s3cr3t --port 1",
+        "server\xa0--requirepass\xa0s3cr3t",
         "server --auth-token=s3cr3t",
         "java -Ddb.password=s3cr3t",
         "sh -c 'PGPASSWORD=s3cr3t psql; true'",
