@@ -43,7 +43,7 @@ def crash(error: BaseException, hide: Callable[[str], str] = str) -> Infrastruct
     frames = ours[::-1][:4]
     places = ", from ".join(f"{os.path.basename(f.filename)} line {f.lineno}" for f in frames)
     cause = f"{type(error).__name__}: {hide(str(error))}"
-    return InfrastructureError(f"a bug in loopbed, at {places}: {cause}")
+    return InfrastructureError(f"loopbed itself failed, at {places}: {cause}")
 
 
 @contextmanager

@@ -19,7 +19,10 @@ from loopbed_drills.urls import login_of
 
 MASK = "***"
 #: Such a word in the name of a variable, a header, a flag or a key makes its value a secret.
-_WORDS = "pass|pwd|secret|token|key|auth(?!ors?(?![a-z]))|cred|cookie|session_?id|signature"
+_WORDS = (
+    "pass|pwd|(?<![a-z])pw(?![a-z])|secret|token|key|auth(?!ors?(?![a-z]))|cred|cookie"
+    "|session_?id|signature"
+)
 _NAMES_A_PLACE = re.compile(r"^(OLD)?PWD$|[-_.](?i:file|path|dir|sock)$")
 _SWITCHES = {"0", "1", "true", "false", "yes", "no", "on", "off", "none", "null"}
 #: The flags that hold a password under a name that does not say so, by program.
@@ -38,8 +41,10 @@ _PASSWORD_FLAGS = {
 _SHORT = 4
 
 _URL = re.compile(r"(?<![a-z0-9+])[a-z][a-z0-9+]{0,30}://\S+", re.IGNORECASE)
+#: A login in what is no URL, such as `root:PASSWORD@tcp(db)/shop`.
+_LOGIN = re.compile(r"""(?<![^\s"'=])(?![^\s=]{0,40}://)([\w.-]{0,64}:\S{1,256})@(?!sha256:)""")
 #: As in a query, a cookie or a connection string; and as in JSON.
-_PAIR = re.compile(r"""(?<![\w.-])([\w.-]+)(?:=([^&;,\s]+)|["']\s?:\s?["']?([^"',}]+))""")
+_PAIR = re.compile(r"""(?<![\w.-])([\w.-]+)(?:(?:=| = )([^&;,\s]+)|["']\s?:\s?["']?([^"',}]+))""")
 #: Secrets that show by their place, in any text. Each repeat is bounded, to keep the time linear.
 _BY_PLACE = (
     re.compile(
@@ -79,13 +84,17 @@ def _in_words(words: Sequence[str]) -> Iterator[str]:
     flags = [flag for word in words for flag in _PASSWORD_FLAGS.get(word.rpartition("/")[2], ())]
     for before, word in zip(["", *words], words, strict=False):
         is_flag = re.fullmatch(r"--?[a-z][a-z-]*(=.*)?", word)
-        is_named = re.fullmatch(r"--?[\w.-]+|requirepass|masterauth", before)
+        is_named = re.fullmatch(r"--?[\w.-]+|requirepass|masterauth|AUTH|PASSWORD", before)
         if before in flags or (is_named and is_secret_name(before) and not is_flag):
             yield from _with_parts(word)
         elif before in ("-u", "--user") and not re.fullmatch(r"\d+:\d+", word):
             yield word.partition(":")[2]
         elif word[:2] in flags:
             yield word[2:]
+        elif re.fullmatch(">[^\\s&/]+", word) and {"user", "setuser", "SETUSER", "--user"} & {
+            *words
+        }:
+            yield word[1:]  # in a rule of Redis's ACL
         is_script = re.fullmatch("-[a-z]*c|CMD-SHELL", before)
         pair = None if is_script else re.fullmatch(r"([\w.-]+)(?:=|:\s*)(.*)", word, re.DOTALL)
         if pair and is_secret_name(pair[1]):
@@ -96,6 +105,8 @@ def _in_words(words: Sequence[str]) -> Iterator[str]:
 def _in_text(text: str) -> Iterator[str]:
     for url in _URL.findall(text):
         yield from _in_url(url)
+    for login in _LOGIN.findall(text):
+        yield from (login.partition(":")[2], re.split("[:/]", login)[-1])
     for name, *values in _PAIR.findall(text):
         if is_secret_name(name):
             yield from (value := "".join(values), unquote(value))

@@ -89,11 +89,16 @@ def fill_known(text: str, variables: Variables) -> str:
     )
 
 
-def find_program(name: str, folder: Path) -> str | None:
+def find_program(name: str, folder: Path, path: str = "") -> str | None:
     """On the PATH, or else beside our own Python or among the system's daemons."""
     if os.sep in name:
         return shutil.which(str(folder / name))
-    places = [os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent), "/usr/sbin"]
+    places = [
+        *filter(None, [path]),
+        *os.get_exec_path(),
+        str(Path(sys.executable).parent),
+        "/usr/sbin",
+    ]
     found = shutil.which(name, path=os.pathsep.join(places))
     return found and os.path.abspath(found)
 
@@ -147,7 +152,7 @@ class Command:
 
     def resolved(self, variables: Variables, folder: Path) -> list[str]:
         program, *arguments = self.words(variables)
-        return [find_program(program, folder) or program, *arguments]
+        return [find_program(program, folder, variables.get("PATH", "")) or program, *arguments]
 
 
 def _shown(value: object) -> str:

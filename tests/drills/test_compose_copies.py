@@ -234,8 +234,8 @@ def test_what_cannot_be_copied_is_listed_and_asked_for(each_compose):
         ({"alive": "docker exec $MEMBER true"}, "holds 'db'"),
         ({"setup": "docker volume rm shop-data"}, "holds 'shop-data'"),
         ({"verify": "docker exec shop-db-1 true"}, "holds 'shop-db-1'"),
-        ({"ready": "docker-compose -p shop exec db true"}, "would reach the project 'shop'"),
-        ({"setup": "docker-compose -f c.yaml down -v"}, "would use your own volumes"),
+        ({"ready": "/usr/bin/docker-compose -p shop ps"}, "would reach your own stack"),
+        ({"setup": ["sh", "-c", "sudo docker compose down -v"]}, "would reach your own stack"),
         ({"ready": "docker-compose -f c.yaml exec db redis-cli -p 6379 ping"}, None),
         ({"ready": "sh -c 'docker exec $(docker-compose ps -q db) true'"}, None),
         ({"ready": "docker exec $COMPOSE_PROJECT_NAME-db-1 true"}, None),
@@ -249,6 +249,49 @@ def test_a_command_that_would_reach_the_users_stack_is_refused(keys, refusal):
     write(services, volumes={"data": {"name": "shop-data"}})
     done = cli("run", *files(LONE, SYSTEM | keys), "--dry-run")
     assert (done.returncode, (refusal or "") in done.stderr) == (2 if refusal else 0, True)
+
+
+def test_scripts_reach_the_copy_however_they_name_the_project(each_compose):
+    Path("files").mkdir()
+    Path(".env").write_text(f"COMPOSE_PROJECT_NAME={THEIRS}\nCOMPOSE_FILE=c.yaml\n")
+    Path("reset").write_text("set -a; . ./.env; docker-compose down -v -t0")
+    run = f"docker-compose -p {THEIRS} -f c.yaml run --rm -T db touch /data/x /files/x"
+    Path("Makefile").write_text(f"seed:\n\tsh reset\n\t{run}\nlook:\n\tdocker pause `cat id`")
+    volumes = {"data": {"name": THEIRS}}
+    write({"db": DB | {"volumes": ["data:/data", "./files:/files"]}}, volumes=volumes)
+    subprocess.run(["docker-compose", "up", "-d"], check=True, capture_output=True)
+    try:
+        Path("id").write_text(*(theirs := docker("ps", "-q", "--no-trunc")))
+        seeded = "docker-compose -f c.yaml exec -T db ls /data/x /files/x"
+        run_json(*files(LONE, SYSTEM | {"setup": "make seed", "ready": seeded}), "--copies=1")
+        done = cli(
+            "run", *files(LONE, SYSTEM | {"verify": "make look", "patience": "2 s"}), "--copies=1"
+        )
+        assert (done.returncode, "of your own stack" in done.stderr) == (2, True), done.stderr
+        assert docker("ps", "-q", "--no-trunc", "--filter=status=running") == theirs
+        assert docker("exec", *theirs, "find", "/data", "/files", "-name", "x") == []
+    finally:
+        subprocess.run(["docker-compose", "down", "-v", "-t0"], check=True, capture_output=True)
+
+
+def test_the_names_that_compose_gives_by_itself_work_in_a_copy(each_compose, monkeypatch):
+    monkeypatch.setenv("COMPOSE_PROJECT_NAME", THEIRS)
+    for name, base in {"base": "loopbed-base", "app": f"{THEIRS}-base"}.items():
+        Path(name).mkdir()
+        Path(name, "Dockerfile").write_text(f"FROM {base}\nRUN touch /{name}")
+    built = {"command": "sleep 999", "init": True}
+    services = {
+        "db": DB,
+        "base": built | {"build": "base"},
+        "app": built | {"build": "app", "depends_on": ["base"], "scale": 2},
+        "worker": IDLE | {"image": f"{THEIRS}-app"},
+        "side": IDLE | {"pid": "service:db"},
+    }
+    write(services)
+    names = " ".join(f"{THEIRS}-{each}" for each in ("app-1", "app-2", "db-1"))
+    script = f"ls /base /app && test $(getent hosts {names} | cut -d' ' -f1 | sort -u | wc -l) = 3"
+    ready = ["docker-compose", "exec", "-T", "worker", "sh", "-c", script]
+    assert run_json(*files(LONE, SYSTEM | {"ready": ready}), "--copies=1")["verdict"] == "agrees"
 
 
 def test_values_arrive_byte_for_byte(each_compose):
@@ -324,7 +367,11 @@ def test_a_member_that_keeps_ending_after_a_kill_did_not_return():
 def test_a_fault_that_went_with_its_container_is_not_left_in_the_journal(each_compose):
     write({"db": DB, "a": IDLE, "b": IDLE})
     inside = "docker-compose exec -T $MEMBER"
-    fault = {"break": "docker-compose kill $MEMBER db", "mend": f"{inside} true", "landed": "true"}
+    fault = {
+        "break": "docker-compose kill $MEMBER a db",
+        "mend": f"{inside} true",
+        "landed": "true",
+    }
     system = SYSTEM | {"commands": {"own": fault}, "faults": ["own"], "patience": "4 s"}
     system["members"] = {"a": ["a", "db"]}
     assert run_json(*files(service(), system), "--copies=1", code=1)["violations"]

@@ -190,7 +190,7 @@ def test_a_crash_of_loopbeds_own_exits_with_4(place):
     )
     command = [sys.executable, "-c", code, "run", *files(service(), toy_system()), "--junit=j.xml"]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert (done.returncode, "a bug in loopbed" in done.stderr) == (4, True), done.stderr
+    assert (done.returncode, "loopbed itself failed" in done.stderr) == (4, True), done.stderr
     assert "KeyError" in Path("j.xml").read_text()
 
 

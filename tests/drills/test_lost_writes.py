@@ -103,6 +103,11 @@ def test_a_running_redis_is_left_as_it_was_and_its_password_is_never_shown(stop)
                 run.send_signal(signal.Signals[stop])
             run.wait(30)
         if stop == "SIGKILL":
+            Path("system.yaml").write_text(
+                (text := Path("system.yaml").read_text()).replace(f":{port}", f":{port}/1")
+            )
+            assert "address is not the one" in cli("clean", "--system=system.yaml").stderr
+            Path("system.yaml").write_text(text)
             assert "removed loopbed_" in cli("clean", "--system=system.yaml").stdout
         assert keys() == ["loopbed_theirs"]
     stored = [path.read_text() for path in Path().glob("out*/**/*") if path.is_file()]

@@ -39,6 +39,14 @@ from support import cli, run_json, stored_text
         "java -Ddb.password=s3cr3t",
         "sh -c 'PGPASSWORD=s3cr3t psql; true'",
         "sh -c 'redis-cli -a s3cr3t; true'",
+        {"DB_PW": "s3cr3t"},
+        {"DSN": "root:s3cr3t@tcp(db:3306)/shop"},
+        {"DSN": "jdbc:oracle:thin:scott/s3cr3t@db"},
+        {"content": "[db]\npassword = s3cr3t\n"},
+        "postgres:/app:s3cr3t@db/shop",
+        "redis-cli AUTH s3cr3t",
+        "redis-server --user app on >s3cr3t",
+        ["psql", "-c", "CREATE USER app PASSWORD 's3cr3t'"],
         "mysql -uroot -ps3cr3t",
         ["curl", "-u", "me:s3cr3t"],
         ["curl", "-H", "X-Api-Key: s3cr3t"],
@@ -51,7 +59,8 @@ def test_a_secret_is_found_by_its_name_or_its_place(place):
 def test_what_is_no_secret_stays():
     switches = {"AUTH_ENABLED": "1", "USE_TOKEN": "true", "GIT_AUTHOR_NAME": "me", "PWD": "/tmp"}
     others = ["postgresql://app@db/shop", "x --no-password --host db", {"KEY_FILE": "/run/key"}]
-    text = "1 true me /tmp app --host /run/key http://host:80/users/@me"
+    others += ["redis:7@sha256:ab", "make >log"]
+    text = "7 log 1 true me /tmp app --host /run/key http://host:80/users/@me"
     assert Secrets(found_in([switches, *others])).hide(text) == text
 
 

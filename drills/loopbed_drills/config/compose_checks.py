@@ -1,11 +1,10 @@
-"""Refuses a command that would reach the user's own stack, and not the copy."""
+"""Refuses a command that plainly reaches the user's own stack. The guard sees to the others."""
 
 from __future__ import annotations
 
 import re
 import shlex
 from collections.abc import Sequence
-from pathlib import Path
 
 from loopbed_core.errors import Invalid, quoted
 from loopbed_drills.config.checks import commands_of
@@ -15,22 +14,10 @@ from loopbed_drills.systems.variables import STAND_IN, stand_ins
 from loopbed_drills.words import scripts_among
 
 #: A call of Compose, up to the end of its line or of its part of one.
-_COMPOSE = re.compile(r"\bdocker[ -]compose\b(?!\.)([^;|&)`\n]*)")
+_COMPOSE = re.compile(r"\bdocker[ -]compose\b(?!\.)[^;|&)`\n]*")
 _DOCKER = re.compile(r"\b(docker|podman)\s")
-_OPTIONS = re.compile(r"(\s+--?[\w-]+([=\s]+[^\s-]\S*)?)*")
-_MAKES_OR_REMOVES = re.compile(r"\s(up|run|create|build|down)\b")
-
-
-def _check_compose_call(arguments: str, file: SystemFile) -> None:
-    options = found[0] if (found := _OPTIONS.match(arguments)) else ""
-    project = re.search(r"\s(-p|--project-name)[=\s]+(\S+)", options)
-    if project and not re.search(f"{STAND_IN}|COMPOSE_PROJECT_NAME", project[2]):
-        raise Invalid(f"would reach the project {quoted(project[2])}; leave out {project[1]}")
-    for flag, name in re.findall(r"\s(-f|--file)[=\s]+(\S+)", options):
-        is_theirs = Path(name.strip("'\"")).name in (path.name for path in file.compose_files)
-        if is_theirs and _MAKES_OR_REMOVES.search(arguments):
-            cause = f"with {flag} {name}, Compose would use your own volumes and names"
-            raise Invalid(f"{cause}; leave that out, and it finds the copy's file")
+#: Such a call has neither the copy's variables nor its guard.
+_UNGUARDED = re.compile(r"\bsudo\s+(-\S+\s+)*docker[ -]compose\b|/docker[ -]compose\s+-(-?[fp])")
 
 
 def _named_in(text: str, names: set[str]) -> str | None:
@@ -40,8 +27,9 @@ def _named_in(text: str, names: set[str]) -> str | None:
 
 def _check_command(words: Sequence[str], file: SystemFile, layout: Layout) -> None:
     text = "\n".join([" ".join(words), *scripts_among(words, file.folder)])
-    for arguments in _COMPOSE.findall(text):
-        _check_compose_call(arguments, file)
+    if found := _UNGUARDED.search(text):
+        advice = "call it by its bare name, with no sudo, and it finds the copy"
+        raise Invalid(f"{quoted(found[0])} would reach your own stack; {advice}")
     # A name such as `postgres` is the user's container only where Docker is asked for it.
     name = _named_in(shlex.join(words), layout.fixed_names - layout.common_words)
     if _DOCKER.search(rest := _COMPOSE.sub("", text)):

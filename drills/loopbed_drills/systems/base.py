@@ -221,8 +221,8 @@ class System(UserCommands, ABC):
     def run_landed(self, fault: str, name: str) -> str:
         return self.run("landed", self.file.commands[fault].landed, self.patience, name)
 
-    def went_with_its_part(self, failure: str) -> bool:
-        """Whether a `mend` failed only because what it would mend is gone."""
+    def went_with_member(self, fault: str, member: str) -> bool:
+        """Whether a `mend` failed only because the member in which it would run is gone."""
         return False
 
     def mend_all(self) -> None:
@@ -234,7 +234,7 @@ class System(UserCommands, ABC):
             try:
                 self.run_mend(fault, name)
             except InfrastructureError as error:
-                if self.went_with_its_part(str(error)):
+                if self.went_with_member(fault, name):
                     self._strike(fault, name)
                 else:
                     failures.append(str(error))
@@ -310,6 +310,7 @@ class System(UserCommands, ABC):
         self.start()
         if self.journal and self.file.probe.has_table:
             self.journal.is_probed, self.journal.entries.table = True, self.variables[TABLE]
+            self.journal.entries.address = tables.address(self.file, self.variables)
             self.journal.save()
 
     def prepare(self) -> None:

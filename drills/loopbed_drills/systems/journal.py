@@ -32,14 +32,17 @@ class Entries(msgspec.Struct):
     faults: list[tuple[str, str]] = []
     #: The probe's table or keys, until they have been removed.
     table: str = ""
+    #: A digest of the address that the probe asked, which a variable may have changed since.
+    address: str = ""
     #: Of the run that made the faults, for their `mend`.
     patience: float = 30.0
 
     @property
     def due(self) -> str:
         broken = ", ".join(f"{member} ({fault})" for fault, member in self.faults)
-        what = f"{broken} may still be broken" if broken else f"{self.table} may still be stored"
-        return f"{what}; run: loopbed clean --system {shlex.quote(self.system)}"
+        what = [f"{broken} may still be broken"] if broken else []
+        what = ([f"{self.table} may still be stored"] if self.table else []) + what
+        return f"{', and '.join(what)}; run: loopbed clean --system {shlex.quote(self.system)}"
 
     @property
     def is_clear(self) -> bool:

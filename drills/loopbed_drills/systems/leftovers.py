@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from loopbed_core.errors import InfrastructureError, InputError
+from loopbed_core.errors import InfrastructureError, InputError, LoopbedError
 from loopbed_core.system.owner import is_orphaned
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import scratch, tables
@@ -32,14 +32,22 @@ def _new(file: SystemFile, journal: Journal, journals: list[Journal]) -> System:
     return SYSTEMS[file.kind](file, None, file.patience or journal.entries.patience, journals)
 
 
+def _check_address(file: SystemFile, journal: Journal) -> None:
+    """In another database, removing a table that is not there would seem to succeed."""
+    entries = journal.entries
+    if entries.table and entries.address not in ("", tables.address(file, entries.variables)):
+        raise InfrastructureError("the probe's address is not the one that it had in that run")
+
+
 def _undo(file: SystemFile, journal: Journal) -> None:
     """Through what is left of its copy, with the variables that it had."""
     with contextlib.closing(system := _new(file, journal, [journal])):
         system.adopt(journal)
         try:
             system.mend_all()
-        finally:
+            _check_address(file, journal)
             system.remove_tables(0 if system.is_copy else system.patience)
+        finally:
             system.journal = None
 
 
@@ -100,7 +108,7 @@ def clean(file: SystemFile | None, confirm: Callable[[str], None]) -> Iterator[s
             try:
                 assert file
                 _undo(file, each)
-            except InfrastructureError as error:
+            except LoopbedError as error:
                 failures.append(str(error))
         mended = (fault for each, fault in faults if fault not in each.entries.faults)
         yield from (f"mended {member} ({fault})" for fault, member in mended)
@@ -113,7 +121,8 @@ def clean(file: SystemFile | None, confirm: Callable[[str], None]) -> Iterator[s
             each.release()
     for each in tables.due(journals):
         advice = f"remove it yourself, and delete {each.path}"
-        failures.append(f"cannot remove {each.entries.table}: {each.failure}; {advice}")
+        cause = each.failure and f" ({each.failure})"
+        failures.append(f"{each.entries.table} may still be stored{cause}; try again, or {advice}")
     if failures:
         raise InfrastructureError("; ".join(failures))
     yield from _reminders()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import hashlib
 import re
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -11,8 +12,10 @@ from contextlib import AbstractAsyncContextManager
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_drills.probes.answers import Unserved, why_failed
 from loopbed_drills.probes.base import Client
-from loopbed_drills.secrets import Secrets
+from loopbed_drills.secrets import Secrets, found_in
+from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems.journal import Journal
+from loopbed_drills.words import Variables
 
 #: The seconds that one try gets, unless less time is left; and what it gets even then.
 _ONE_TRY, _LEAST = 5.0, 2.0
@@ -20,6 +23,13 @@ _ONE_TRY, _LEAST = 5.0, 2.0
 
 def due(journals: Sequence[Journal]) -> list[Journal]:
     return [each for each in journals if each.entries.table and not each.is_probed]
+
+
+def address(file: SystemFile, variables: Variables) -> str:
+    """A digest of what the probe asks, without its password."""
+    with file.at("probe"):
+        asked = " ".join(file.probe.describe(variables))
+    return hashlib.sha256(Secrets(found_in(asked)).hide(asked).encode()).hexdigest()[:16]
 
 
 async def _remove(client: Client, journal: Journal) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import ipaddress
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -28,6 +28,11 @@ def network_owner(attributes: Mapping[str, Any]) -> str | None:
     """For a sidecar: the id of the container whose network it uses."""
     kind, _, owner = attributes["HostConfig"]["NetworkMode"].partition(":")
     return owner if kind == "container" else None
+
+
+def shares_with(attributes: Mapping[str, Any], mode: str, owners: Collection[str]) -> bool:
+    """Whether it is a sidecar in that namespace, such as `PidMode`, of one of these containers."""
+    return attributes["HostConfig"][mode].removeprefix("container:") in owners
 
 
 def host(services: Mapping[str, Any], name: str) -> str:

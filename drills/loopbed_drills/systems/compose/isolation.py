@@ -10,6 +10,7 @@ from loopbed_drills.systems.compose.containers import SHARED_NAMESPACES
 from loopbed_drills.systems.compose.mounts import Mount
 from loopbed_drills.systems.compose.ports import published
 from loopbed_drills.systems.compose.project import Config
+from loopbed_drills.systems.compose.replicas import scale
 from loopbed_drills.words import Variables
 
 #: Another driver would keep the lines from us, or send them to the user's log server.
@@ -56,39 +57,26 @@ def _refer_to_services(service: dict[str, Any], by_container: Mapping[str, str])
             service.setdefault("links", []).append(f"{by_container[name]}:{alias or name}")
 
 
-def _rename_containers(services: Mapping[str, Any]) -> None:
+def usual_names(users_project: str, service: str, number: object = 1) -> list[str]:
+    """Those of a container with no `container_name`, under either version of Compose."""
+    return [mark.join([users_project, service, str(number)]) for mark in "-_"]
+
+
+def _rename_containers(services: Mapping[str, Any], users_project: str) -> None:
     named = {k["container_name"]: name for name, k in services.items() if "container_name" in k}
-    for keys in services.values():
+    for service, keys in services.items():
         _refer_to_services(keys, named)
-        if (name := keys.pop("container_name", None)) and (networks := _networks(keys)):
+        usual = usual_names(users_project, service) if scale(keys) == 1 else []
+        names = [keys.pop("container_name")] if "container_name" in keys else usual
+        if networks := _networks(keys):
             keys["networks"] = {
-                network: own | {"aliases": [*own.get("aliases", []), name]}
+                network: own | {"aliases": sorted({*own.get("aliases", []), *names})}
                 for network, own in networks.items()
             }
 
 
-def _tagged(image: str) -> str:
-    return image if not image or ":" in image.rpartition("/")[2] else f"{image}:latest"
-
-
-def _rename_images(services: Mapping[str, Any], project: str) -> dict[str, str]:
-    renamed: dict[str, str] = {}
-    for name, keys in services.items():
-        if "build" in keys:
-            own = f"{project}-{name}".lower()
-            keys["image"] = renamed.setdefault(_tagged(keys.get("image") or own), own)
-            for key in ("tags", "cache_to") if isinstance(keys["build"], dict) else ():
-                keys["build"].pop(key, None)
-    for keys in services.values():
-        if image := keys.get("image"):
-            keys["image"] = renamed.get(_tagged(image), image)
-        if keys.get("pull_policy") not in ("never", "build"):  # a pull would move the user's tag
-            keys.pop("pull_policy", None)
-    return {own: theirs for theirs, own in renamed.items()}
-
-
-def isolate(config: Config, project: str) -> dict[str, str]:
-    """Change it so. Returns the names of the images that are built, each with the user's for it."""
+def isolate(config: Config, users_project: str) -> None:
+    """Change it so, but for its images and its bind mounts."""
     config.pop("name", None)
     for kind in "volumes", "networks":
         config[kind] = _used(config, kind)
@@ -98,8 +86,7 @@ def isolate(config: Config, project: str) -> dict[str, str]:
                 (keys.get("driver_opts") or {}).pop("com.docker.network.bridge.name", None)
     for keys in config["services"].values():
         keys["logging"] = _LOGGING
-    _rename_containers(config["services"])
-    return _rename_images(config["services"], project)
+    _rename_containers(config["services"], users_project)
 
 
 def _reaches_out(service: Mapping[str, Any], own: Variables) -> Iterator[str]:

@@ -58,6 +58,10 @@ def remove_projects(client: Any, chosen: Callable[[str], bool]) -> Iterator[str]
 
 def remove_images(client: Any, chosen: Callable[[str], bool]) -> Iterator[str]:
     """The tags that Compose named after the projects. An image with another tag stays."""
+    for image in client.api.images(filters={"dangling": True, "label": PROJECT_LABEL}):
+        if chosen(image["Labels"][PROJECT_LABEL]):  # a later build has taken its name
+            with contextlib.suppress(docker.errors.APIError):
+                client.api.remove_image(image["Id"])
     for image in client.api.images(filters={"reference": "loopbed-*"}):
         for tag in image.get("RepoTags") or []:
             if (found := _NAME.match(tag)) and chosen(found[0]):

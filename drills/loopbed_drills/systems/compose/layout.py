@@ -9,6 +9,7 @@ from pathlib import Path
 
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems.compose import isolation, mounts, ports
+from loopbed_drills.systems.compose.builds import Builds
 from loopbed_drills.systems.compose.project import Project
 from loopbed_drills.words import Variables, scripts_among
 
@@ -34,7 +35,8 @@ class Layout:
         self.common_words = {*services} | {
             word for keys in services.values() for word in re.split("[/:]", keys.get("image", ""))
         }
-        self.images = isolation.isolate(self.config, name)
+        isolation.isolate(self.config, self.project.users_name)
+        self.builds = Builds(services, name, self.project.users_name)
         self.moved = ports.move(file, services, variables)
         self.mounts = mounts.plan(services, Path(variables["DIR"]))
         #: What cannot be copied, in words.

@@ -44,6 +44,18 @@ class ComposeNetwork:
         #: By container: its filter, and the start of it whose namespace that is in.
         self.filters: dict[str, tuple[ContainerFilter, str]] = {}
 
+    def add_aliases(self, container: Any, names: Sequence[str]) -> None:
+        """Before its first start. A Compose file can give an alias only to all replicas at once."""
+        for network, joined in containers.networks(container.attrs).items():
+            if network != "bridge":
+                self.client.api.disconnect_container_from_network(container.id, network)
+                self.client.api.connect_container_to_network(
+                    container.id,
+                    network,
+                    aliases=[*(joined.get("Aliases") or []), container.id[:12], *names],
+                    links=[tuple(link.split(":")) for link in joined.get("Links") or []],
+                )
+
     def _neighbors(self, container: Any) -> dict[str, str]:
         """As `_links`, for all that is on its networks."""
         found = _gateways(container)

@@ -10,13 +10,13 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
-from dotenv import dotenv_values
+from dotenv.parser import parse_stream
 
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_drills.secrets import Secrets, found_in
@@ -75,8 +75,8 @@ def _text(path: Path) -> str:
 
 
 def dot_env(folder: Path) -> dict[str, str]:
-    values = dotenv_values(stream=io.StringIO(_text(folder / ".env")), interpolate=False)
-    return {name: value for name, value in values.items() if value}
+    lines = parse_stream(io.StringIO(_text(folder / ".env")))
+    return {each.key: each.value for each in lines if each.key and each.value}
 
 
 def setting(name: str, folder: Path) -> str:
@@ -147,10 +147,19 @@ class Project:
     def _tool(self) -> _Tool:
         return _tool(*(find_program(name, self.folder) for name in ("docker", "docker-compose")))
 
-    def command(self, *arguments: str) -> list[str]:
-        files = [word for path in self.files for word in ("-f", str(path))]
-        place = "--project-directory", str(self.folder)
-        return [*self._tool.words, "-p", self.name, *place, *files, *arguments]
+    @property
+    def users_name(self) -> str:
+        """What Compose calls the project when its user runs it."""
+        written = [n for p in self.files for n in re.findall(r"(?m)^name:\W*([\w-]+)", _text(p))]
+        name = setting("COMPOSE_PROJECT_NAME", self.folder) or [self.folder.name, *written][-1]
+        return re.sub("[^a-z0-9_-]", "", name.lower()).lstrip("_-")
+
+    def options(self, files: Sequence[Path]) -> list[str]:
+        named = [word for path in files for word in ("-f", str(path))]
+        return ["-p", self.name, "--project-directory", str(self.folder), *named]
+
+    def command(self, files: Sequence[Path], *arguments: str) -> list[str]:
+        return [*self._tool.words, *self.options(files), *arguments]
 
     def _place_of(self, variable: str) -> str:
         for path in self.files:
@@ -164,8 +173,12 @@ class Project:
         env = {**os.environ, **variables, "COMPOSE_PROJECT_NAME": self.name}
         if not self._tool.is_v1:
             asked = "config", "--format=json"
-            done = _run(self.command("--profile=*", *asked), cwd=self.folder, env=env)
-            return _run(self.command(*asked), cwd=self.folder, env=env) if done.returncode else done
+            done = _run(self.command(self.files, "--profile=*", *asked), cwd=self.folder, env=env)
+            return (
+                _run(self.command(self.files, *asked), cwd=self.folder, env=env)
+                if done.returncode
+                else done
+            )
         # Version 1 refuses the project's `name`, which a copy does not keep in any case.
         with tempfile.TemporaryDirectory() as folder:
             files = list(self.files)
@@ -174,10 +187,11 @@ class Project:
                 if found:
                     files[index] = Path(folder, f"{index}-{path.name}")
                     files[index].write_text(text, "utf-8")
-            return _run(replace(self, files=files).command("config"), cwd=self.folder, env=env)
+            return _run(self.command(files, "config"), cwd=self.folder, env=env)
 
     def _refusal(self, said: str) -> Invalid:
         """Compose may quote its files, of whose secrets there is then no other way to learn."""
+        self.secrets.add(found_in(re.sub("[\"']", "", _text(self.folder / ".env")).splitlines()))
         for path in self.files:
             with contextlib.suppress(yaml.YAMLError, LookupError, TypeError, AttributeError):
                 self.secrets.add(_secrets_of(yaml.load(_text(path), yaml.BaseLoader), {}))

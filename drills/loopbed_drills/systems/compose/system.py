@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import io
+import os
 import re
 import threading
 import time
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -22,11 +22,12 @@ from loopbed_core.system.files import writing
 from loopbed_drills.faults.abilities import Filters, Freezes, Links, Parts, Restarts
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems.base import System
-from loopbed_drills.systems.compose import containers, labels, mounts
+from loopbed_drills.systems.compose import containers, guarding, labels, mounts
+from loopbed_drills.systems.compose.isolation import usual_names
 from loopbed_drills.systems.compose.layout import Layout
 from loopbed_drills.systems.compose.network import ComposeNetwork
 from loopbed_drills.systems.compose.project import to_yaml
-from loopbed_drills.systems.compose.replicas import by_part, service_of
+from loopbed_drills.systems.compose.replicas import by_part, scale, service_of
 from loopbed_drills.systems.journal import Journal
 from loopbed_drills.systems.logs import masked_lines
 from loopbed_orchestrator.hosts import images
@@ -69,18 +70,20 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         self.named, self.project = named, labels.new_project()
         self.own_file = self.scratch.path / "compose.yaml"
         self.variables |= {"COMPOSE_PROJECT_NAME": self.project, "COMPOSE_FILE": str(self.own_file)}
+        self.guard = self.scratch.path / "bin"
+        self.variables["PATH"] = os.pathsep.join([str(self.guard), *os.get_exec_path()])
         self.engine: Any = None
         self.layout: Layout
         self.network: ComposeNetwork
         self.services: dict[str, Any] = {}
-        self.cut_short = False
+        self.cut_short = self.builds_in_turn = False
         #: By container: its settings from before the fault.
         self.before: dict[str, Any] = {}
 
     def _compose(self, limit: float, *arguments: str) -> None:
         """Beyond the `limit`, it may take as long as the health checks that it waits for."""
         self.sleep(0)
-        words = replace(self.layout.project, files=[self.own_file]).command(*arguments)
+        words = self.layout.project.command([self.own_file], *arguments)
         child = self.spawn("Compose", words, self.log("compose").with_suffix(".txt"), {})
         self.cut_short = True
         try:
@@ -97,8 +100,10 @@ class Compose(System, Restarts, Freezes, Links, Filters):
     def shared(self) -> list[str]:
         return Layout(self.file, self.project, self.variables).shared
 
-    def went_with_its_part(self, failure: str) -> bool:
-        return bool(re.search("is not running|is restarting|No container found", failure))
+    def went_with_member(self, fault: str, member: str) -> bool:
+        mend = " ".join(self.file.commands[fault].mend.written)
+        is_inside = self.engine and re.search(r"docker[ -]compose\s.*\bexec\b", mend)
+        return bool(is_inside) and not self.running(self.file.parts(member))
 
     def _has_image(self, name: str) -> bool:
         try:
@@ -115,11 +120,16 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         if layout.mounts.roots:
             folder = mounts.copy(self.engine, self.project, layout.mounts, lambda: self.sleep(0))
             mounts.redirect(layout.config["services"], layout.mounts, folder)
-        for own, theirs in layout.images.items():  # as `up` would, it builds only what is missing
-            if self._has_image(theirs):
+        for own, theirs in layout.builds.named.items():  # as `up`, it builds only what is missing
+            if self._has_image(theirs) and not self._has_image(own):
                 self.engine.api.tag(theirs, own)
         with writing(self.own_file):
+            self.builds_in_turn = layout.builds.rebase(self.scratch.path)
             self.own_file.write_text(to_yaml(layout.config))
+            guarding.install(self.engine, layout, self.own_file, self.guard)
+
+    def check(self) -> None:
+        guarding.check(self.guard)
 
     @_docker
     def prepare(self) -> None:
@@ -134,14 +144,30 @@ class Compose(System, Restarts, Freezes, Links, Filters):
             # It has started nothing in the copy, but may have changed what the copy is made from.
             list(labels.remove_projects(self.engine, self.project.__eq__))
             self._lay_out()
-        services, limit = self.layout.services.items(), max(_TO_BUILD, self.startup)
-        missing = {n: k for n, k in services if "image" in k and not self._has_image(k["image"])}
-        if built := {keys["image"]: name for name, keys in missing.items() if "build" in keys}:
-            with _BUILDING:
-                self._compose(limit, "build", "--force-rm", *built.values())
+        self.check()
+        self._get_images()
+        if scaled := {name for name, keys in self.layout.services.items() if scale(keys) > 1}:
+            self._compose(self.startup, "up", "--no-start")
+            for part, container in self._containers():
+                if (service := service_of(part)) in scaled:
+                    number = container.labels[labels.NUMBER_LABEL]
+                    names = usual_names(self.layout.project.users_name, service, number)
+                    self.network.add_aliases(container, names)
+        self._compose(self.startup, "up", "-d")
+
+    def _get_images(self) -> None:
+        services, limit = self.layout.services, max(_TO_BUILD, self.startup)
+        used = {name: services[name] for name in containers.start_order(services, {})}
+        missing = {
+            n: k for n, k in used.items() if "image" in k and not self._has_image(k["image"])
+        }
+        built = {keys["image"]: name for name, keys in missing.items() if "build" in keys}
+        together = [list(built.values())] if built else []
+        with _BUILDING:
+            for names in [[name] for name in built.values()] if self.builds_in_turn else together:
+                self._compose(limit, "build", "--force-rm", *names)
         if pulled := [name for name, keys in missing.items() if keys["image"] not in built]:
             self._compose(limit, "pull", *pulled)
-        self._compose(self.startup, "up", "-d")
 
     def _part(self, container: Any) -> str:
         service: str = container.labels[labels.SERVICE_LABEL]
@@ -196,11 +222,12 @@ class Compose(System, Restarts, Freezes, Links, Filters):
             if (policy := self.before.pop(container.id)["HostConfig"]["RestartPolicy"])["Name"]:
                 container.update(restart_policy=policy)
             container.start()
-        # A sidecar that ran on is still in the network that its container had before.
+        # A sidecar that ran on is still in the network that its container had before, and one that
+        # shared its processes has ended with them.
         owners = {container.id for _, container in stopped}
         for name, container in self._containers():
-            stranded = name not in parts and containers.network_owner(container.attrs) in owners
-            if stranded and container.status == "running":
+            mode = "NetworkMode" if container.status == "running" else "PidMode"
+            if name not in parts and containers.shares_with(container.attrs, mode, owners):
                 container.restart(timeout=0)
 
     def _await_health(self, parts: Parts) -> None:
