@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any, Literal
 
 import msgspec
@@ -86,23 +87,48 @@ class Downtime(Struct):
     slo: float | None
 
 
+class Finding(Struct, omit_defaults=True):
+    """What one checker of drills says of one promise."""
+
+    checker: str
+    #: The measure or the tier, if it is about one.
+    of: str
+    verdict: Verdict
+    message: str
+    #: What to do about it, and the number of the drill that shows it.
+    step: str = ""
+    drill: int | None = None
+    #: The rule that it breaks, if it is a violation.
+    rule: str = ""
+    #: As in `Account`.
+    promises: dict[str, float] = {}
+    #: For a promise that bounds the worst case: what was seen, and that bound if there is one.
+    measured: float | None = None
+    allowed: float | None = None
+
+    def __post_init__(self) -> None:
+        self.allowed = None if self.allowed == math.inf else self.allowed
+
+
 class Account(Struct):
     """A run of drills as it is told to a reader, with each thing in one place."""
 
     losses: list[Loss] = []
-    #: Sentences on those, and what else must not be overlooked.
-    readings: list[str] = []
+    #: On the system file, where it may not be what its user meant.
     warnings: list[str] = []
+    #: In place of findings, in a run of 0.3.0.
+    readings: list[str] = []
     writes: str = ""
+    other_causes: list[str] = []
     downtime: Downtime | None = None
     unseen: list[str] = []
-    #: The reason for the verdict, and any further ones.
+    unchecked: list[str] = []
+    #: The reason for the verdict.
     cause: str = ""
-    other_causes: list[str] = []
     next_step: str = ""
     #: The number of the drill that the step is about, from 1.
     drill: int | None = None
-    #: By tier: a `failover` that the drills support, where the step offers one.
+    #: By tier, or `deploy.TIER`: a promise that the drills support, where the step offers one.
     promises: dict[str, float] = {}
     details: list[str] = []
 
@@ -139,12 +165,14 @@ class PointResult(Struct):
     #: For a real system: in the order in which they ended.
     drills: list[Drill] | None = None
     outages: list[Outages] = []
+    #: The worst first.
+    findings: list[Finding] = []
     #: By tier: the least share of failovers that a flaw must strike for the drills to show it.
     resolution: dict[str, float] = {}
     background: Background | None = None
     #: In quiet times.
     latency: Latency | None = None
-    #: What the headline must add to an `agrees`.
+    #: How far an `agrees` reaches.
     caveats: list[str] = []
     setup: Setup | None = None
     account: Account | None = None
@@ -225,7 +253,16 @@ class Result(Struct, kw_only=True):
         return rows
 
 
-_OF_DRILLS = ("outages", "resolution", "background", "latency", "caveats", "setup", "account")
+_OF_DRILLS = (
+    "outages",
+    "findings",
+    "resolution",
+    "background",
+    "latency",
+    "caveats",
+    "setup",
+    "account",
+)
 _OPTIONAL = ("nodes", "notes", "lateness", "sensitivities", "improvements", *_OF_DRILLS)
 
 

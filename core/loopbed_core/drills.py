@@ -1,4 +1,4 @@
-"""What drills on a real system saw: all that the orchestrator tells the analysis about them."""
+"""Drills on a real system, as a run's folder stores them summed up."""
 
 from __future__ import annotations
 
@@ -13,8 +13,6 @@ from msgspec import Struct, field
 
 DrillKind = Literal["single", "shared", "pair", "blackout", "deploy"]
 Role = Literal["leader", "follower"]
-#: A tier's single drills are looked at after this many, and after each doubling.
-FIRST_LOOK = 10
 
 
 #: Counts of probes by their latency. Each bin is 2% wider than the last.
@@ -23,7 +21,6 @@ _BIN = 1.02
 
 
 def histogram(latencies: Iterable[float]) -> Histogram:
-    """It leaves out NaN, which stands for a probe that was not served."""
     return dict(Counter(round(math.log(each, _BIN)) for each in latencies if each > 0))
 
 
@@ -75,6 +72,10 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     hang: bool
     #: It was chosen and not drawn, as after a hang, so it does not count towards a mean.
     repeat: bool = False
+    #: It is the first of its row, or confirms that; if its member has a spare, it is held long.
+    survey: bool = False
+    #: What showed that a member, though it ran, was not back when patience was over.
+    not_back: str = ""
     #: What else went wrong: a member that did not return, or the last line of `verify`.
     problem: str = ""
     #: With a factory, the default is written out too.
@@ -85,14 +86,17 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     #: For a hang, they are those of the second half of the patience.
     held: int = 0
     held_failed: int = 0
+    #: Those failures by each stretch of `settle` that had any.
+    held_errors: list[int] = []
+    #: If outages came again and again under the fault: the share of probes that failed.
+    recurring: float = 0.0
     #: For how long two members were seen to lead.
     two_leaders: float = 0.0
-    #: For a blackout: how long probes went on passing. For a fault that leaves the member its
-    #: clients: when the last outage began.
+    #: For a blackout: how long probes went on passing. Else when a late outage began.
     delay: float = 0.0
     #: Whether they passed throughout a blackout.
     blind: bool = False
-    #: For how long such a fault was held in any case, to see whether probes would fail.
+    #: For how long the fault was held in any case, to see whether probes would fail.
     watched: float = 0.0
     reach: Reach | None = None
     #: In a deploy: the members that did not end within the grace.
@@ -101,6 +105,10 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     #: If writes were read back: those acknowledged since the last drill, and those now missing.
     acknowledged: int | None = None
     lost: int | None = None
+    duplicates: int | None = None
+    staleness: float | None = None
+    #: Why no read could be trusted while the member was down.
+    unread: str = ""
     #: The wall-clock time of the fault, in ISO 8601.
     began: str = ""
 
@@ -108,6 +116,12 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     def of_a_tier(self) -> bool:
         """Whether `fail` is a tier, which the model never lets hang."""
         return self.kind in ("blackout", "deploy")
+
+    @property
+    def went_wrong(self) -> bool:
+        """In any way but its cost."""
+        flaws = self.hang, self.problem, self.not_back, self.blind, self.recurring
+        return any((*flaws, self.lost, self.duplicates, self.unread))
 
     @property
     def cost(self) -> float:
@@ -161,6 +175,8 @@ class Strip(Struct, frozen=True):
     wait: float = 0.0
     #: If it broke the promise: by process or service, the lines that were logged during it.
     logs: dict[str, list[str]] = {}
+    #: The time of its fault in the history; None if it was made before there was one.
+    at: float | None = None
 
 
 class Setup(Struct, frozen=True):
@@ -172,17 +188,3 @@ class Setup(Struct, frozen=True):
     every: float
     #: The other settings, by name.
     settings: dict[str, str] = {}
-
-
-class Evidence(Struct):
-    drills: list[Drill] = []
-    #: The drills that apply and are not yet done, in words.
-    missing: list[str] = []
-    #: Why the drills had to end with no verdict, if they had to.
-    halted: Literal["", "noise", "lateness", "hang"] = ""
-    cause: str = ""
-    notes: list[str] = []
-    #: Notes on where the drills may not have been what the user meant.
-    warnings: list[str] = []
-    background: Background = Background()
-    quiet: Histogram = {}

@@ -267,6 +267,11 @@ class SystemFile(Keys):
         return {"MEMBER": member} | own
 
     @property
+    def deploys_each(self) -> bool:
+        """Whether a deploy takes the members one by one. A command with no $MEMBER takes all."""
+        return not self.deploy or any("MEMBER" in word for word in self.deploy.written)
+
+    @property
     def users(self) -> set[str]:
         return {each.user for each in self.processes.values() if each.user}
 

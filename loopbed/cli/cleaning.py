@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from loopbed.cli.console import confirm
+from loopbed.cli.asking import confirm
 from loopbed_core.errors import printable
 from loopbed_drills.system_file import read_system
 from loopbed_drills.systems.leftovers import clean

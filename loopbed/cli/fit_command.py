@@ -53,8 +53,8 @@ def fit(
     """Fit laws to field data, as lines for a scenario."""
     given = without(locals(), "file", "plot", "no_plot", "as_json")
     from loopbed import fitting
-    from loopbed.cli.console import console, say
     from loopbed.cli.fits import show_fit
+    from loopbed_analysis.showing.console import console, say
 
     result = fitting.fit(file, **given)
     if as_json:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from loopbed.cli.console import console, say, table
 from loopbed_analysis.field.fitting.ranking import FitResult
 from loopbed_analysis.showing import tabular
+from loopbed_analysis.showing.console import console, say, table
 from loopbed_core.units import format_number
 
 _HEADINGS = {

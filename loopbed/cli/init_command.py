@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from loopbed.cli.console import console, say
+from loopbed_analysis.showing.console import console, say
 from loopbed_core.errors import InputError, hint, quoted
 from loopbed_core.system.files import writing
 from loopbed_core.system.package_data import shipped_file

@@ -1,8 +1,9 @@
-"""A result as JUnit XML: a test case for each point."""
+"""A result as JUnit XML: a test case for each point, or for each finding of drills."""
 
 from __future__ import annotations
 
 import contextlib
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree as xml
@@ -34,15 +35,36 @@ def _fail(case: xml.Element, kind: str, causes: Sequence[str], more: Sequence[st
 def _causes(result: Result, point: PointResult, broken: list[str]) -> list[str]:
     if result.status != "finished" and point.verdict != "differs":
         return [result.error or "the run was interrupted"]
-    if point.drills is not None:
+    if point.drills is not None:  # of 0.3.0, which has no findings
         return point.notes[:1]
     judged = [line for line in wording.findings(point) if line.endswith(point.verdict or "")]
     return broken or judged + point.notes
 
 
+def _add_findings(suite: xml.Element, result: Result) -> None:
+    """The worst comes first, and has the run's time and notes."""
+    [point], names = result.points, Counter[str]()
+    if result.status != "finished":
+        case = xml.SubElement(suite, "testcase", classname="loopbed.service", name="run", time="0")
+        _fail(case, "inconclusive", [result.error or "the run was interrupted"])
+    for each in point.findings:
+        names[name := printable(": ".join(filter(None, [each.checker, each.of])))] += 1
+        name += f" ({names[name]})" if names[name] > 1 else ""
+        is_first = each is point.findings[0]
+        time = suite.get("time", "0") if is_first else "0"
+        case = xml.SubElement(suite, "testcase", classname="loopbed.service", name=name, time=time)
+        if each.verdict != "agrees":
+            _fail(case, each.verdict, [each.message], [f"Next: {each.step}"])
+        lines = point.notes if is_first else [each.message]
+        xml.SubElement(case, "system-out").text = printable("\n".join(lines))
+
+
 def to_junit(result: Result) -> bytes:
     name, wall = printable(result.title), result.timing.get("wall_s") or 0.0
     suite = xml.Element("testsuite", name=name, time=f"{wall:.3f}")
+    if result.points[0].findings:
+        _add_findings(suite, result)
+        return _document(suite)
     is_whole = result.status == "finished"
     times = result.point_times or [wall / len(result.points)] * len(result.points)
     for index, (point, time) in enumerate(zip(result.points, times, strict=True)):

@@ -8,7 +8,7 @@ import time
 from rich import progress
 from rich.table import Column
 
-from loopbed.cli.console import console, say
+from loopbed_analysis.showing.console import console, say
 from loopbed_core.errors import printable
 
 _LOG_EVERY = 15

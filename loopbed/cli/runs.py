@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from loopbed.cli.console import confirm, console, say
+from loopbed.cli.asking import confirm
 from loopbed.cli.junit import to_junit, write_error
 from loopbed.cli.progress import ProgressBar
 from loopbed.cli.terminal import print_result
@@ -19,6 +19,7 @@ from loopbed.running.runner import Run
 from loopbed.running.work import Work
 from loopbed_analysis.result import Result
 from loopbed_analysis.showing.account import with_account
+from loopbed_analysis.showing.console import console, say
 from loopbed_analysis.showing.wording import label
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.reader import StoredRun

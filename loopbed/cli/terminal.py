@@ -9,15 +9,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from loopbed.cli import drill_screen
-from loopbed.cli.console import console, say, table
 from loopbed_analysis.result import MeasureResult, PointResult, Result
 from loopbed_analysis.showing import account, tabular, wording
+from loopbed_analysis.showing.console import STYLES, console, say, table
 from loopbed_analysis.showing.summary import setting, summary
 from loopbed_core.errors import printable
 from loopbed_core.tally import Moment
+from loopbed_drills.showing import screen
 
-_STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
 _MOMENTS = {"action": ("", "bold"), "state": ("  ", ""), "message": ("    ", "dim")}
 _MOMENTS["violation"] = ("=> ", "bold red")
 _MOST_MOMENTS = 500
@@ -32,7 +31,7 @@ def _rows(rows: Sequence[tabular.Row], against: str, measured: bool) -> Table:
     columns = ("measure", against, "measured", "95% interval", "off by", "verdict")
     made = table(*(columns if measured else columns[:2]))
     for row in rows:
-        cells = [*map(Text, row[:-1]), Text(row.verdict, _STYLES.get(row.verdict, ""))]
+        cells = [*map(Text, row[:-1]), Text(row.verdict, STYLES.get(row.verdict, ""))]
         made.add_row(*cells[: len(made.columns)])
     return made
 
@@ -88,14 +87,14 @@ def _show_summary(out: Console, result: Result) -> None:
     say(out, f"\nside by side: {legend}" if legend else "\nside by side", "bold")
     made = table(*map(printable, columns))
     for *cells, last in rows:
-        style = _STYLES.get(last, "") if result.verdict else ""
+        style = STYLES.get(last, "") if result.verdict else ""
         made.add_row(*(Text(printable(cell)) for cell in cells), Text(printable(last), style))
     out.print(made)
 
 
 def _show_drills(out: Console, result: Result, verbose: bool) -> None:
     [point] = result.points
-    drill_screen.show_account(out, point, verbose)
+    screen.show_account(out, point, verbose)
     if verbose and point.account:
         out.print()
         out.print(_rows(account.measure_rows(result), "predicted", measured=True))
@@ -137,8 +136,8 @@ def _show(result: Result, verbose: bool) -> None:
     if len(result.points) > 1:
         _show_summary(out, result)
     if measured:
-        say(out, f"\n{wording.headline(result)}", f"bold {_STYLES[result.verdict or '']}")
-        drill_screen.show_step(out, result)
+        say(out, f"\n{wording.headline(result)}", f"bold {STYLES[result.verdict or '']}")
+        screen.show_step(out, result)
         facts = [f"verdict: {result.verdict}", f"seed {result.seed}"]
         facts += [f"took {result.timing['wall_s']:.1f} s", result.folder or ""]
         say(out, " | ".join(filter(None, facts)), "dim")

@@ -49,7 +49,7 @@ def test_an_outage_is_shown_as_it_was_and_leaders_stand_apart(screen, leader):
     assert re.search(r"\n +pause +\d+ +23 s +23(.\d)? s", text)
     assert re.search(rf"web, follower{guessed} +kill +\d+ +0 s +0 s *\n", text)
     assert "Agrees: " in text
-    assert len(text.splitlines()) <= 24
+    assert len(text.splitlines()) <= 28
 
 
 def test_the_parts_of_the_downtime_add_up_and_the_rest_is_behind_verbose(screen):
@@ -62,7 +62,16 @@ def test_the_parts_of_the_downtime_add_up_and_the_rest_is_behind_verbose(screen)
     assert total == pytest.approx(measured + assumed, rel=0.01)
     down = result.points[0].measures["unavailability"].measured
     assert total == pytest.approx(down * YEAR, rel=0.01)
-    order = ["Outage", "writes", "downtime a year", "help most", "unseen", "Agrees", "Next"]
+    order = [
+        "Outage",
+        "Findings",
+        "Not checked",
+        "downtime a year",
+        "help most",
+        "unseen",
+        "Agrees",
+        "Next",
+    ]
     assert sorted(order, key=text.index) == order
     assert ("_" in text, "proven_unavailability" in screen(result, verbose=True)) == (False, True)
 

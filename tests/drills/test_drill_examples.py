@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from drilling import EXAMPLES, files, service, strips
-from loopbed_drills.running.breaking import Breakage
+from loopbed_drills.running.breaking import ActiveFault
 from loopbed_drills.system_file import read_system
 from loopbed_drills.systems.compose.system import Compose
 from networks import need_namespaces
@@ -280,7 +280,7 @@ def test_members_and_their_sidecars_come_back_at_their_own_addresses(fault):
     try:
         system.open()
         before = addresses()
-        breakage = Breakage(system, file.known_faults[fault])
+        breakage = ActiveFault(system, file.known_faults[fault])
         breakage.take(parts, {})
         breakage.mend()
         assert (len(before), addresses()) == (6, before)

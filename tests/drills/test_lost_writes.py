@@ -1,21 +1,14 @@
 """The ledger of acknowledged writes, on a toy store and on real ones."""
 
-import asyncio
 import json
-import math
 import signal
 import subprocess
-import tracemalloc
-from array import array
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
 from drilling import TOY, files, service, toy_system
-from loopbed_drills.running.ledger import Ledger
-from loopbed_drills.running.prober import Prober
-from loopbed_drills.system_file import read_system
 from support import RUN, cli, free_port, listening, need, run_json, started, wait_for
 
 pytestmark = pytest.mark.drills
@@ -112,21 +105,3 @@ def test_a_running_redis_is_left_as_it_was_and_its_password_is_never_shown(stop)
         assert keys() == ["loopbed_theirs"]
     stored = [path.read_text() for path in Path().glob("out*/**/*") if path.is_file()]
     assert password not in "".join([said, *stored, Path("out.xml").read_text()])
-
-
-def test_an_hour_of_writes_takes_a_few_bytes_each():
-    files(service(), toy_system())
-    prober, hour = Prober(None, read_system(Path("system.yaml"))), 72_000
-
-    async def read():
-        return (number for number in range(1, hour + 2) if number != 500)
-
-    tracemalloc.start()
-    prober._took = array("f", [0.01] * hour + [math.nan])
-    prober.every = 1000  # so that no time passes, as probes count it
-    prober.began, prober.known = prober.began - (hour - 1) * prober.every, hour
-    ledger = Ledger(prober, read, 0.01, 5)
-    balance = asyncio.run(ledger.balance())
-    kept, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert (balance, kept < 20 * hour) == ((hour, 1), True)

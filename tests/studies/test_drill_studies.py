@@ -65,7 +65,7 @@ def test_a_service_at_its_background_is_seldom_accused_of_errors_that_go_on(back
     def errors(order, rng):
         return burst * rng.binomial(40 // burst, background)
 
-    options = {"errors": errors, "background": background, "most": 650}
+    options = {"errors": errors, "background": background, "most": 650, "copies": 10}
     points = [made_up(service(), lambda *_: 0.1, seed, **options)[0] for seed in range(RUNS)]
     accused = sum("go on failing" in " ".join(point.notes) for point in points)
     print(f"\nbackground {background}, bursts of {burst}: {accused} accused")

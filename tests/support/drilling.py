@@ -1,19 +1,24 @@
 """Scenarios and system files for the toy service, and drills with made-up costs."""
 
+import itertools
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import yaml
 
 import loopbed
-from loopbed_analysis.judging.drills.judge import DrillJudge
-from loopbed_analysis.judging.drills.terms import Terms
+from loopbed_analysis.judging.points import unjudged
+from loopbed_analysis.judging.verdict import Judge
 from loopbed_analysis.predicting.prediction import predict_point
-from loopbed_core.drills import Background, Drill
+from loopbed_core.drills import Background, Drill, Strip
+from loopbed_drills.checkers.advice import Adviser
+from loopbed_drills.checkers.replay import Replay
 from loopbed_drills.running.planner import Planner
+from loopbed_drills.settings import Settings
+from loopbed_drills.showing.result import fill
 from support import ROOT
 
 TOY = ROOT / "tests/support/toy_service.py"
@@ -54,50 +59,85 @@ def strips(folder):
 EVERY, HELD = 0.05, 40
 
 
-def planned(scenario, seed=0, cycles=None, faults=("kill", "pause"), leader=False, **terms):
-    """The real planner and judge, as a run with these options would have them."""
+def planned(scenario, seed=0, faults=("kill", "pause"), leader=False, earlier=(), **keys):
+    """The real planner and checkers, as a run with these settings would have them."""
     spec = loopbed.load(scenario).points[0].spec
-    usual = {"background": 0.001, "rarest": 0.1, "aimed": ["web"] if leader else []}
-    usual["may_fall_short"] = bool(cycles) and "rarest" not in terms
-    judge = DrillJudge(spec, predict_point("service", spec), Terms(EVERY, 0.05, **usual | terms))
-    shares = dict.fromkeys(faults, 1)
-    return Planner(spec, shares, judge, seed, cycles=cycles, blackout_fault=faults[0]), judge
+    usual = {
+        "faults": {t.name: dict.fromkeys(faults, 1 / len(faults)) for t in spec.tiers if t.drill},
+        "blackouts": faults,
+        "every": EVERY,
+        "timeout": 1,
+        "settle": HELD * EVERY,
+        "patience": 30,
+        "background": 0.001,
+        "tolerance": 0.05,
+        "rarest": 0.1,
+        "seed": seed,
+        "led": ["web"] if leader else [],
+    }
+    replay, adviser = Replay(spec, Settings(**usual | keys)), Adviser()
+    replay.led |= set(replay.settings.led)
+    for strip in earlier:
+        replay.accept(strip)
+
+    def advise():
+        return adviser.advise(replay.evidence())
+
+    return Planner(spec, replay.settings, advise, replay.drills), replay
 
 
-def made_up_drill(order, cost, rng, leader=False, errors=None, stray=0.0):
+def made_up_strip(plan, cost, rng, leader=False, errors=None, stray=0.0):
     """With `leader`, the member `a` is known to lead."""
-    role = None
-    if leader and order.kind == "single":
-        followers = (each for each in order.candidates if each != "a")
-        member = {"leader": "a", "follower": next(followers, None), None: order.fail}[order.aim]
-        order, role = replace(order, fail=member), "leader" if member == "a" else "follower"
-    if order.kind == "deploy":
-        seconds = cost(order, rng)
-        failed = round((seconds or 0) / EVERY) + int(rng.binomial(120, stray))
-        what = "deploy", list(order.members), order.fail, order.fault
-        return Drill(*what, failed * EVERY, 0, seconds is None, order.repeat, probes=120)
-    seconds = 1 if order.kind == "blackout" else cost(order, rng)
-    held_failed = errors(order, rng) if errors else rng.binomial(HELD, stray)
-    failed = int((seconds or 0) / EVERY + rng.random()) + held_failed + rng.binomial(80, stray)
-    what = order.kind, list(order.first), order.fail, order.fault
-    held = {"held": HELD, "held_failed": int(HELD if seconds is None else held_failed)}
-    outages = int(failed) * EVERY, 0
-    probes = HELD + 80 + int((seconds or 0) / EVERY)
-    return Drill(*what, *outages, seconds is None, order.repeat, role=role, probes=probes, **held)
+    need, members, role = plan.need, plan.members, None
+    fail = {"single": members[0], "pair": members[-1]}.get(need.kind, need.of)
+    if leader and need.kind == "single":
+        follower = next((each for each in members if each != "a"), None)
+        fail = {"leader": "a", "follower": follower, None: fail}[need.role]
+        role = "leader" if fail == "a" else "follower"
+    down = {"single": [], "shared": [], "pair": members[:1]}.get(need.kind, members)
+    asked = SimpleNamespace(kind=need.kind, fail=fail, fault=plan.fault, repeat=need.repeat)
+    seconds = 1 if need.kind == "blackout" else cost(asked, rng)
+    stretches = 0 if need.kind in ("blackout", "deploy") else max(int(plan.watch / 2) - 2, 1)
+    held = [errors(asked, rng) if errors else rng.binomial(HELD, stray) for _ in range(stretches)]
+    others = 120 if need.kind == "deploy" else 80
+    failed = int((seconds or 0) / EVERY + (0.5 if need.kind == "deploy" else rng.random()))
+    drill = Drill(
+        *(need.kind, list(down), fail, plan.fault),
+        *(int(failed + sum(held) + rng.binomial(others, stray)) * EVERY, 0, seconds is None),
+        repeat=need.repeat,
+        survey=need.survey,
+        role=role,
+        probes=HELD * stretches + others + failed,
+        held=HELD * stretches,
+        held_failed=int(HELD * stretches if seconds is None else sum(held)),
+        held_errors=[int(each) for each in held if each],
+        watched=plan.watch,
+    )
+    idle = int(rng.binomial(20, stray))
+    return Strip(drill, 1, EVERY, drill.probes, 0, [], Background(20, idle, idle, "stray" * bool(idle)))
 
 
-def made_up(scenario, cost, seed=0, *, most=10**6, errors=None, stray=0.0, **options):
-    """A run on made-up drills. `cost(order, rng)` gives seconds, or None for a hang.
+def judged(evidence, stopped="verdict"):
+    """The point, and its violations."""
+    spec = evidence.spec
+    point = unjudged(Judge(spec.own_measures, predict_point("service", spec)), {})
+    return point, fill(point, evidence, stopped)
 
-    `errors(order, rng)` gives the failures while the fault is held on; `stray` is the background.
+
+def made_up(scenario, cost, seed=0, *, most=10**6, errors=None, stray=0.0, copies=1, **options):
+    """A run on made-up drills. `cost(drill, rng)` gives seconds, or None for a hang.
+
+    `errors(drill, rng)` gives the failures in 2 s while the fault is held on; `stray` is the
+    background.
     """
-    planner, judge = planned(scenario, seed, **options)
+    planner, replay = planned(scenario, seed, **options)
     rng = np.random.default_rng(seed)
-    while len(planner.drills) < most and not planner.is_over:
-        order, idle = planner.take(), int(rng.binomial(20, stray))
-        drill = made_up_drill(order, cost, rng, options.get("leader"), errors, stray)
-        planner.record(order, drill, Background(20, idle, idle, "stray" if idle else ""))
-    return judge.judged(planner.evidence(), "verdict")
+    while len(replay.drills) < most and not planner.is_over:
+        plans = list(itertools.islice(iter(planner.take, None), copies))
+        for plan in plans:
+            replay.accept(made_up_strip(plan, cost, rng, options.get("leader"), errors, stray))
+        planner.end(*plans)
+    return judged(replay.evidence())
 
 
 def study(failover, members, serving, runs, *, coverage="100%", **options):
@@ -110,7 +150,9 @@ def study(failover, members, serving, runs, *, coverage="100%", **options):
             return failover(rng) if order.fail == "a" else 0
         return (seconds := failover(rng)) and seconds / members
 
-    return [made_up(scenario, cost, seed, most=650, **options)[0] for seed in range(runs)]
+    return [
+        made_up(scenario, cost, seed, most=650, copies=10, **options)[0] for seed in range(runs)
+    ]
 
 
 def steady(mean):

@@ -11,7 +11,7 @@ import pytest
 
 from drilling import files, service
 from loopbed_core.errors import Invalid
-from loopbed_drills.running.breaking import Breakage
+from loopbed_drills.running.breaking import ActiveFault
 from loopbed_drills.system_file import read_system
 from loopbed_drills.systems.network.private import needs_user_namespace
 from support import ROOT, lacking, need
@@ -62,7 +62,7 @@ def opened(keys, make):
 
 @contextlib.contextmanager
 def broken(system, fault, member, peer=None):
-    breakage = Breakage(system, system.file.known_faults[fault])
+    breakage = ActiveFault(system, system.file.known_faults[fault])
     breakage.take([member], {member: peer} if peer else {})
     yield breakage.reach
     breakage.mend()

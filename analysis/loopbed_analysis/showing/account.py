@@ -9,9 +9,9 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from loopbed_analysis.judging.drills.outline import from_notes
 from loopbed_analysis.result import Account, Downtime, Improvement, Loss, PointResult, Result
 from loopbed_analysis.showing import tabular
+from loopbed_analysis.showing.outline import outline
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import YEAR, counted, format_duration, format_measured, format_nines
@@ -26,7 +26,13 @@ def with_account(run: StoredRun) -> Result:
     if not isinstance(spec, ServiceSpec) or result.points[0].account:
         return result
     [point], every = result.points, run.strips[0].every if run.strips else 0.0
-    return replace(result, points=[replace(point, account=from_notes(spec, point, every))])
+    account = outline(spec, point, every)
+    account.details = point.notes[:]
+    if point.verdict == "agrees":
+        account.cause = "; ".join(["the system kept its promise", *point.caveats])
+    elif point.notes:
+        account.cause = account.details.pop(0)
+    return replace(result, points=[replace(point, account=account)])
 
 
 def sentence(text: str) -> str:
@@ -62,8 +68,9 @@ def worst_losses(losses: Sequence[Loss], most: int) -> list[Loss]:
     return [each for each in losses if each in ranked[:most]]
 
 
-def writes(account: Account) -> str:
-    return sentence(account.writes or "lost writes were not counted")
+def readings(account: Account) -> list[str]:
+    """What a run of 0.3.0 has in place of findings."""
+    return [*account.readings, *map(sentence, filter(None, [account.writes]))]
 
 
 def _yearly(share: float) -> str:
@@ -108,11 +115,13 @@ def repeat_command(folder: str | Path, number: int, system: str | Path) -> str:
 
 def lines_to_paste(account: Account, result: Result) -> list[str]:
     """Those that go with the next step."""
-    several = sum(name.startswith("failover.") for name in result.points[0].measures) > 1
-    return [
-        f"failover: {format_duration(promise, 6)}" + (f"  # of {tier}" if several else "")
-        for tier, promise in account.promises.items()
-    ]
+    measures, lines = result.points[0].measures, []
+    several = sum(name.startswith(("failover.", "deploy.")) for name in measures) > 1
+    for name, promise in account.promises.items():
+        kind, _, tier = name.rpartition(".")
+        line = f"{'costs' if kind else 'failover'}: {format_duration(promise, 6)}"
+        lines.append(line + (f"  # of {tier}" if several else ""))
+    return lines
 
 
 def command_for_step(account: Account, result: Result) -> str:

@@ -29,10 +29,8 @@ def promise(tier: Tier) -> str:
         failover = "unknown" if tier.unknown else format_duration(tier.failover.mean, 3)
         parts += ["all serve" if tier.shares_load else "one serves", f"failover {failover}"]
     if tier.deploys:
-        every, costs = (
-            format_duration(t, 3) for t in (tier.deploys.every, tier.deploys.costs.mean)
-        )
-        parts += [f"a deploy every {every} costs {costs}"]
+        costs = "unknown" if tier.deploys.unknown else format_duration(tier.deploys.costs.mean, 3)
+        parts += [f"a deploy every {format_duration(tier.deploys.every, 3)} costs {costs}"]
     parts += [f"mttf {format_duration(tier.mttf, 3)}"]
     parts += [f"repair {format_duration(tier.repair.mean, 3)}"]
     return ", ".join(parts if tier.drill else [*parts, "not drilled"])
@@ -78,7 +76,7 @@ def groups(spec: ServiceSpec, strips: Sequence[Strip]) -> list[Group]:
 
 
 def _gravity(drill: Drill) -> tuple[bool, float]:
-    return bool(drill.hang or drill.problem or drill.lost), drill.cost
+    return drill.went_wrong, drill.cost
 
 
 def clock(drill: Drill) -> str:
@@ -112,8 +110,14 @@ def outcome(drill: Drill) -> str:
         cost = "noticed"
     elif drill.return_outage and not drill.hang:
         cost += f", of which {format_duration(drill.return_outage, 3)} on return"
-    lost = counted(drill.lost, "write") + " lost" if drill.lost else ""
-    return "; ".join(filter(None, [cost, lost, drill.problem]))
+    flaws = [
+        drill.lost and f"{counted(drill.lost, 'write')} lost",
+        drill.duplicates and counted(drill.duplicates, "duplicate"),
+        drill.staleness and f"a read {format_duration(drill.staleness, 2)} stale",
+        drill.two_leaders and f"two leaders for {format_duration(drill.two_leaders, 2)}",
+        drill.not_back and f"not back: {drill.not_back}",
+    ]
+    return "; ".join(str(each) for each in (cost, *flaws, drill.problem) if each)
 
 
 def links(reach: Reach) -> str:

@@ -11,7 +11,7 @@ from loopbed_core.tally import Tally
 SCENARIO, RESULT, TABLE = "scenario.yaml", "result.json", "result.csv"
 BATCHES, TRACE, LIVE = "batches.jsonl", "trace.jsonl", "live.jsonl"
 REPORT, FIGURES, COUNTEREXAMPLE = "report.html", "figures", "counterexample.yaml"
-DRILLS, LOGS = "drills.jsonl", "logs"
+DRILLS, HISTORY, LOGS = "drills.jsonl", "history.jsonl", "logs"
 #: Options of drills whose default adapts to the run, where a value that was given is binding.
 #: The stored options list under "given" which of them were.
 ADAPTIVE_OPTIONS = ("copies", "budget", "rarest")

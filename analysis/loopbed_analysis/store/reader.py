@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -48,6 +49,15 @@ class StoredRun:
             lines = content[: content.rfind(b"\n") + 1]
             return msgspec.json.Decoder(dict[str, Any]).decode_lines(lines)
         except ValueError as error:
+            raise InputError(f"{self.path / name}: is damaged: {error}") from None
+
+    def lines(self, name: str, kind: Any) -> Iterator[Any]:
+        """The same as records of this type, one by one, for a file that may be large."""
+        decoder = msgspec.json.Decoder(kind)
+        try:
+            with (self.file(name) or Path(os.devnull)).open("rb") as file:
+                yield from (decoder.decode(line) for line in file if line.endswith(b"\n"))
+        except (OSError, ValueError) as error:
             raise InputError(f"{self.path / name}: is damaged: {error}") from None
 
     @cached_property

@@ -20,7 +20,6 @@ from loopbed_analysis.result import Result
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.layout import Record, StoredBatch
 from loopbed_core import limits
-from loopbed_core.drills import Strip
 from loopbed_core.errors import InputError
 from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.system.files import lock, write_atomically, writing
@@ -103,7 +102,7 @@ class RunFolder:
             (self.path / layout.LIVE).unlink()
         os.close(self._lock)
 
-    def _append(self, name: str, records: Iterable[object]) -> None:
+    def append(self, name: str, records: Iterable[object]) -> None:
         """Whole lines or none. If a kill cuts one short, readers leave it out."""
         path = self.path / name
         lines = msgspec.json.Encoder().encode_lines(records)
@@ -126,13 +125,10 @@ class RunFolder:
             if live:
                 self._live[point] += len(records)
             name = layout.LIVE if live else layout.TRACE
-            self._append(name, ({"point": point} | each for each in records))
+            self.append(name, ({"point": point} | each for each in records))
 
     def add_batch(self, batch: StoredBatch) -> None:
-        self._append(layout.BATCHES, [batch])
-
-    def add_strip(self, strip: Strip) -> None:
-        self._append(layout.DRILLS, [strip])
+        self.append(layout.BATCHES, [batch])
 
     def write_counterexample(self, text: str) -> Path:
         write_atomically(path := self.path / layout.COUNTEREXAMPLE, text)

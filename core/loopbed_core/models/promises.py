@@ -1,9 +1,6 @@
-"""A service's promise as it bears on one drill, and the failover that some drills suggest."""
+"""A service's promises as they bear on one drill."""
 
 from __future__ import annotations
-
-from collections.abc import Iterable
-from statistics import fmean
 
 from loopbed_core.drills import Drill
 from loopbed_core.models.service import ServiceSpec, Tier
@@ -28,9 +25,9 @@ def tier_of(spec: ServiceSpec, drill: Drill) -> Tier | None:
 def promised_cost(spec: ServiceSpec, drill: Drill) -> float | None:
     """What such a drill may cost on average; None where nothing is promised."""
     tier = tier_of(spec, drill)
-    if tier and drill.kind == "deploy" and tier.deploys:
+    if tier and drill.kind == "deploy" and tier.deploys and not tier.deploys.unknown:
         return tier.deploys.costs.mean
-    if tier and drill.kind == "single" and not tier.unknown:
+    if tier and drill.kind == "single" and tier.spares and not tier.unknown:
         return tier.failover.mean * tier.share
     return None
 
@@ -40,12 +37,9 @@ def broke_promise(spec: ServiceSpec, drill: Drill, every: float) -> bool:
     promised = promised_cost(spec, drill)
     if promised is not None and drill.cost > promised + (1.5 if promised else 0.5) * every:
         return True
-    return bool(drill.hang or drill.problem or drill.lost or drill.blind)
-
-
-def failover_so_far(tier: Tier, drills: Iterable[Drill]) -> float:
-    """A rough figure, to stand in for a promise that is unknown."""
-    own = [d for d in drills if d.kind == "single" and d.fail in tier.members and not d.hang]
-    leaders = [each.cost / tier.share for each in own if each.role == "leader"]
-    drawn = [each.cost * len(tier.members) for each in own if each.role is None]
-    return fmean(leaders or drawn or [0.0])
+    tier = tier_of(spec, drill)
+    if tier and drill.two_leaders > tier.two_leaders_allowed:
+        return True
+    return drill.went_wrong or bool(
+        tier and drill.staleness and drill.staleness > (tier.staleness or 0)
+    )

@@ -60,6 +60,8 @@ class Deploys:
     every: float
     #: The time for which requests go unserved in one round.
     costs: Law
+    #: Whether that is `unknown`. It then stands at 0 s.
+    unknown: bool = False
 
     @property
     def downtime(self) -> float:
@@ -79,6 +81,10 @@ class Tier(Unit):
     shares_load: bool
     #: The seconds' worth of writes that one drill may lose, if that is given; it may be infinite.
     data_loss: float | None = None
+    #: The other promises on data, where they are given. What is `any` or `unknown` is infinite.
+    duplicates: str | None = None
+    staleness: float | None = None
+    two_leaders: float | None = None
     deploys: Deploys | None = None
     #: Whether it has a spare, and `failover: unknown`. Its `failover` then stands at 0 s.
     unknown: bool = False
@@ -86,6 +92,11 @@ class Tier(Unit):
     @property
     def spares(self) -> int:
         return len(self.members) - self.need
+
+    @property
+    def two_leaders_allowed(self) -> float:
+        """A Redis primary that is started again takes 10 s to be demoted, and is sound."""
+        return max(30.0, self.failover.mean) if self.two_leaders is None else self.two_leaders
 
     @property
     def share(self) -> float:
@@ -122,21 +133,22 @@ def _mttf(value: object) -> float:
     return spec.mean_or_never(value)
 
 
-def _failover(value: object) -> Law | None:
+def _law_if_known(value: object) -> Law | None:
     return None if as_word(value) == "unknown" else parse_law(value)
 
 
-def _data_loss(value: object) -> float:
-    return math.inf if as_word(value) == "any" else parse_duration(value)
+def _limit(word: str) -> Callable[[object], float]:
+    """Parses a duration, or this word for none."""
+    return lambda value: math.inf if as_word(value) == word else parse_duration(value)
 
 
 def _deploys(value: object) -> Deploys:
     keys = only_keys(value, *_DEPLOY_KEYS)
     every = entry(keys, "every", positive_duration)
-    costs: Law = optional(keys, "costs", parse_law, Constant(0.0))
-    if costs.mean >= every:
+    costs: Law | None = optional(keys, "costs", _law_if_known, Constant(0.0))
+    if costs and costs.mean >= every:
         raise Invalid("must be less than `every`, or the service would never be up", "costs")
-    return Deploys(every, costs)
+    return Deploys(every, costs or Constant(0.0), unknown=costs is None)
 
 
 def _unit(name: str, members: tuple[str, ...], keys: Mapping[str, Any]) -> Unit:
@@ -154,10 +166,15 @@ def _tier(name: str, text: str) -> Tier:
     need = optional(keys, "need", lambda value: parse_whole(value, 1, limits.MEMBERS), 1)
     if need > len(members):
         raise Invalid(f"is {need}, but the tier has only {len(members)}", "need")
-    failover: Law | None = optional(keys, "failover", _failover, Constant(0.0))
+    failover: Law | None = optional(keys, "failover", _law_if_known, Constant(0.0))
     unit, unknown = _unit(name, members, keys), failover is None and len(members) > need
     if unknown and not unit.drill:
         raise Invalid("can be unknown only in a tier that is drilled; give a time", "failover")
+    deploys: Deploys | None = optional(keys, "deploys", _deploys, None)
+    if deploys and deploys.unknown and not unit.drill:
+        raise Invalid(
+            "can be unknown only in a tier that is drilled; give a time", "deploys", "costs"
+        )
     serving = optional(keys, "serving", lambda value: parse_choice(value, ("one", "all")), "one")
     return Tier(
         **vars(unit),
@@ -166,8 +183,11 @@ def _tier(name: str, text: str) -> Tier:
         unknown=unknown,
         coverage=optional(keys, "coverage", parse_probability, 1.0),
         shares_load=serving == "all",
-        data_loss=optional(keys, "data_loss", _data_loss, None),
-        deploys=optional(keys, "deploys", _deploys, None),
+        data_loss=optional(keys, "data_loss", _limit("any"), None),
+        duplicates=optional(keys, "duplicates", lambda v: parse_choice(v, ("none", "any")), None),
+        staleness=optional(keys, "staleness", _limit("unknown"), None),
+        two_leaders=optional(keys, "two_leaders", _limit("any"), None),
+        deploys=deploys,
     )
 
 
@@ -221,14 +241,18 @@ _NAMES = schemas.listed(schemas.NAME, 1, limits.MEMBERS, unique=True)
 _COUNT = schemas.whole(1, limits.MEMBERS)
 _UNIT_KEYS = {"mttf": schemas.OR_NEVER, "repair": schemas.LAW, "drill": schemas.FLAG}
 _CAUSE_KEYS = {"takes": _NAMES} | _UNIT_KEYS
-_DEPLOY_KEYS = {"every": schemas.POSITIVE, "costs": schemas.LAW}
+_IF_KNOWN = schemas.either(schemas.LAW, schemas.word("unknown"))
+_DEPLOY_KEYS = {"every": schemas.POSITIVE, "costs": _IF_KNOWN}
 _TIER_KEYS = _UNIT_KEYS | {
     "members": schemas.either(_COUNT, _NAMES),
     "need": _COUNT,
-    "failover": schemas.either(schemas.LAW, schemas.word("unknown")),
+    "failover": _IF_KNOWN,
     "coverage": schemas.PROBABILITY,
     "serving": schemas.word("one", "all"),
     "data_loss": schemas.either(schemas.DURATION, schemas.word("any")),
+    "duplicates": schemas.word("none", "any"),
+    "staleness": schemas.either(schemas.DURATION, schemas.word("unknown")),
+    "two_leaders": schemas.either(schemas.DURATION, schemas.word("any")),
     "deploys": schemas.keys(_DEPLOY_KEYS, "every"),
 }
 _TIERS = _each(schemas.keys(_TIER_KEYS, "mttf", "repair"), limits.MEMBERS) | {"minProperties": 1}
@@ -250,6 +274,8 @@ class ServiceSpec(spec.Spec):
         Measure("failover.", "s"),
         Measure("deploy.", "s"),
         Measure("data_loss.", "s", "predicted"),
+        Measure("staleness.", "s", "predicted"),
+        Measure("two_leaders.", "s", "predicted"),
         Measure("slo_miss", "1", "predicted"),
         *(
             Measure(f"downtime_{cause}.", "1", "shown")
@@ -287,7 +313,9 @@ class ServiceSpec(spec.Spec):
 
     @property
     def unknown_keys(self) -> list[str]:
-        return [f"tiers.{tier.name}.failover" for tier in self.tiers if tier.unknown]
+        keys = [f"tiers.{tier.name}.failover" for tier in self.tiers if tier.unknown]
+        deployed = (tier for tier in self.tiers if tier.deploys and tier.deploys.unknown)
+        return keys + [f"tiers.{tier.name}.deploys.costs" for tier in deployed]
 
     def changed(self, *units: Unit) -> ServiceSpec:
         """With these tiers or shared causes in place of those of their names."""
@@ -316,7 +344,7 @@ class ServiceSpec(spec.Spec):
             "downtime_short.": self.tiers,
             "downtime_shared.": self.shared,
         }
-        absent = ["proven_unavailability", "data_loss."]
+        absent = ["proven_unavailability", "data_loss.", "staleness.", "two_leaders."]
         if self.slo is None:
             absent.append("slo_miss")
         return tuple(

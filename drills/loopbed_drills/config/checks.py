@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from loopbed_core.errors import Invalid, Path, hint, quoted
-from loopbed_core.models.service import ServiceSpec
+from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.config import network_checks
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds, users
@@ -33,10 +34,11 @@ class Placed(NamedTuple):
 
 def commands_of(system: SystemFile) -> Iterator[Placed]:
     """All that a run may start, each with its place in the file."""
+    per_member = ("alive", "leader", "deploy") if system.deploys_each else ("alive", "leader")
     for key in "setup", "ready", "verify", "alive", "leader", "deploy":
         given = getattr(system, key)
         if isinstance(given, Command):
-            yield Placed((key,), given, key in ("alive", "leader", "deploy"))
+            yield Placed((key,), given, key in per_member)
         elif given:
             yield from (Placed((key, tier), command, True) for tier, command in given.items())
     for name, process in system.processes.items():
@@ -91,7 +93,7 @@ def _check_faults(system: SystemFile) -> None:
                 needs = "` or `".join(kinds.kinds_that_make(system.known_faults[name]))
                 raise Invalid(f"`{system.kind}` cannot make {quoted(name)}; it needs `{needs}`")
     with system.at("blackout"):
-        if system.blackout and not kinds.blackout_fault(system):
+        if system.blackout and not kinds.blackout_faults(system):
             raise Invalid("needs a fault that takes a member away, which is one with no `landed`")
         if system.blackout is False and not system.already_runs:
             advice = "to spare a tier, give it `drill: false` in the scenario"
@@ -114,6 +116,46 @@ def _check_deploys(system: SystemFile, spec: ServiceSpec) -> None:
             raise Invalid(f"{cause}: add `deploy`, a command that restarts $MEMBER")
 
 
+def _why_unchecked(system: SystemFile, tier: Tier) -> Iterator[tuple[str, str, str]]:
+    """Each promise that the tier writes and that cannot be checked: its key, ours, and why."""
+    probe, written = (
+        system.probe,
+        {
+            "data_loss": tier.data_loss not in (None, math.inf),
+            "duplicates": tier.duplicates == "none",
+            "staleness": tier.staleness is not None,
+        },
+    )
+    for key in filter(written.get, written):
+        if not probe.keeps_ledger:
+            yield key, "probe", "the probe reads no writes back: give it a `read`"
+        if not (tier.spares or tier.deploys or kinds.blackout_faults(system)):
+            yield key, "commands", "a tier with no spare is never broken: add `blackout: true`"
+    if written["duplicates"] and not probe.counts_duplicates:
+        yield (
+            "duplicates",
+            "probe",
+            "this kind of probe stores each number once: write one of your own",
+        )
+    if tier.two_leaders not in (None, math.inf) and not (
+        tier.spares and system.leader_of(tier.name)
+    ):
+        why = (
+            "there is no `leader` command for it: add one"
+            if tier.spares
+            else "it has no spare: give it one"
+        )
+        yield "two_leaders", "leader" if system.leader else "probe", why
+
+
+def _check_promises(system: SystemFile, spec: ServiceSpec) -> None:
+    for tier in (each for each in spec.tiers if each.drill):
+        for key, place, why in _why_unchecked(system, tier):
+            with system.at(place):
+                cause = f"the tier {quoted(tier.name)} promises `{key}`, but {why}"
+                raise Invalid(f"{cause}, or take that promise out")
+
+
 def check(system: SystemFile, spec: ServiceSpec) -> None:
     variables = stand_ins(system)
     if system.processes and sys.platform == "win32":
@@ -122,6 +164,7 @@ def check(system: SystemFile, spec: ServiceSpec) -> None:
     _check_faults(system)
     _check_leader(system, spec)
     _check_deploys(system, spec)
+    _check_promises(system, spec)
     check_members(system, spec, system.processes or None)
     network_checks.check_processes(system)
     for each in commands_of(system):

@@ -48,6 +48,8 @@ class Fault(ABC, Generic[S]):
     by_default = False
     #: Whether it must hold until it is undone.
     lasts = True
+    #: Whether the member loses its memory; and whether it needs another member in its tier.
+    crashes = needs_peer = False
     settings = Settings()
 
     def with_settings(self, keys: Mapping[str, Any]) -> Self:

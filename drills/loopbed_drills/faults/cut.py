@@ -11,6 +11,7 @@ from loopbed_drills.faults.split import Split
 class Cut(Split):
     name = "cut"
     effect = "It and one other member of its tier, drawn at random, cannot reach each other"
+    needs_peer = True
 
     def other_side(self, system: Filters, victim: Victim) -> Parts:
         return victim.peer

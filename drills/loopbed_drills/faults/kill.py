@@ -11,7 +11,7 @@ class Kill(Fault[Restarts]):
     name = "kill"
     needs = Restarts
     effect = "It ends at once, and is started anew"
-    by_default = True
+    by_default = crashes = True
 
     def make(self, system: Restarts, victims: Victims) -> None:
         system.crash(parts_of(victims))

@@ -21,6 +21,10 @@ class Unserved(Exception):
         return error if isinstance(error, Unserved) else cls(type(error).__name__, str(error))
 
 
+class Refused(Unserved):
+    """No connection was made, so the request had no effect."""
+
+
 def why_failed(error: BaseException, hide: Callable[[str], str]) -> str:
     cause, said = Unserved.of(error).args
     return " ".join(": ".join(filter(None, [cause, hide(said)])).split())[:_SHOWN]

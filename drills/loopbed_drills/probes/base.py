@@ -70,6 +70,8 @@ class Probe(Keys):
 
     #: Whether it writes to a table or keys of its own.
     has_table: ClassVar[bool] = False
+    #: Whether a read would show a number twice that was stored twice.
+    counts_duplicates: ClassVar[bool] = True
 
     @property
     def keeps_ledger(self) -> bool:

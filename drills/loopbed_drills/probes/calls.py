@@ -17,12 +17,12 @@ from typing import Any
 
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.system.tasks import cancel
-from loopbed_drills.probes.answers import Unserved
+from loopbed_drills.probes.answers import Refused, Unserved
 
 #: One answer holds all the numbers that are stored.
 _LONGEST_LINE = 2**30
 #: The errors that keep their kind on the way. Any other arrives as `Unserved`.
-_ERRORS = {each.__name__: each for each in (Unserved, Invalid, InfrastructureError)}
+_ERRORS = {each.__name__: each for each in (Unserved, Refused, Invalid, InfrastructureError)}
 
 
 def _write(writer: asyncio.StreamWriter, *message: object) -> None:
@@ -101,7 +101,7 @@ async def _answer(
     except InfrastructureError as error:
         _write(writer, number, InfrastructureError.__name__, [str(error)])
     except (Exception, SystemExit) as error:
-        _write(writer, number, Unserved.__name__, Unserved.of(error).args)
+        _write(writer, number, type(unserved := Unserved.of(error)).__name__, unserved.args)
 
 
 async def serve(line: socket.socket, server: object) -> None:

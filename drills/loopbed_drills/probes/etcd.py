@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import itertools
 import json
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -15,7 +16,8 @@ from pydantic import WithJsonSchema
 from loopbed_core.entries import items, under
 from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
-from loopbed_drills.keys import WORD, OptionalText, parse_text
+from loopbed_core.units import parse_flag
+from loopbed_drills.keys import WORD, Keys, OptionalText, parse_text
 from loopbed_drills.probes import web
 from loopbed_drills.probes.answers import Unserved
 from loopbed_drills.probes.base import TABLE, Client, Connection, Probe
@@ -43,8 +45,10 @@ class _Keys:
 
     def __init__(self, session: aiohttp.ClientSession, urls: list[str], prefix: str) -> None:
         self.session, self.urls, self.prefix = session, urls, prefix
-        self.failures = 0
+        self.failures, self._turns = 0, itertools.count()
         self.known: list[int] = []
+        #: What each request for a range has besides.
+        self.options: dict[str, object] = {}
 
     async def _ask(self, verb: str, **request: object) -> Any:
         failures = self.failures
@@ -61,7 +65,7 @@ class _Keys:
 
     async def _range(self, first: int, end: int, **more: object) -> Any:
         keys = {"key": _key(self.prefix, first), "range_end": _key(self.prefix, end)}
-        return await self._ask("range", **keys, **more)
+        return await self._ask("range", **keys, **self.options, **more)
 
     async def put(self, number: int) -> None:
         await self._ask("put", key=_key(self.prefix, number), value="")
@@ -81,33 +85,51 @@ class _Keys:
         self.known = found
         return found
 
+    async def read_next(self) -> list[int]:
+        """From each member in turn, as a client that spreads its reads would."""
+        self.failures = next(self._turns)
+        return await self.read()
+
     async def remove(self, prefix: str) -> None:
         first, end = (_key(prefix, number) for number in (0, _END))
         await self._ask("deleterange", key=first, range_end=end)
 
 
+_URLS = WithJsonSchema(schemas.either(WORD, schemas.listed(WORD, 1, 99)))
+
+
+class Reading(Keys):
+    etcd: Annotated[list[str] | None, parsed(_parse_urls), _URLS] = None
+    serializable: Annotated[bool, parsed(parse_flag), WithJsonSchema(schemas.FLAG)] = False
+
+
 class EtcdProbe(Probe):
-    etcd: Annotated[
-        list[str],
-        parsed(_parse_urls),
-        WithJsonSchema(schemas.either(WORD, schemas.listed(WORD, 1, 99))),
-    ]
+    etcd: Annotated[list[str], parsed(_parse_urls), _URLS]
+    read: Annotated[
+        Reading | None, parsed(Reading.parse), WithJsonSchema(Reading.json_schema())
+    ] = None
     ca: OptionalText = None
     server_name: OptionalText = None
     connection: Connection = "kept"
     has_table = True
+    counts_duplicates = False
 
     def _urls(self, variables: Variables) -> list[str]:
         with under("etcd"):
             return items(self.etcd, lambda url: web.http_url(url, variables))
 
+    def _urls_to_read(self, variables: Variables) -> list[str]:
+        with under("read", "etcd"):
+            urls = (self.read and self.read.etcd) or self.etcd
+            return items(urls, lambda url: web.http_url(url, variables))
+
     def check(self, variables: Variables, folder: Path) -> None:
-        self._urls(variables)
+        self.ports(variables)
         with under("server_name"):
             expand(self.server_name or "", variables)
 
     def ports(self, variables: Variables) -> list[int]:
-        return [web.port_of(url) for url in self._urls(variables)]
+        return [web.port_of(url) for url in self._urls(variables) + self._urls_to_read(variables)]
 
     def describe(self, variables: Variables) -> list[str]:
         return [f"etcd: {' '.join(expand(url, variables) for url in self.etcd)}"]
@@ -118,4 +140,6 @@ class EtcdProbe(Probe):
         name = expand(self.server_name or "", variables)
         async with web.session(self.connection, certificates, name) as session:
             keys = _Keys(session, self._urls(variables), variables[TABLE])
-            yield Client(keys.put, keys.read, keys.remove)
+            own = _Keys(session, self._urls_to_read(variables), keys.prefix)
+            own.options["serializable"] = bool(self.read and self.read.serializable)
+            yield Client(keys.put, own.read_next if self.read else keys.read, keys.remove)

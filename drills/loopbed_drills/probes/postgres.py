@@ -16,12 +16,15 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Coroutine
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import WithJsonSchema
 
 from loopbed_core.entries import under
 from loopbed_core.errors import Invalid, quoted
+from loopbed_core.models.spec import parsed
 from loopbed_core.system.tasks import cancel
-from loopbed_drills.keys import Text
+from loopbed_drills.keys import Keys, Text
 from loopbed_drills.probes.answers import Unserved
 from loopbed_drills.probes.base import TABLE, Client, Connection, Probe, require
 from loopbed_drills.words import Variables, expand, expand_url
@@ -38,11 +41,12 @@ _END_ABANDONED = """
         AND query ~ '^(INSERT INTO|CREATE TABLE IF NOT EXISTS) {table} '
         AND query_start < now() - interval '{seconds} s'
 """
-#: Each run of consecutive numbers, so that an hour of them is a few rows.
+#: Each run of consecutive numbers, so that an hour of them is a few rows; and the duplicates.
 _RUNS = """
     SELECT min(n), max(n)
     FROM (SELECT n, n - dense_rank() OVER (ORDER BY n) AS run FROM {table}) AS numbered
     GROUP BY run
+    UNION ALL SELECT n, n FROM {table} GROUP BY n HAVING count(*) > 1
 """
 
 
@@ -247,8 +251,15 @@ class _Table:
         await self._close_idle()
 
 
+class Replica(Keys):
+    postgres: Text
+
+
 class PostgresProbe(Probe):
     postgres: Text
+    read: Annotated[
+        Replica | None, parsed(Replica.parse), WithJsonSchema(Replica.json_schema())
+    ] = None
     connection: Connection = "kept"
     has_table = True
 
@@ -256,20 +267,23 @@ class PostgresProbe(Probe):
         require("psycopg", "postgres")
         with under("postgres"):
             _settings(self.postgres, variables)
+        with under("read", "postgres"):
+            _settings((self.read or self).postgres, variables)
 
     def ports(self, variables: Variables) -> list[int]:
-        settings = _settings(self.postgres, variables)
-        if str(settings.get("host")).startswith(variables["DIR"]):
-            return []
-        ports = str(settings.get("port", "")).split(",")
+        both = [_settings(each.postgres, variables) for each in (self, self.read or self)]
+        own = (each for each in both if not str(each.get("host")).startswith(variables["DIR"]))
+        ports = [port for each in own for port in str(each.get("port", "")).split(",")]
         return [int(port) if port.isdigit() else 5432 for port in ports]
 
     def describe(self, variables: Variables) -> list[str]:
-        return [f"postgres: {expand(self.postgres, variables)}"]
+        read = [f"read postgres: {expand(self.read.postgres, variables)}"] if self.read else []
+        return [f"postgres: {expand(self.postgres, variables)}", *read]
 
     @contextlib.asynccontextmanager
     async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
         settings, kept = _settings(self.postgres, variables), self.connection == "kept"
         table = _Table(settings, variables[TABLE], kept, self.timeout)
+        replica = _settings((self.read or self).postgres, variables)
         async with contextlib.aclosing(table):
-            yield Client(table.insert, table.read, table.remove)
+            yield Client(table.insert, _Table(replica, table.name, False, 0).read, table.remove)

@@ -9,12 +9,15 @@ import ssl
 from collections.abc import AsyncIterator, Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
+
+from pydantic import WithJsonSchema
 
 from loopbed_core.entries import under
 from loopbed_core.errors import Invalid, quoted
-from loopbed_drills.keys import Text
+from loopbed_core.models.spec import parsed
+from loopbed_drills.keys import Keys, Text
 from loopbed_drills.probes.base import TABLE, Client, Connection, Probe, require
 from loopbed_drills.urls import login_of
 from loopbed_drills.words import Variables, expand, expand_url
@@ -175,33 +178,51 @@ class _Store:
             await redis.delete(*self.sets(name))
 
 
+def _ports(written: str, variables: Variables) -> list[int]:
+    url = expand_url(written, variables)
+    with contextlib.suppress(ValueError):
+        if url.startswith(_SENTINELS):
+            return [port for _, port in _sentinel_url(url).addresses]
+        parts = urlsplit(url)
+        if parts.scheme in ("redis", "rediss") and parts.hostname:
+            return [parts.port or 6379]
+        if parts.scheme == "unix":
+            return []
+    raise Invalid(f"expected {_FORMS}; got {quoted(expand(written, variables))}")
+
+
+class Replica(Keys):
+    redis: Text
+
+
 class RedisProbe(Probe):
     redis: Text
+    read: Annotated[
+        Replica | None, parsed(Replica.parse), WithJsonSchema(Replica.json_schema())
+    ] = None
     connection: Connection = "kept"
     has_table = True
+    counts_duplicates = False
 
     def ports(self, variables: Variables) -> list[int]:
-        url = expand_url(self.redis, variables)
-        with contextlib.suppress(ValueError):
-            if url.startswith(_SENTINELS):
-                return [port for _, port in _sentinel_url(url).addresses]
-            parts = urlsplit(url)
-            if parts.scheme in ("redis", "rediss") and parts.hostname:
-                return [parts.port or 6379]
-            if parts.scheme == "unix":
-                return []
-        raise Invalid(f"expected {_FORMS}; got {quoted(expand(self.redis, variables))}")
+        with under("redis"):
+            own = _ports(self.redis, variables)
+        with under("read", "redis"):
+            return own + (_ports(self.read.redis, variables) if self.read else [])
 
     def check(self, variables: Variables, folder: Path) -> None:
-        with under("redis"):
-            self.ports(variables)
+        self.ports(variables)
         require("redis", "redis")
 
     def describe(self, variables: Variables) -> list[str]:
-        return [f"redis: {expand(self.redis, variables)}"]
+        read = [f"read redis: {expand(self.read.redis, variables)}"] if self.read else []
+        return [f"redis: {expand(self.redis, variables)}", *read]
 
     @contextlib.asynccontextmanager
     async def client(self, variables: Variables, folder: Path) -> AsyncIterator[Client]:
         async with contextlib.AsyncExitStack() as stack:
             store, name = _Store(self, expand_url(self.redis, variables), stack), variables[TABLE]
-            yield Client(partial(store.add, name), partial(store.read, name), store.remove)
+            replica = (
+                _Store(self, expand_url(self.read.redis, variables), stack) if self.read else store
+            )
+            yield Client(partial(store.add, name), partial(replica.read, name), store.remove)

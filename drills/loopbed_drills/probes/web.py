@@ -14,7 +14,7 @@ from urllib.parse import unquote_to_bytes, urlsplit
 import aiohttp
 
 from loopbed_core.errors import Invalid, quoted
-from loopbed_drills.probes.answers import Unserved
+from loopbed_drills.probes.answers import Refused, Unserved
 from loopbed_drills.urls import login_of
 from loopbed_drills.words import Variables, expand, expand_url
 
@@ -60,7 +60,8 @@ async def _once(
         if "IP address mismatch" in str(error):
             cause = f"the certificate is not for {request.url.host}"
             raise Unserved(f"{cause}; give its name as the probe's `server_name`") from None
-        raise Unserved("", str(error)) from None
+        kind = Refused if isinstance(error, aiohttp.ClientConnectorError) else Unserved
+        raise kind("", str(error)) from None
 
 
 def _named(server_name: str) -> aiohttp.ClientMiddlewareType:

@@ -33,7 +33,7 @@ def retry(system: System, why_not: Callable[[], str]) -> str:
         system.sleep(pause_after(began))
 
 
-class Breakage:
+class ActiveFault:
     """One fault on one copy, from the first member that it takes until all are mended."""
 
     def __init__(self, system: System, fault: Fault[Any]) -> None:

@@ -18,7 +18,7 @@ _OWN_FREE = 0.25
 _SHORT, _LONG = 1.0, 10.0
 #: The seconds for which trouble stops all growth.
 _PAUSE = 5.0
-#: A drill takes more than an idle copy does. Beyond these, each drill that ends allows one more.
+#: A drill takes more than an idle copy does. Beyond these, each that is `tried` allows one more.
 _UNTRIED = 4
 #: The share of the memory that was available at the start, and is never taken.
 _RESERVE = 0.25
@@ -71,8 +71,8 @@ class Capacity:
         each = max(self._memory - available, 0) / up
         return available - each * (starting + 1) > _RESERVE * self._memory
 
-    def update(self, *, up: int, starting: int, done: int, to_do: int, late: bool) -> None:
-        """Move `wanted` by one at most. `done` and `to_do` count drills."""
+    def update(self, *, up: int, starting: int, tried: int, to_do: int, late: bool) -> None:
+        """Move `wanted` by one at most. `tried` and `to_do` count drills."""
         self._sample()
         troubled_lately = self._at - self._trouble_at < _PAUSE
         if late or self._busy > _FULL:
@@ -81,6 +81,6 @@ class Capacity:
                 self.wanted, self._retired_at = max(self.wanted - 1, 1), self._at
             self._trouble_at = self._at
         elif not troubled_lately:
-            useful = self.wanted < min(self.most, to_do, _UNTRIED + done)
+            useful = self.wanted < min(self.most, to_do, _UNTRIED + tried)
             if useful and self._has_room(up, starting):
                 self.wanted += 1

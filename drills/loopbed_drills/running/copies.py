@@ -7,16 +7,20 @@ import contextlib
 import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Literal, TypeVar
+from functools import partial
+from typing import Any, Literal, Protocol, TypeVar
 
+from loopbed_core.drills import Drill
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.system.tasks import cancel
 from loopbed_core.units import format_duration
+from loopbed_drills.history import Outcome, Record
 from loopbed_drills.running.breaking import pause_after
 from loopbed_drills.running.leaders import Leaders
-from loopbed_drills.running.ledger import Ledger, Unreadable
 from loopbed_drills.running.prober import Prober
+from loopbed_drills.running.reader import Reader
+from loopbed_drills.settings import Settings
 from loopbed_drills.systems.base import System
 from loopbed_drills.systems.compose.containers import STEADY_AFTER
 
@@ -24,6 +28,16 @@ T = TypeVar("T")
 
 _LEAST_TO_START = 10
 _TO_LISTEN = 5
+
+
+class History(Protocol):
+    def append(self, record: Record) -> None: ...
+
+    def is_audited(self, copy: int) -> bool:
+        """Whether its latest reads have settled which writes are lost."""
+
+    def last_drill(self, copy: int) -> Drill | None:
+        """None if that must be made again, since its probes left late."""
 
 
 class Disturbed(Exception):
@@ -35,19 +49,19 @@ class Disturbed(Exception):
 
 
 class Copy:
-    def __init__(self, number: int, system: System, spec: ServiceSpec) -> None:
+    def __init__(
+        self, number: int, system: System, spec: ServiceSpec, settings: Settings, history: History
+    ) -> None:
         self.number, self.system, self.spec = number, system, spec
-        self.settle, self.patience = system.file.settle, system.patience
+        self.settings, self.history = settings, history
+        self.settle, self.patience = settings.settle, settings.patience
         self.prober: Prober
-        self.ledger: Ledger | None = None
-        #: The first probe that is not yet accounted for.
-        self.cursor = 0
-        self.ports: set[str] = set()
+        self.reader: Reader | None = None
+        self.leaders: dict[str, Leaders] = {}
         self.to_listen = self.to_be_healthy = 0.0
         drilled = [tier for tier in spec.tiers if tier.drill]
         self.parts = system.file.parts(*(member for tier in drilled for member in tier.members))
-        led = [tier for tier in drilled if tier.spares and system.file.leader_of(tier.name)]
-        self.leaders = {tier.name: Leaders(system, tier) for tier in led}
+        self._tasks: list[asyncio.Task[None]] = []
         # The system blocks. This thread is waited for at the end, so nothing is made after it.
         self._thread = ThreadPoolExecutor(1)
 
@@ -94,49 +108,52 @@ class Copy:
         async with contextlib.AsyncExitStack() as stack:
             with file.at("probe"):
                 client = await stack.enter_async_context(self.system.client())
-            self.prober = Prober(client, file)
+            self.prober = Prober(self.number, client, self.settings, file.secrets.hide)
             if client.read:
-                self.ledger = Ledger(self.prober, client.read, self.settle, self.patience)
-            if self.ledger and file.already_runs:  # a store may refuse a number that it has
-                with contextlib.suppress(Unreadable):
-                    await self.ledger.step_over_old_numbers()
+                is_audited = partial(self.history.is_audited, self.number)
+                self.reader = Reader(self.prober, client.read, is_audited)
+            if self.reader and not self.system.is_copy:  # a store may refuse a number that it has
+                await self.reader.step_over_old_numbers()
             stack.callback(self._note_service)
-            stack.push_async_callback(cancel, [asyncio.create_task(self.prober.run())])
+            stack.push_async_callback(cancel, self._tasks)
+            self._tasks.append(asyncio.create_task(self.prober.run()))
             await self._come_up()
-            await self._check_commands()
-            self.cursor = self.prober.known
+            for tier in (each for each in self.spec.tiers if each.name in self.settings.led):
+                self.leaders[tier.name] = Leaders(tier, self.system, self.prober, self.call)
+                await self.leaders[tier.name].check()
+            if self.reader:
+                await self.reader.step_over_old_numbers()
             yield
 
     def _note_service(self) -> None:
-        self.system.has_served = len(self.prober.failed) < self.prober.known
+        self.system.has_served = self.prober.has_served(0)
 
-    async def _check_commands(self) -> None:
-        """A `leader` or `read` that fails before any fault is a mistake, and no finding."""
-        for each in self.leaders.values():
-            await self.call(each.check)
-        try:
-            if self.ledger:
-                await self.ledger.open()
-        except Unreadable as error:
-            cause = f"the writes cannot be read back: {error}"
+    async def begin_history(self) -> None:
+        """With a quiet time. A `read` that fails in it is a mistake, and no finding."""
+        self.prober.record_to(self.history.append)
+        await asyncio.sleep(self.settle)
+        if self.reader and (trouble := await self.reader.audit()):
+            cause = f"the writes cannot be read back: {trouble}"
             if not self.system.file.probe.has_table:
                 cause += "; the probe must store its $NUMBER, and `read` must give them all"
-            raise self.system.not_up(Invalid(cause, "probe", "read")) from None
+            raise self.system.not_up(Invalid(cause, "probe", "read"))
+        if self.reader and any(tier.staleness is not None for tier in self.spec.tiers):
+            self._tasks.append(asyncio.create_task(self.reader.keep_reading()))
 
     async def _come_up(self) -> None:
         prober, limit = self.prober, max(self.patience, _LEAST_TO_START)
         self.to_be_healthy = await self.call(self.system.time_to_be_healthy)
         began, since, unready = time.monotonic(), 0, "`ready` was not reached"
         #: When all health checks had passed. The limit counts from there.
-        healthy_at = 0.0
+        healthy_at, seen = 0.0, set[str]()
         while True:
             await asyncio.sleep(0.2)
             waited = time.monotonic() - began
             if gone := await self.gone():
                 raise InfrastructureError(f"the system did not come up: {gone}")
             ports = await self.call(self.system.listening)
-            if ports - self.ports:
-                self.ports, since = self.ports | ports, prober.next
+            if ports - seen:
+                seen, since = seen | ports, prober.next
                 self.to_listen = 2 * waited + 2
             if unready and prober.calm(0, prober.every):
                 unready, since = await self._why_not_ready(limit), prober.next
@@ -149,7 +166,7 @@ class Copy:
                 since, healthy_at = prober.next, waited
                 if waited > limit + STEADY_AFTER:
                     raise InfrastructureError(f"the system did not come up: {restarting}")
-            all_listen = self.system.all_listen(self.ports) or waited > _TO_LISTEN
+            all_listen = self.system.all_listen(seen) or waited > _TO_LISTEN
             if all_listen and not unready and prober.calm(since, self.settle):
                 return
             overdue = prober.count(healthy_at + limit)
@@ -158,9 +175,9 @@ class Copy:
 
     async def _give_up(self, unready: str, limit: float) -> None:
         prober, within = self.prober, f"in {format_duration(limit)}"
-        half = prober.known // 2  # a balancer serves for a moment, until its checks have failed
-        if len(prober.failures(half, prober.known)) == prober.known - half:
-            ever = len(prober.failures(0, prober.known)) < prober.known
+        # A balancer serves for a moment, until its checks have failed.
+        if not prober.has_served(prober.known // 2):
+            ever = prober.has_served(0)
             what = "stopped passing soon after the start" if ever else f"never passed {within}"
             key, cause = "probe", f"{what}: {prober.cause}"
         elif unready:
@@ -170,42 +187,46 @@ class Copy:
             raise Disturbed("noise", cause)
         raise self.system.not_up(Invalid(cause, key), await self.call(self.system.last_lines))
 
-    def take_idle_time(self) -> range:
-        """The probes since the last drill."""
-        first, self.cursor = self.cursor, self.prober.known
-        return range(first, self.cursor)
-
-    async def until_calm(self, since: int, hold: float = 0.0) -> bool:
-        """Wait until probes pass, and for at least `hold`. False if it is a hang."""
-        prober, began = self.prober, self.prober.next
-        deadline = began + prober.count(self.patience)
+    async def until_calm(self, since: int) -> bool:
+        """Wait until probes from this one on have passed for `settle`. False if it is a hang."""
+        prober = self.prober
+        deadline = prober.next + prober.count(self.patience)
         # Errors so few that they never clearly exceed the background must not keep us for ever.
-        latest = deadline + prober.count(hold + 10 * self.settle)
-        while not (prober.calm(since, self.settle) and prober.known >= since + prober.count(hold)):
+        latest = deadline + prober.count(10 * self.settle)
+        while not prober.calm(since, self.settle):
             if prober.beyond_chance(deadline, 0.9999) or prober.known > latest:
                 return False
             await asyncio.sleep(0.02)
         return True
 
-    async def until_redundant(self, look: Callable[[], object]) -> str:
-        """Wait for mended members, and `look` at them meanwhile. Returns what is wrong."""
+    async def _why_not_back(self, waited: float, servers: int, unserved: int | None) -> str:
+        # Servers are counted, since a port may be only the leader's, and so move.
+        is_silent = await self.call(self.system.servers) < servers
+        if is_silent and not (self.system.file.ready and waited >= self.to_listen):
+            return "a port that was open before the fault was still closed"
+        if self.system.file.ready:
+            return await self._why_not_ready(self.patience)
+        if unserved is not None and not self.prober.has_served(unserved):
+            return f"no probe had passed ({self.prober.cause})"
+        return ""
+
+    async def until_back(self, servers: int, has_spare: bool) -> tuple[Outcome, str]:
+        """Wait for mended members. There were so many `servers` before the fault."""
         began, healthy_at = time.monotonic(), 0.0
+        unserved = None if has_spare else self.prober.next
         while not (gone := await self.gone()):
             waited = time.monotonic() - began
-            # A port may be only a leader's, so that silence there is no fault.
-            silent = self.ports - await self.call(self.system.listening)
-            await self.call(look)
-            if unhealthy := await self.call(self.system.unhealthy):
-                healthy_at = waited
-                if waited > max(self.patience, self.to_be_healthy):
-                    return f"{', '.join(unhealthy)} did not become healthy"
-            elif restarting := await self.restarting():
+            if restarting := await self.restarting():
                 healthy_at = waited
                 if waited > self.patience + STEADY_AFTER:
-                    return restarting
-            elif not silent or waited >= self.to_listen:
-                trouble = await self._why_not_ready(self.patience)
-                if not trouble or waited > max(healthy_at + self.patience, self.to_listen):
-                    return trouble
+                    return "failed", restarting
+            elif unhealthy := await self.call(self.system.unhealthy):
+                healthy_at = waited
+                if waited > max(self.patience, self.to_be_healthy):
+                    return "unknown", f"{', '.join(unhealthy)} did not become healthy"
+            elif not (trouble := await self._why_not_back(waited, servers, unserved)):
+                return "ok", ""
+            elif waited > max(healthy_at + self.patience, self.to_listen):
+                return "unknown", trouble
             await asyncio.sleep(0.2)
-        return gone
+        return "failed", gone

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import time
+from collections.abc import Sequence
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_drills.faults.abilities import Parts, Restarts
+from loopbed_drills.history import Mend
 from loopbed_drills.running.breaking import retry
 from loopbed_drills.running.drill import DrillRun
 from loopbed_drills.systems.base import System
@@ -32,15 +34,14 @@ def _restart(system: System, parts: Parts) -> bool:
 
 
 class DeployRun(DrillRun):
-    async def _deploy(self, member: str) -> None:
+    async def _deploy(self, members: Sequence[str]) -> list[str]:
+        """Returns those that had to be killed."""
         copy, system = self.copy, self.copy.system
-        parts = system.file.parts(member)
-        if not system.file.deploy:
-            if not await copy.call(_restart, system, parts):
-                self.killed.append(member)
-            return
-        for name in system.names(member):
-            await copy.call(system.change, "deploy", system.file.deploy, name)
+        parts, command = system.file.parts(*members), system.file.deploy
+        if not command:
+            return [] if await copy.call(_restart, system, parts) else list(members)
+        for name in system.names(members[0]) if system.file.deploys_each else [""]:
+            await copy.call(system.change, "deploy", command, name)
         # The command cannot start a process of ours, so one that it makes end is started for it.
         deadline, left = time.monotonic() + copy.settle, set(parts)
         while left and time.monotonic() < deadline:
@@ -48,16 +49,13 @@ class DeployRun(DrillRun):
                 await copy.call(_start_anew, system, sorted(ended))
                 left -= ended
             await asyncio.sleep(0.02)
+        return []
 
-    async def _break(self) -> bool:
-        for member in self.order.members:
-            self.down.append(member)
-            await self._deploy(member)
-            if not await self._await_return():
-                return False
-            if self.problem:
-                break
-        return True
-
-    async def _recover(self) -> bool:
-        return bool(self.problem) or await self._check_data()
+    async def _break_and_mend(self) -> None:
+        prober, members = self.prober, self.plan.members
+        steps = [(each,) for each in members] if self.copy.system.file.deploys_each else [members]
+        for step in steps:
+            self._note_fault(at := prober.now(), "deploy", self.plan.need.of, step)
+            killed = await self._deploy(step)
+            prober.note(Mend(*prober.since(at), killed))
+            await self._await_return()

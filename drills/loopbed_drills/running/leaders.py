@@ -1,24 +1,30 @@
-"""Asks the user's `leader` command who leads a tier of one copy. Its methods block."""
+"""Asks the user's `leader` command who leads a tier of one copy, and records the answers."""
 
 from __future__ import annotations
 
+import asyncio
+import math
 import time
+from collections.abc import Awaitable, Callable, Collection
+from typing import Any
 
 from loopbed_core.errors import Invalid
 from loopbed_core.models.service import Tier
 from loopbed_core.units import format_duration
-from loopbed_drills.running.breaking import pause_after, retry
+from loopbed_drills.history import Leader
+from loopbed_drills.running.breaking import pause_after
+from loopbed_drills.running.prober import Prober
 from loopbed_drills.systems.base import System
 
 
 class Leaders:
-    def __init__(self, system: System, tier: Tier) -> None:
-        self.system, self.tier = system, tier
+    def __init__(
+        self, tier: Tier, system: System, prober: Prober, call: Callable[..., Awaitable[Any]]
+    ) -> None:
+        """`call` runs what blocks, in turn with all else that is done to the system."""
+        self.tier, self.system, self.prober, self.call = tier, system, prober, call
         self.command = system.file.leader_of(tier.name)
         self._refusal = ""
-        self._two_leaders = self._next_glance = 0.0
-        #: When the last look began, if it found two.
-        self._two_at: float | None = None
         #: After one wait in vain, no drill waits again until a leader has been seen.
         self._worth_waiting = True
 
@@ -29,49 +35,53 @@ class Leaders:
                 return True
         return False
 
-    def look(self, returned: str = "") -> list[str]:
-        """Those that lead. To spare commands, none are named unless the `returned` one is."""
-        began, found = time.monotonic(), []
-        if not returned or self._leads(returned):
-            found = [each for each in self.tier.members if each == returned or self._leads(each)]
-        if len(found) > 1:
-            # Members are asked in turn, so the lead may only have moved meanwhile.
-            found = found if self._leads(found[0]) else found[1:]
-        if len(found) > 1:
-            self._two_leaders += time.monotonic() - (self._two_at or began)
-        self._two_at = time.monotonic() if len(found) > 1 else None
+    def _ask(self, away: Callable[[], Collection[str]]) -> Leader | None:
+        at, asked = self.prober.now(), [each for each in self.tier.members if each not in away()]
+        if len(asked) < 2:
+            return None
+        found = list(filter(self._leads, asked))
+        # Members are asked in turn, so the lead may only have moved meanwhile.
+        if len(found) > 1 and not self._leads(found[0]):
+            del found[0]
+        return Leader(*self.prober.since(at), self.tier.name, found)
+
+    async def _look(self, away: Callable[[], Collection[str]] = tuple) -> list[str]:
+        if record := await self.call(self._ask, away):
+            self.prober.note(record)
+        return record.members if record else []
+
+    async def _look_until(self, is_enough: Callable[[int], bool], seconds: float) -> list[str]:
+        found, deadline = await self._look(), time.monotonic() + seconds
+        began = time.monotonic()
+        while self._worth_waiting and not is_enough(len(found)) and began <= deadline:
+            await asyncio.sleep(pause_after(began))
+            began = time.monotonic()
+            found = await self._look()
+        self._worth_waiting = len(found) == 1 or (self._worth_waiting and is_enough(len(found)))
         return found
 
-    def glance(self, returned: str) -> None:
-        """While a member returns: look now and then whether it leads beside another."""
-        if (began := time.monotonic()) > self._next_glance:
-            self.look(returned)
-            self._next_glance = time.monotonic() + 2 * pause_after(began)
+    async def wait_for_one(self) -> list[str]:
+        return await self._look_until(lambda count: count == 1, self.system.patience)
 
-    def wait_for_one(self) -> list[str]:
-        found: list[str] = []
+    async def wait_while_two(self) -> bool:
+        """For as long as is allowed. Returns whether that has ended."""
+        allowed, worth_waiting = self.tier.two_leaders_allowed, self._worth_waiting
+        seconds = allowed if math.isfinite(allowed) else self.system.patience
+        return (
+            len(await self._look_until(lambda count: count < 2, seconds)) < 2 or not worth_waiting
+        )
 
-        def why_not() -> str:
-            found[:] = self.look()
-            return "there is no one leader" if len(found) != 1 and self._worth_waiting else ""
-
-        retry(self.system, why_not)
-        self._worth_waiting = len(found) == 1
-        return found
-
-    def check(self) -> None:
+    async def check(self) -> None:
         """A command that never names anyone is more likely wrong than the system is."""
-        if not self.wait_for_one():
+        if not await self.wait_for_one():
             within = format_duration(self.system.patience)
             cause = f"passed for no member of {self.tier.name} in {within}: {self._refusal}"
             raise self.system.not_up(Invalid(cause, "leader"))
-        self.time_with_two()
 
-    def wait_while_two(self, returned: str) -> None:
-        if len(self.look(returned)) > 1:
-            self.wait_for_one()
-
-    def time_with_two(self) -> float:
-        """The time with two leaders since this was last asked."""
-        seen, self._two_leaders, self._two_at = self._two_leaders, 0.0, None
-        return round(seen, 3)
+    async def watch(self, away: Callable[[], Collection[str]]) -> None:
+        """Often enough to see two lead for longer than is allowed. Those `away` are not asked."""
+        often = min(self.tier.two_leaders_allowed, 30) / 5
+        while True:
+            began = time.monotonic()
+            are_two = len(await self._look(away)) > 1
+            await asyncio.sleep(min(pause_after(began), often) if are_two else max(often, 0.05))

@@ -9,37 +9,46 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from statistics import fmean
+from typing import Literal
 
-from loopbed_core.drills import Drill, Evidence, Strip
 from loopbed_core.errors import InfrastructureError
+from loopbed_core.models.promises import broke_promise
 from loopbed_core.system.tasks import cancel
+from loopbed_drills.history import End, Halt
 from loopbed_drills.running.capacity import Capacity
-from loopbed_drills.running.copies import Copy, Disturbed
+from loopbed_drills.running.copies import Copy, Disturbed, History
 from loopbed_drills.running.deploy import DeployRun
 from loopbed_drills.running.drill import DrillRun
-from loopbed_drills.running.orders import Order, expected_failover
+from loopbed_drills.running.excerpts import excerpt
 from loopbed_drills.running.planner import Planner
+from loopbed_drills.running.plans import DrillPlan
 from loopbed_drills.running.prober import Prober
 from loopbed_drills.running.target import Target
+from loopbed_drills.settings import LATE_SHARE
 from loopbed_drills.systems.base import System
 
 _TICK = 0.2
-#: The probes are too late if this share of them is, and at least this many.
-_LATE_SHARE, _LEAST_LATE = 0.05, 20
+#: The probes are too late only if at least this many are.
+_LEAST_LATE = 20
 
 
 class Runner:
     def __init__(
-        self, target: Target, planner: Planner, logs: Path | None, on_drill: Callable[[Strip], None]
+        self,
+        target: Target,
+        planner: Planner,
+        history: History,
+        logs: Path | None,
+        on_drill: Callable[[dict[str, list[str]]], None],
     ) -> None:
-        self.target, self.planner, self.logs, self.on_drill = target, planner, logs, on_drill
-        self.disturbed: Disturbed | None = None
-        self.hung = False
+        """`on_drill` gets what the members logged during a drill that broke the promise."""
+        self.target, self.planner, self.history = target, planner, history
+        self.logs, self.on_drill = logs, on_drill
+        self.halted = False
         #: What could not be removed or mended at the end.
         self.left: list[str] = []
-        self.notes = list(target.notes)
         self.capacity = Capacity(target.most_copies) if target.grows else None
-        self._probes = self._late = self._done = self._done_again = 0
+        self._probes = self._late = self._done = 0
         #: The most copies that were up together.
         self.peak = 0
         #: By the number of the copy.
@@ -50,6 +59,7 @@ class Runner:
         self._began: float | None = None
         self._durations: list[float] = []
         self._systems: list[System] = []
+        self._ending = asyncio.Lock()
         self._closing: list[Future[None]] = []
         self._closer = ThreadPoolExecutor(target.most_copies)
 
@@ -59,28 +69,20 @@ class Runner:
 
     @property
     def _is_over(self) -> bool:
-        return self.planner.is_over or self.hung
+        return self.planner.is_over or self.halted
 
     @property
     def time_left(self) -> float | None:
         """For the drills that are planned, at the pace of those so far."""
         if not self._durations:
             return None
-        rounds = self.planner.waiting / max(len(self._up), 1) + 0.5  # those under way are half done
+        # Those under way are half done.
+        rounds = self.planner.waiting.total() / max(len(self._up), 1) + 0.5
         return rounds * fmean(self._durations)
 
-    def evidence(self) -> Evidence:
-        found = self.planner.evidence()
-        if self.disturbed:
-            found.halted, found.cause = self.disturbed.kind, str(self.disturbed)
-        elif self.hung:
-            found.halted = "hang"
-            found.cause = "it stopped at the first hang, since the system cannot be built anew"
-        found.notes += self.notes
-        found.warnings += self.target.warnings
-        if self._done_again:
-            found.notes.append(f"drills made again since probes left late: {self._done_again}")
-        return found
+    def _halt(self, reason: Literal["noise", "lateness", "hang"], cause: str) -> None:
+        self.halted = True
+        self.history.append(Halt(0, 0, 0, reason, cause))
 
     def _close(self, number: int) -> Future[None]:
         self._closing.append(self._closer.submit(self._copies.pop(number).close))
@@ -89,7 +91,9 @@ class Runner:
     def _new_copy(self, number: int) -> Copy:
         system = self.target.copy(self.logs and self.logs / f"copy{number}")
         self._systems.append(system)
-        self._copies[number] = Copy(number, system, self.target.spec)
+        self._copies[number] = Copy(
+            number, system, self.target.spec, self.planner.settings, self.history
+        )
         return self._copies[number]
 
     async def _watch_idle(self, copy: Copy) -> None:
@@ -99,8 +103,8 @@ class Runner:
         while self._began is None and len(self._up) < self._wanted:
             await asyncio.sleep(0.05)
         self._began = self._began or time.monotonic()
-        first = copy.cursor = copy.prober.known
-        await asyncio.sleep(copy.settle)
+        first = copy.prober.known
+        await copy.begin_history()
         if not self._can_retire:
             self._check_lateness(copy.prober, first)
 
@@ -112,43 +116,39 @@ class Runner:
         self._probes += prober.next - first
         self._late += prober.late_since(first)
         one_stall = len(self._up) * prober.count(1)  # what a stall of a second makes late
-        if self._late >= max(_LEAST_LATE, one_stall, _LATE_SHARE * self._probes):
+        if self._late >= max(_LEAST_LATE, one_stall, LATE_SHARE * self._probes):
             cause = f"{self._late / self._probes:.0%} of the probes were sent late"
             raise Disturbed("lateness", f"{cause}, as on a machine that is full")
 
-    def _is_spoilt(self, prober: Prober, first: int, order: Order, drill: Drill) -> bool:
-        """Whether our own copies made its probes late, so that it should be made again.
-
-        A drill that went badly is always kept, or a flaw that loads the machine would never count.
-        """
-        slow = drill.cost > expected_failover(self.target.spec, order)
-        went_badly = drill.hang or drill.problem or drill.lost or slow
-        late = prober.late_since(first) >= _LATE_SHARE * (prober.next - first)
-        return self._can_retire and late and not went_badly
+    async def _make(self, copy: Copy, plan: DrillPlan) -> bool:
+        """Returns whether the copy is fit for another drill."""
+        prober, marks = copy.prober, copy.system.log_marks()
+        first, began = prober.next, time.monotonic()
+        is_fit = await (DeployRun if plan.need.kind == "deploy" else DrillRun)(copy, plan).run()
+        await copy.check()
+        await prober.until_answered(prober.sent)
+        async with self._ending:  # so that drills are reported in the order of the history
+            self.history.append(End(*prober.since(prober.now()), crowded=self._can_retire))
+            if not (drill := self.history.last_drill(copy.number)):
+                self.planner.put_back(plan)
+                return is_fit
+            broke = broke_promise(copy.spec, drill, prober.every)
+            logged = await copy.call(copy.system.logged_since, marks) if broke else {}
+            self._done += 1
+            self._durations += [] if plan.need.survey else [time.monotonic() - began]
+            self.planner.end(plan)
+            self.on_drill({name: excerpt(text) for name, text in logged.items()})
+        self._check_lateness(prober, first)
+        return is_fit
 
     async def _drill(self, copy: Copy) -> bool:
-        """Drill until the copy is retired, or has hung. Returns whether it must be built anew."""
+        """Drill until the copy is retired or unfit. Returns whether it must be built anew."""
         while copy.number <= self._wanted and not self._is_over:
-            if not (order := self.planner.take()):
-                await asyncio.sleep(0.05)
-                continue
-            first, began = copy.prober.next, time.monotonic()
-            strip = await (DeployRun if order.kind == "deploy" else DrillRun)(copy, order).run()
-            await copy.check()
-            if self._is_over:
-                break
-            if self._is_spoilt(copy.prober, first, order, strip.drill):
-                self._done_again += 1
-                self.planner.put_back(order)
-                continue
-            self._check_lateness(copy.prober, first)
-            if order.kind != "blackout":
-                self._done += 1
-                self._durations.append(time.monotonic() - began)
-            self.planner.record(order, strip.drill, strip.background)
-            self.hung = strip.drill.hang and self.target.file.already_runs
-            self.on_drill(strip)
-            if strip.drill.hang:
+            if not (plan := self.planner.take()):
+                await asyncio.sleep(0.1)
+            elif not await self._make(copy, plan):
+                if not copy.system.is_copy:
+                    self._halt("hang", "the system was left unsound, and cannot be built anew")
                 return not self._is_over
         return False
 
@@ -172,7 +172,9 @@ class Runner:
         """The first copy came up, so what keeps this one from it is the other copies."""
         if capacity.most == self.target.most_copies:
             cause = str(error).splitlines()[0]
-            self.notes.append(f"no more copies were added, since copy {number} failed: {cause}")
+            self.target.notes.append(
+                f"no more copies were added, since copy {number} failed: {cause}"
+            )
         capacity.most = min(capacity.most, number - 1)
         capacity.wanted = min(capacity.wanted, capacity.most)
 
@@ -182,11 +184,12 @@ class Runner:
                 self._workers.pop(number).result()
         if self.capacity:
             probers = (self._copies[number].prober for number in self._up)
+            to_do = self.planner.waiting.total() + len(self.planner.under_way)
             self.capacity.update(
                 up=len(self._up),
                 starting=len(self._workers) - len(self._up),
-                done=self._done,
-                to_do=self.planner.to_do,
+                tried=to_do if self.planner.is_surveying else self._done,  # the survey mostly waits
+                to_do=to_do,
                 late=any(each.late_since(each.next - 1 - each.count(_TICK)) for each in probers),
             )
         for number in itertools.filterfalse(self._workers.get, range(1, self._wanted + 1)):
@@ -209,10 +212,10 @@ class Runner:
                 await asyncio.sleep(_TICK)
                 on_tick()
                 spent = self._began and time.monotonic() > self._began + budget
-                if spent and not (reach_resolution and self.planner.is_short):
-                    self.planner.run_out_of_time()
+                if spent and not (reach_resolution and self.planner.advice.is_short):
+                    self.planner.out_of_time = True
         except Disturbed as disturbed:
-            self.disturbed = disturbed
+            self._halt(disturbed.kind, str(disturbed))
         finally:
             for system in self._systems:
                 system.over_at = time.monotonic()
@@ -230,7 +233,7 @@ class Runner:
         self._closer.shutdown()
         if stored := self.target.release():
             # A copy's database has most likely gone with it, so there the verdict stands.
-            (self.left if self.target.file.already_runs else self.target.warnings).append(stored)
+            (self.target.warnings if self.planner.settings.is_copy else self.left).append(stored)
         for closing in self._closing:
             try:
                 closing.result()

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from loopbed_core.errors import InputError
-from loopbed_core.models.service import ServiceSpec
+from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_core.system.tasks import run_interruptibly
 from loopbed_core.units import format_duration
 from loopbed_drills.config import checks, compose_checks, network_checks
-from loopbed_drills.running.watches import Watches
+from loopbed_drills.faults.abilities import Filters
+from loopbed_drills.settings import Settings
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds, tables
 from loopbed_drills.systems.base import System
@@ -30,7 +31,7 @@ _PATIENCE, _FOR_UNKNOWN = 30, 120
 
 def victims(file: SystemFile, spec: ServiceSpec) -> list[str]:
     """The members that will be broken."""
-    blackout = kinds.blackout_fault(file)
+    blackout = kinds.blackout_faults(file)
     tiers = [
         tier for tier in spec.tiers if tier.drill and (tier.spares or tier.deploys or blackout)
     ]
@@ -43,7 +44,7 @@ def victims(file: SystemFile, spec: ServiceSpec) -> list[str]:
 def _threat(file: SystemFile, spec: ServiceSpec) -> str:
     broken = ", ".join(file.parts(*victims(file, spec)))
     faults = " or ".join(kinds.fault_shares(file))
-    whole = ", and once a whole tier together" if file.blackout else ""
+    whole = ", and by each of those a whole tier together" if file.blackout else ""
     if any(tier.drill and tier.deploys for tier in spec.tiers):
         faults += " or a deploy"
     return f"drills would break {broken}, again and again, by {faults}{whole}"
@@ -139,10 +140,43 @@ class Target:
         shared = [f"not copied: {each}" for each in self.shared]
         return [*_rehearsal(self.file, self.spec), *shared]
 
-    @property
-    def watches(self) -> Watches:
-        faults = self.file.known_faults.items()
-        return Watches([name for name, each in faults if not each.takes_away], self.patience)
+    def _faults_of(self, tier: Tier) -> dict[str, float]:
+        """A tier with no spare is down under any fault, which only a blackout allows."""
+        file, known = self.file, self.file.known_faults
+        if not (tier.drill and (tier.spares or kinds.blackout_faults(file))):
+            return {}
+        shares = kinds.fault_shares(file)
+        if tier.spares:
+            return shares
+        is_client = set(file.parts(*tier.members)) <= set(file.parts(*file.clients))
+        unfit = [name for name in shares if known[name].needs is Filters and is_client]
+        unfit += [name for name in shares if known[name].needs_peer and len(tier.members) == 1]
+        fit = {name: share for name, share in shares.items() if name not in unfit}
+        return fit or dict.fromkeys(kinds.blackout_faults(file), 1.0)
+
+    def settings(self, tolerance: float, rarest: float) -> Settings:
+        file, known = self.file, self.file.known_faults
+        tiers = [tier for tier in self.spec.tiers if tier.drill]
+        return Settings(
+            faults={tier.name: self._faults_of(tier) for tier in tiers},
+            blackouts=kinds.blackout_faults(file),
+            every=file.probe.every,
+            timeout=file.probe.timeout,
+            settle=file.settle,
+            patience=self.patience,
+            background=file.background,
+            tolerance=tolerance,
+            rarest=rarest,
+            led=[tier.name for tier in tiers if tier.spares and file.leader_of(tier.name)],
+            partial_faults=[name for name, each in known.items() if not each.takes_away],
+            crashes=[name for name, each in known.items() if each.crashes],
+            fleeting=[name for name, each in known.items() if not each.lasts],
+            unchecked=file.unchecked_faults,
+            reads=file.probe.keeps_ledger,
+            counts_duplicates=file.probe.counts_duplicates,
+            is_copy=not file.already_runs,
+            vouched=file.blackout is False,
+        )
 
     @property
     def warning(self) -> str:

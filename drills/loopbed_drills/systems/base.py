@@ -338,6 +338,10 @@ class System(UserCommands, ABC):
     def listening(self) -> set[str]:
         return {name for name, port in self.ports.items() if in_use(int(port))}
 
+    def servers(self) -> int:
+        """How many of its ports are open, as far as that can be seen."""
+        return len(self.listening())
+
     def all_listen(self, listening: set[str]) -> bool:
         return len(listening) == len(self.ports)
 

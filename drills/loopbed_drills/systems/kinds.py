@@ -40,14 +40,10 @@ def fault_shares(file: SystemFile) -> dict[str, float]:
     return {name: each / sum(weights.values()) for name, each in weights.items() if each}
 
 
-def blackout_fault(file: SystemFile) -> str | None:
-    """One that takes a member away from its clients; None if the system gets no blackout."""
+def blackout_faults(file: SystemFile) -> list[str]:
+    """Each of the run's faults that takes a member from its clients, or else `pause`."""
     if file.already_runs and not file.blackout:
-        return None
-    shares, possible = fault_shares(file), possible_faults(file)
-    # A crash comes first, since it also shows whether the tier can start from nothing.
-    ranked = sorted(shares, key=lambda name: (name != "kill", -shares[name]))
-    # Nothing shows that an unchecked fault takes a member away, so a copy has better ones.
-    doubtful = [] if file.already_runs else file.unchecked_faults
-    usable = sorted((n for n in (*ranked, "pause") if n in possible), key=doubtful.__contains__)
-    return next((name for name in usable if possible[name].takes_away), None)
+        return []
+    possible = possible_faults(file)
+    own = [name for name in fault_shares(file) if possible[name].takes_away]
+    return own or [name for name in ["pause"] if name in possible and possible[name].takes_away]

@@ -33,7 +33,7 @@ from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.errors import InputError, Invalid, LoopbedError
 
 FILES = (layout.RESULT, layout.TABLE, layout.SCENARIO, layout.BATCHES, layout.TRACE)
-_SOMETIMES = (layout.REPORT, layout.COUNTEREXAMPLE, layout.DRILLS)
+_SOMETIMES = (layout.REPORT, layout.COUNTEREXAMPLE, layout.DRILLS, layout.HISTORY)
 _MOST_RUNS = 300
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _POLICY = (

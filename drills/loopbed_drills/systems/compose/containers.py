@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import graphlib
 import ipaddress
 from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 _NANOSECONDS = 1e9
 #: Docker's own, for a health check that leaves them out.
 _INTERVAL = _TIMEOUT = 30 * _NANOSECONDS
 _RETRIES = 3
+#: A socket's state in /proc/net/tcp.
+_LISTENING = "0A"
 #: The seconds after which Docker takes a start to have succeeded.
 STEADY_AFTER = 10
 #: The keys by which a service may join a namespace of another.
@@ -22,6 +26,17 @@ def networks(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Those from which it can be disconnected."""
     joined = attributes["NetworkSettings"]["Networks"]
     return {name: each for name, each in joined.items() if name not in ("host", "none")}
+
+
+def open_ports(attributes: Mapping[str, Any]) -> int:
+    """The TCP ports on which it listens; 0 if the engine runs on another machine."""
+    process, ports = Path(f"/proc/{attributes['State']['Pid']}"), set()
+    with contextlib.suppress(OSError):
+        if networks(attributes) and attributes["Id"] in (process / "cgroup").read_text():
+            for table in process.glob("net/tcp*"):
+                rows = map(str.split, table.read_text().splitlines())
+                ports |= {row[1].rpartition(":")[2] for row in rows if row[3] == _LISTENING}
+    return len(ports)
 
 
 def network_owner(attributes: Mapping[str, Any]) -> str | None:

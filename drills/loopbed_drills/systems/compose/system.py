@@ -312,6 +312,12 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         return [each for each in self._containers(parts) if service_of(each[0]) not in spare]
 
     @_docker
+    def servers(self) -> int:
+        """Docker holds a published port open itself, so the containers are asked."""
+        own = (each for name, each in self._containers() if name in self.named)
+        return sum(containers.open_ports(each.attrs) for each in own)
+
+    @_docker
     def ended(self) -> dict[str, tuple[int, str]]:
         found = {}
         for name, container in self._needed():

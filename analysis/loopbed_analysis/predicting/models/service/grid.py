@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from loopbed_core.laws.built import Sum
-from loopbed_core.laws.plain import Floats, Law, SimpleLaw, SmoothLaw
+from loopbed_core.laws.plain import Constant, Floats, Law, SimpleLaw, SmoothLaw
 
 _LOGITS = np.linspace(-12, 60, 3601)
 
@@ -49,6 +50,17 @@ def _excesses(law: Law) -> tuple[Floats, Floats]:
     return np.append(0, values), np.append(np.cumsum(spans[::-1])[::-1], 0)
 
 
+class Total(NamedTuple):
+    """A sum of outages: the chance of each count of cells, and that of more than all."""
+
+    within: Floats
+    over: float
+
+    @classmethod
+    def of(cls, longer: Floats) -> Total:
+        return cls(np.maximum(-np.diff(longer, prepend=1), 0), float(longer[-1]))
+
+
 class Grid:
     """A length counts as a whole number of cells, rounded either way so that its mean is kept."""
 
@@ -67,17 +79,35 @@ class Grid:
         left = np.interp(self.edges[:-1] + self.width / 2, values, excess) / (excess[0] or 1)
         return np.log(np.maximum(left, 1e-300))
 
-    def overflow(self, longer: Floats) -> float:
-        """The chance that a compound Poisson sum passes the last cell.
+    def add(self, a: Total, b: Total) -> Total:
+        # Products of tiny numbers are slow, and of no account.
+        one, other = (np.where(each.within < 1e-150, 0, each.within) for each in (a, b))
+        both = np.convolve(one, other)
+        over = a.over + b.over * (1 - a.over) + both[self.cells + 1 :].sum()
+        return Total(both[: self.cells + 1], float(over))
+
+    def compound(self, longer: Floats) -> Total:
+        """A compound Poisson sum.
 
         `longer` has, for each count of cells, the mean number of outages that are longer. The
         window is cut into parts too short for two, which are joined again in pairs.
         """
         halvings = 14 + math.ceil(math.log2(max(longer[0], 1)))
-        longer = longer / 2**halvings
-        within, over = np.maximum(-np.diff(longer, prepend=1), 0), float(longer[-1])
+        total = Total.of(longer / 2**halvings)
         for _ in range(halvings):
-            within[within < 1e-150] = 0  # products of such numbers are slow, and of no account
-            both = np.convolve(within, within)
-            within, over = both[: self.cells + 1], over * (2 - over) + both[self.cells + 1 :].sum()
-        return min(float(over), 1.0)
+            total = self.add(total, total)
+        return total
+
+    def _times(self, law: Law, count: int) -> Total:
+        if isinstance(law, Constant) or not count:  # so that it is rounded only once
+            return Total.of(self.fresh(Constant(count * law.mean)))
+        half = self._times(law, count // 2)
+        even = self.add(half, half)
+        return self.add(even, Total.of(self.fresh(law))) if count % 2 else even
+
+    def repeated(self, law: Law, count: float) -> Total:
+        """The sum of so many draws on average: the whole number below that, or the one above."""
+        whole, part = divmod(round(count, 9), 1)
+        few, more = self._times(law, int(whole)), self._times(law, int(whole) + 1)
+        within = (1 - part) * few.within + part * more.within
+        return Total(within, (1 - part) * few.over + part * more.over)

@@ -1,4 +1,4 @@
-"""The chance of missing the objective, with the outages taken as a compound Poisson process."""
+"""The chance of missing the objective, with failures taken as a compound Poisson process."""
 
 from __future__ import annotations
 
@@ -28,8 +28,6 @@ class _Outages:
         for tier in flows.spec.tiers:
             self._failovers(tier)
             self._shortfalls(tier)
-        for each in flows.deploys.values():
-            self.longer += each.outage_rate * grid.fresh(each.costs)
         # What is left falls short by several members, so that only a cause's repair ends it.
         ending = flows.states.down & (flows.bad[self.mended] < 1)
         self._after_steps(np.maximum(self.fatal, 0), ending, np.zeros(len(flows.bad), int), None)
@@ -98,4 +96,7 @@ class _Outages:
 def slo_miss(flows: Flows, slo: Objective) -> float:
     cells = int(np.clip(8 * flows.failure_rate * slo.per, 2048, 16384))
     grid = Grid((1 - slo.availability) * slo.per, cells)
-    return grid.overflow(_Outages(flows, grid).longer * slo.per)
+    total = grid.compound(_Outages(flows, grid).longer * slo.per)
+    for each in flows.deploys.values():  # they come on schedule
+        total = grid.add(total, grid.repeated(each.costs, slo.per / each.every))
+    return min(total.over, 1.0)

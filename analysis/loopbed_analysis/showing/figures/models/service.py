@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from loopbed_analysis.judging.drills.outline import cause_in_words, what_was_lost
 from loopbed_analysis.showing import tabular
 from loopbed_analysis.showing.figures import canvas
 from loopbed_analysis.showing.figures.canvas import Chart
+from loopbed_analysis.showing.outline import cause_in_words, what_was_lost
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_core.units import YEAR
@@ -34,7 +34,8 @@ def _outages(number: int, tier: Tier, costs: Mapping[str, Sequence[float]]) -> C
     axes.set_yticks(range(len(rows)), [canvas.short(row, 22) for row in rows])
     axes.set(xlabel="outage (s)", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     canvas.legend_below(figure, axes)
-    caption = f"The outage of each drill on one member of {tier.name}, hangs aside."
+    caption = f"The outage of each drill on one member of {tier.name}."
+    caption += " One that hung stands where loopbed gave up." * any("hung" in row for row in rows)
     return Chart(f"outages-{number}", f"Outages of {tier.name}", caption, figure)
 
 
@@ -43,10 +44,11 @@ def outages(run: StoredRun) -> Iterator[Chart]:
     assert isinstance(spec, ServiceSpec)
     costs: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for strip in run.strips:
-        if (drill := strip.drill).kind == "single" and not drill.hang:
+        if (drill := strip.drill).kind == "single" and spec.tier_of[drill.fail].spares:
             name = spec.tier_of[drill.fail].name
             role = what_was_lost(spec, drill, point, strip.every).removeprefix(f"{name}, ")
-            costs[name][f"{role}, {drill.fault}"].append(drill.cost)
+            row = f"{role}, {drill.fault}" + (", hung" if drill.hang else "")
+            costs[name][row].append(drill.cost)
     drilled = [tier for tier in spec.tiers if tier.name in costs]
     for number, tier in enumerate(drilled[:_MOST_TIERS], 1):
         yield _outages(number, tier, costs[tier.name])

@@ -1,1 +1,0 @@
-"""The verdict on drills. docs/drills/verdict.md has the method."""

@@ -1,0 +1,105 @@
+"""Follows one copy's writes and reads, to find those that are lost, repeated or shown late.
+
+A read costs time for each of its ranges and each write that it lacks, and is not kept.
+"""
+
+from __future__ import annotations
+
+import math
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from loopbed_drills.history import Read, Write
+
+
+@dataclass
+class Balance:
+    """Of a stretch of time."""
+
+    lost: int = 0
+    duplicates: int = 0
+    #: The longest that a write had been acknowledged when a read lacked it; None with no read.
+    staleness: float | None = None
+    #: How many times it was settled which writes are lost.
+    audits: int = 0
+
+
+class Writes:
+    def __init__(self, settle: float) -> None:
+        self.settle, self.balance = settle, Balance()
+        #: Those that were acknowledged and are not known to be lost, and when that was.
+        self.numbers, self.times = array("q"), array("d")
+        #: The numbers that were sent.
+        self.sent = range(0)
+        #: The writes that the latest read lacked, each with its age then.
+        self.lacking: dict[int, float] = {}
+        self.repeated: set[int] = set()
+        #: Whether duplicates mean anything, which they do not if reads had them in quiet times.
+        self.counts_duplicates = True
+        #: The latest read of an audit that is not settled.
+        self.unsettled: Read | None = None
+        #: What all trusted reads of that audit lacked, and when the last of the others turned up.
+        self._missing: set[int] | None = None
+        self._turned_up_at = 0.0
+
+    def take_balance(self) -> Balance:
+        taken, self.balance, self.unsettled = self.balance, Balance(), None
+        return taken
+
+    def write(self, write: Write) -> None:
+        self.sent = range(self.sent.start if self.sent else write.number, write.number + 1)
+        if write.outcome == "ok":
+            self.numbers.append(write.number)
+            self.times.append(write.at + write.took)
+
+    def _not_in(self, read: Read) -> Iterator[int]:
+        """By their places among the acknowledged writes."""
+        after = 0
+        for first, last in [*read.numbers, (math.inf, math.inf)]:
+            yield from range(after, bisect_left(self.numbers, first, after))
+            after = bisect_left(self.numbers, last + 1, after)
+
+    def read(self, read: Read) -> None:
+        if read.before is not None:
+            if not self.unsettled or self.unsettled.before != read.before:
+                self._missing = None
+            self.unsettled = read
+        if read.outcome != "ok":
+            return
+        ages = {self.numbers[place]: read.at - self.times[place] for place in self._not_in(read)}
+        # Only a write that turns up was late. One that does not will be found lost.
+        late = [age for number, age in self.lacking.items() if number not in ages]
+        self.balance.staleness = max(self.balance.staleness or 0.0, *late, 0.0)
+        self.lacking = {number: age for number, age in ages.items() if age > 0}
+        self._count_duplicates(read)
+        if read.before is not None and self._shows_any(read, range(read.before, self.sent.stop)):
+            self._audit(read, {number for number in ages if number < read.before})
+
+    def _count_duplicates(self, read: Read) -> None:
+        for first, last in read.repeated if self.counts_duplicates else ():
+            ours = range(max(first, self.sent.start), min(last + 1, self.sent.stop))
+            self.balance.duplicates += len(new := set(ours) - self.repeated)
+            self.repeated |= new
+
+    @staticmethod
+    def _shows_any(read: Read, numbers: range) -> bool:
+        return any(
+            max(first, numbers.start) < min(last + 1, numbers.stop) for first, last in read.numbers
+        )
+
+    def _audit(self, read: Read, missing: set[int]) -> None:
+        """Reads may lag, so this one shows a new write, and older ones get `settle` to turn up."""
+        if self._missing is None or self._missing - missing:
+            self._missing = missing if self._missing is None else self._missing & missing
+            self._turned_up_at = read.at + read.took
+        if self._missing and read.at < self._turned_up_at + self.settle:
+            return
+        for number in sorted(self._missing, reverse=True):
+            place = bisect_left(self.numbers, number)
+            del self.numbers[place], self.times[place]
+            self.lacking.pop(number, None)
+        self.balance.lost += len(self._missing)
+        self.balance.audits += 1
+        self.unsettled = None

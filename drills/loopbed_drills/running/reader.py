@@ -1,0 +1,81 @@
+"""Reads a copy's writes back, and records what each read gave."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopbed_drills import history
+from loopbed_drills.probes.answers import why_failed
+from loopbed_drills.probes.base import Read
+from loopbed_drills.running.breaking import pause_after
+from loopbed_drills.running.prober import Prober
+
+
+def _ranges(numbers: NDArray[np.int64]) -> history.Ranges:
+    """Of distinct numbers in order."""
+    ends = np.flatnonzero(np.diff(numbers) != 1)
+    firsts, lasts = [*numbers[:1], *numbers[ends + 1]], [*numbers[ends], *numbers[-1:]]
+    return [(int(first), int(last)) for first, last in zip(firsts, lasts, strict=True)]
+
+
+class Reader:
+    def __init__(self, prober: Prober, read: Read, is_audited: Callable[[], bool]) -> None:
+        """`is_audited` tells whether the latest reads have settled which writes are lost."""
+        self.prober, self.read, self.is_audited = prober, read, is_audited
+        self.patience, self.settle = prober.settings.patience, prober.settings.settle
+        #: It follows what reads take, so that one to a frozen member does not use up the patience.
+        self.timeout = self.patience
+        self._one_at_a_time = asyncio.Lock()
+
+    async def _read(self, before: int | None = None) -> history.Read:
+        prober = self.prober
+        async with self._one_at_a_time:
+            at = prober.now()
+            try:
+                async with asyncio.timeout(self.timeout):
+                    given = np.fromiter(await self.read(), np.int64)
+            except TimeoutError:
+                self.timeout, error = (
+                    min(2 * self.timeout, self.patience),
+                    "the read gave no answer",
+                )
+            except Exception as failure:
+                error = why_failed(failure, prober.hide)
+            else:
+                self.timeout = max(4 * (prober.now() - at), 2 * prober.settings.timeout)
+                numbers, counts = np.unique(given, return_counts=True)
+                ranges = _ranges(numbers), _ranges(numbers[counts > 1])
+                return history.Read(*prober.since(at), "ok", *ranges, before=before)
+        return history.Read(*prober.since(at), "failed", error=error, before=before)
+
+    async def step_over_old_numbers(self) -> None:
+        """A number that an earlier run has stored would hide the loss of ours."""
+        prober, stored = self.prober, (await self._read()).numbers
+        if stored and stored[-1][1] >= prober.first_number + prober.sent:
+            prober.first_number = stored[-1][1] + 1
+
+    async def audit(self) -> str:
+        """Read until it is known which writes so far are lost. Returns why that did not happen."""
+        prober, first = self.prober, self.prober.next
+        deadline = time.monotonic() + self.patience + self.settle
+        await prober.until_answered(first + 1)
+        while True:
+            began = time.monotonic()
+            prober.note(read := await self._read(prober.first_number + first))
+            await prober.until_answered(prober.sent)
+            if self.is_audited():
+                return ""
+            if began > deadline:
+                return read.error or "no read showed a new write"
+            await asyncio.sleep(pause_after(began))
+
+    async def keep_reading(self) -> None:
+        while True:
+            began = time.monotonic()
+            self.prober.note(read := await self._read())
+            await asyncio.sleep(pause_after(began) if read.outcome == "ok" else 0.1)

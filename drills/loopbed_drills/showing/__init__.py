@@ -1,0 +1,1 @@
+"""Findings as a result, on the terminal and in JUnit."""
