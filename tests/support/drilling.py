@@ -114,7 +114,9 @@ def made_up_strip(plan, cost, rng, leader=False, errors=None, stray=0.0):
         watched=plan.watch,
     )
     idle = int(rng.binomial(20, stray))
-    return Strip(drill, 1, EVERY, drill.probes, 0, [], Background(20, idle, idle, "stray" * bool(idle)))
+    return Strip(
+        drill, 1, EVERY, drill.probes, 0, [], Background(20, idle, idle, "stray" * bool(idle))
+    )
 
 
 def judged(evidence, stopped="verdict"):

@@ -18,6 +18,7 @@ from loopbed_core.entries import under
 from loopbed_core.errors import Invalid, quoted
 from loopbed_core.models.spec import parsed
 from loopbed_drills.keys import Keys, Text
+from loopbed_drills.probes.answers import Unserved
 from loopbed_drills.probes.base import TABLE, Client, Connection, Probe, require
 from loopbed_drills.urls import login_of
 from loopbed_drills.words import Variables, expand, expand_url
@@ -140,16 +141,28 @@ class _Store:
         self.is_cluster = found
         self.connect = self._of_cluster if found else self._of_one_server
 
+    async def _find_nodes(self) -> None:
+        """The kept client remembers them, for when that of the URL is down.
+
+        One that asks before the cluster has its slots forgets even that one, so it is not kept.
+        """
+        async with contextlib.AsyncExitStack() as stack:
+            found = await stack.enter_async_context(self.connect())
+            if not found.get_nodes():
+                raise Unserved("the cluster has no slots yet")
+            if not self.kept:
+                self.kept = found
+                self.stack.push_async_exit(stack.pop_all())
+
     @contextlib.asynccontextmanager
     async def client(self, *, kept: bool = False) -> AsyncIterator[Any]:
         if self.is_cluster is None:
             await self._ask_kind()
-        # A cluster's kept client also remembers its nodes, for when that of the URL is down.
-        if not self.kept and (kept or self.is_cluster):
+        if self.is_cluster and not self.kept:
+            await self._find_nodes()
+        elif kept and not self.kept:
             self.kept = self.connect()
             self.stack.push_async_callback(self.kept.aclose)
-        if self.is_cluster and not self.kept.get_nodes():
-            await self.kept.initialize()
         async with contextlib.nullcontext(self.kept) if kept else self.connect() as redis:
             yield redis
 

@@ -91,6 +91,18 @@ class Processes(System, Restarts, Freezes):
             if code is not None
         }
 
+    def servers(self) -> int:
+        """With no `ports`, they are looked for among all of the machine's sockets."""
+        if self.ports or self.entry():
+            return super().servers()
+        ours = {each.pid for tree in self.trees.values() for each in tree.processes()}
+        with contextlib.suppress(psutil.AccessDenied):  # as on macOS
+            sockets = psutil.net_connections("tcp")
+            return len(
+                {each.laddr for each in sockets if each.pid in ours and each.status == "LISTEN"}
+            )
+        return 0
+
     def log_marks(self) -> dict[str, float]:
         logs = {name: self.log(name) for name in self.file.processes}
         return {name: log.stat().st_size if log.exists() else 0 for name, log in logs.items()}
