@@ -5,8 +5,10 @@ Times are seconds on the copy's own clock. A record follows all probes that were
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Literal
 
+import numpy as np
 from msgspec import Struct
 
 from loopbed_core.drills import DrillKind, Reach, Role
@@ -15,6 +17,14 @@ from loopbed_core.drills import DrillKind, Reach, Role
 Outcome = Literal["ok", "failed", "unknown"]
 #: Each has its first number and its last.
 Ranges = list[tuple[int, int]]
+
+
+def as_ranges(numbers: Iterable[int]) -> Ranges:
+    """Of distinct numbers in order."""
+    found = np.fromiter(numbers, np.int64)
+    ends = np.flatnonzero(np.diff(found) != 1)
+    firsts, lasts = [*found[:1], *found[ends + 1]], [*found[ends], *found[-1:]]
+    return [(int(first), int(last)) for first, last in zip(firsts, lasts, strict=True)]
 
 
 class Event(Struct, frozen=True, omit_defaults=True, gc=False, tag_field="kind", tag=str.lower):
@@ -28,6 +38,8 @@ class Start(Event, frozen=True):
 
     #: The same time on the wall clock, in ISO 8601.
     began: str
+    #: The writes that were acknowledged while it came up.
+    written: Ranges = []
 
 
 class Request(Event, frozen=True):

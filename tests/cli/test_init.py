@@ -201,8 +201,10 @@ def test_a_project_gets_from_init_to_a_measured_failover():
     web = {"command": "python3 -m http.server 8000 -d /srv", "deploy": {"replicas": 2}}
     compose({"front": base | front | {"ports": ["127.0.0.1:18080:80"]}, "web": base | web})
     before, command = docker("ps", "-aq"), cli("init").stdout.rpartition("Next: loopbed ")[2]
-    Path("system.yaml").write_text(Path("system.yaml").read_text().replace(": 5 s", ": 1.5 s"))
-    done = cli(*shlex.split(command), "--cycles=3", "--copies=3", "--json", timeout=300)
+    Path("system.yaml").write_text(
+        Path("system.yaml").read_text().replace(": 5 s", ": 1.5 s") + "patience: 12 s\n"
+    )
+    done = cli(*shlex.split(command), "--cycles=3", "--copies=5", "--json", timeout=300)
     [point] = json.loads(done.stdout)["points"]
     singles = [each for each in point["drills"] if each["kind"] == "single"]
     assert {each["fail"] for each in singles} <= {"web#1", "web#2"}

@@ -13,7 +13,7 @@ import yaml
 
 import awkward
 import loopbed
-from drilling import files, service
+from drilling import BRIEF, files, service
 from loopbed_drills.systems.compose import mounts
 from loopbed_drills.systems.compose.system import Compose
 from networks import opened
@@ -41,6 +41,7 @@ SYSTEM = {
     "ports": ["db"],
     "probe": {"redis": "redis://127.0.0.1:$PORT_DB", "every": "100 ms", "timeout": "3 s"},
     "settle": "500 ms",
+    "faults": ["kill"],
 }
 LONE = {"model": "service", "tiers": {"db": {"mttf": "30 d", "repair": "30 min"}}}
 THEIRS = f"shop{os.getpid()}"
@@ -222,7 +223,7 @@ def test_what_cannot_be_copied_is_listed_and_asked_for(each_compose):
         with pytest.raises(loopbed.InputError, match="yes=True"):
             loopbed.run("service.json", system="system.yaml")
         assert list(data.iterdir()) == []
-        assert run_json(*arguments, "--yes")["options"]["copies"] == 1
+        assert run_json(*arguments, "--yes", BRIEF)["options"]["copies"] == 1
         assert (list(data.iterdir()) != [], Path("big/file").exists()) == (True, True)
 
 
@@ -263,7 +264,9 @@ def test_scripts_reach_the_copy_however_they_name_the_project(each_compose):
     try:
         Path("id").write_text(*(theirs := docker("ps", "-q", "--no-trunc")))
         seeded = "docker-compose -f c.yaml exec -T db ls /data/x /files/x"
-        run_json(*files(LONE, SYSTEM | {"setup": "make seed", "ready": seeded}), "--copies=1")
+        run_json(
+            *files(LONE, SYSTEM | {"setup": "make seed", "ready": seeded}), "--copies=1", BRIEF
+        )
         done = cli(
             "run", *files(LONE, SYSTEM | {"verify": "make look", "patience": "2 s"}), "--copies=1"
         )
@@ -291,7 +294,10 @@ def test_the_names_that_compose_gives_by_itself_work_in_a_copy(each_compose, mon
     names = " ".join(f"{THEIRS}-{each}" for each in ("app-1", "app-2", "db-1"))
     script = f"ls /base /app && test $(getent hosts {names} | cut -d' ' -f1 | sort -u | wc -l) = 3"
     ready = ["docker-compose", "exec", "-T", "worker", "sh", "-c", script]
-    assert run_json(*files(LONE, SYSTEM | {"ready": ready}), "--copies=1")["verdict"] == "agrees"
+    assert (
+        run_json(*files(LONE, SYSTEM | {"ready": ready}), "--copies=1", BRIEF)["verdict"]
+        == "agrees"
+    )
 
 
 def test_values_arrive_byte_for_byte(each_compose):
@@ -352,7 +358,7 @@ def test_what_up_starts_a_copy_starts(each_compose, monkeypatch):
     write(services)
     monkeypatch.setenv("COMPOSE_PROFILES", "extra" if each_compose == "v2" else "*")
     system = SYSTEM | {"verify": "docker-compose exec -T same test -e /built"}
-    assert run_json(*files(LONE, system), "--copies=1")["verdict"] == "agrees"
+    assert run_json(*files(LONE, system), "--copies=1", BRIEF)["verdict"] == "agrees"
 
 
 def test_a_member_that_keeps_ending_after_a_kill_did_not_return():
@@ -360,7 +366,7 @@ def test_a_member_that_keeps_ending_after_a_kill_did_not_return():
     write({"db": DB, "spare1": DB | {"command": once, "restart": "always"}, "spare2": IDLE})
     scenario = service(["spare1", "spare2"])
     arguments = files(scenario, SYSTEM | {"patience": "2 s", "faults": ["kill"]})
-    [violation] = run_json(*arguments, "--copies=1", code=1)["violations"]
+    violation, *_ = run_json(*arguments, "--copies=3", code=1)["violations"]
     assert "spare1 keeps restarting" in violation["message"]
 
 

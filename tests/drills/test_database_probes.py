@@ -13,7 +13,7 @@ import psutil
 import psycopg
 import pytest
 
-from drilling import files, service
+from drilling import BRIEF, files, planned, service
 from loopbed_drills.running.prober import Prober
 from loopbed_drills.system_file import read_system
 from networks import need_namespaces
@@ -68,8 +68,9 @@ def held(port):
 async def probing(**probe):
     files(service(), {"processes": {"a": "true"}, "probe": probe})
     file = read_system(Path("system.yaml"))
+    settings = planned(service(), timeout=file.probe.timeout)[1].settings
     async with file.probe.client({"LOOPBED_TABLE": "loopbed_t"}, Path()) as client:
-        task = asyncio.create_task((prober := Prober(client, file)).run())
+        task = asyncio.create_task((prober := Prober(1, client, settings, str)).run())
         try:
             await until_served(prober)
             yield prober
@@ -130,6 +131,16 @@ async def test_statements_that_cannot_be_cancelled_take_a_bounded_number(postgre
     assert 4 <= len(frozen) <= 8
 
 
+async def test_postgres_is_read_where_read_says_and_shows_a_row_twice(postgres):
+    _, port = postgres
+    ask(port, "CREATE DATABASE other", "SELECT 1")
+    own, other = (f"postgresql://me@127.0.0.1:{port}/{name}" for name in ("postgres", "other"))
+    with psycopg.connect(other) as connection:
+        connection.execute("CREATE TABLE loopbed_t AS SELECT unnest(ARRAY[1, 2, 2, 3, 7]) AS n")
+    async with probing(postgres=own, read={"postgres": other}) as prober:
+        assert sorted(await prober.client.read()) == [1, 2, 2, 3, 7]
+
+
 async def test_slow_commits_are_no_outage(postgres):
     _, port = postgres
     async with probing(postgres=f"postgresql://me@127.0.0.1:{port}/postgres") as prober:
@@ -183,12 +194,11 @@ def test_a_redis_cluster_is_followed_through_its_failovers():
         "probe": {"redis": "redis://$HOST_N1", "every": "100 ms"},
         "ready": ["sh", "-c", "test $(redis-cli -h $HOST_N2 cluster slots | grep -c 6379) = 6"],
         "faults": ["pause"],
-        "patience": "20 s",
+        "patience": "12 s",
     }
-    scenario = service(["n1", "n5"], failover="9 s", serving="one", data_loss="any")
-    [point] = run_json(*files(scenario, system), "--cycles=3", "--copies=1", code=3)["points"]
+    scenario = service(["n1", "n5"], failover="4 s", serving="one", data_loss="any")
+    [point] = run_json(*files(scenario, system), "--cycles=2", "--copies=3", code=3)["points"]
     singles = [each for each in point["drills"] if each["kind"] == "single"]
-    print(singles)
     assert not any(each["hang"] or each.get("problem") for each in point["drills"])
     assert 0.5 < max(each["outage"] for each in singles) < 6
 
@@ -217,7 +227,7 @@ def test_a_running_postgres_that_freezes_fails_its_probes_and_keeps_no_table(pos
     probe = {"postgres": f"{url}?target_session_attrs=read-write", "connection": connection}
     system = {"commands": {"freeze": freeze}, "probe": probe | {"every": "100 ms"}}
     arguments = files(service("a"), system | {"blackout": True, "settle": "500 ms"})
-    [drill] = run_json(*arguments, "--yes")["points"][0]["drills"]
+    drill, *_ = run_json(*arguments, "--yes", BRIEF)["points"][0]["drills"]
     assert (drill["outage"] > 0, drill["lost"], drill["acknowledged"] > 0) == (True, 0, True)
     with psycopg.connect(url) as own:
         assert own.execute("SELECT * FROM pg_tables WHERE schemaname = 'public'").fetchall() == []

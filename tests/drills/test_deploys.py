@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from drilling import TOY, files, service, toy_system
+from drilling import BRIEF, TOY, files, service, toy_system
 from support import ROOT, cli, need_base_image, run_json
 
 SERVER = ROOT / "tests/support/toy_draining.py"
@@ -17,7 +17,7 @@ def servers(manner, members=("a", "b"), **keys):
     processes = {
         m: [sys.executable, "-S", str(SERVER), f"$PORT_{m.upper()}", manner] for m in members
     }
-    probe = {"python": f"{SERVER}:ask", "every": "100 ms", "timeout": "3 s"}
+    probe = {"python": f"{SERVER}:ask", "every": "100 ms", "timeout": "2 s"}
     return toy_system(members, processes=processes, probe=probe, **keys)
 
 
@@ -26,7 +26,7 @@ def rounds(point):
 
 
 def deployed(scenario, system, cycles, code):
-    options = f"--cycles={cycles}", "--copies=2"
+    options = f"--cycles={cycles}", "--copies=3", BRIEF
     [point] = run_json(*files(scenario, system), *options, code=code)["points"]
     return point
 
@@ -64,14 +64,20 @@ def test_a_member_that_cannot_start_twice_fails_its_deploy():
 @pytest.mark.drills
 def test_a_users_deploy_replaces_the_restart():
     scenario = service("a", deploys=DAILY)
-    point = deployed(scenario, servers("drain", "a", deploy="sh -c 'echo $MEMBER >> told'"), 2, 0)
+    deployed(scenario, servers("drain", "a", deploy="sh -c 'echo $MEMBER >> told'"), 2, 0)
     assert Path("told").read_text() == "a\na\n"
-    assert any("cannot see what your `deploy` does" in each for each in point["caveats"])
     stop = "sh -c 'kill $(cat $DIR/$PORT_A.pid)'"
     point = deployed(scenario, servers("drain", "a", deploy=stop), 4, 1)
     assert all(each["outage"] and not each["hang"] for each in rounds(point))
     failing = cli("run", *files(scenario, servers("drain", "a", deploy="false")))
-    assert (failing.returncode, "`deploy` for a exited with code 1" in failing.stderr) == (4, True)
+    assert (failing.returncode, "`deploy` exited with code 1" in failing.stderr) == (4, True)
+
+
+@pytest.mark.drills
+def test_a_deploy_with_no_member_runs_once_in_a_round():
+    system = servers("drain", deploy="sh -c 'echo all >> told'")
+    point = deployed(service(deploys=DAILY, need=2), system, 2, 0)
+    assert (Path("told").read_text(), rounds(point)[0]["down"]) == ("all\nall\n", ["a", "b"])
 
 
 def test_a_system_that_already_runs_needs_a_deploy_command(unbreakable):

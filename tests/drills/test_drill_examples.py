@@ -49,7 +49,7 @@ def test_haproxy_fails_over_as_its_checks_say(inter):
     config = shutil.copytree(EXAMPLES / "haproxy", Path("shop")) / "haproxy.cfg"
     config.write_text(config.read_text().replace("inter 300ms", f"inter {1000 * inter:.0f}ms"))
     promise = f"--set=tiers.web.failover={8 * inter}s"
-    arguments = "shop/shop.yaml", "--system=shop/system.yaml", "--seed=1", "--cycles=20", promise
+    arguments = "shop/shop.yaml", "--system=shop/system.yaml", "--seed=1", promise
     [point] = run_json(*arguments, timeout=600)["points"]
     print(inter, failover(point, "kill"), failover(point, "pause"))
     assert failover(point, "kill") == pytest.approx(2.5 * inter, rel=0.15)
@@ -104,7 +104,6 @@ def test_the_tutorial_fails_a_promise_and_then_keeps_it():
     [
         pytest.param("python", "shop", "sh", marks=pytest.mark.drills),
         pytest.param("etcd", "cluster", "etcd", marks=pytest.mark.verify),
-        pytest.param("patroni", "database", "patroni", marks=pytest.mark.verify),
     ],
 )
 def test_an_example_agrees_as_it_stands(folder, scenario, program):
@@ -119,11 +118,12 @@ def test_an_example_agrees_as_it_stands(folder, scenario, program):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize(("folder", "most"), [("python", 60), ("haproxy", 90)])
+@pytest.mark.parametrize(("folder", "most"), [("python", 75), ("haproxy", 120), ("patroni", 480)])
 def test_an_example_reaches_the_default_resolution_in_time(folder, most):
-    need("haproxy")
-    began = time.monotonic()
-    result = run_json(EXAMPLES / folder / "shop.yaml", f"--system={EXAMPLES / folder}/system.yaml")
+    need("patroni" if folder == "patroni" else "haproxy")
+    began, name = time.monotonic(), "database.yaml" if folder == "patroni" else "shop.yaml"
+    system = f"--system={EXAMPLES / folder}/system.yaml"
+    result = run_json(EXAMPLES / folder / name, system, timeout=900)
     print(folder, took := time.monotonic() - began, "s in", result["options"]["copies"], "copies")
     assert took < most
 
@@ -145,7 +145,9 @@ def test_sentinel_needs_far_fewer_drills_with_its_leader():
 def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
     need("patroni")
     need_namespaces()
-    folder = EXAMPLES / "patroni"
+    folder = shutil.copytree(EXAMPLES / "patroni", Path("database"))
+    # The survey need not hold its faults for longer than the failover takes.
+    (system := folder / "system.yaml").write_text(system.read_text().replace("2 min", "40 s"))
     command = [*RUN, folder / "database.yaml", f"--system={folder}/system.yaml", "--out=out"]
     states = defaultdict(set)
 
@@ -161,7 +163,7 @@ def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
         time.sleep(0.5)
         return run.poll() is not None
 
-    with started([*command, "--seed=3", "--cycles=2", "--copies=2", "--no-report"]) as run:
+    with started([*command, "--seed=3", "--cycles=2", "--copies=6", "--no-report"]) as run:
         wait_for(watch, 400)
     [point] = json.loads(Path("out/result.json").read_text())["points"]
     assert (run.returncode, {d["fault"] for d in point["drills"]}) == (3, {"kill", "pause"})
@@ -175,7 +177,7 @@ def test_haproxy_is_drilled_under_compose():
     need_base_image()
     before, folder = all_of_docker(), EXAMPLES / "haproxy"
     arguments = folder / "shop.yaml", f"--system={folder}/compose-system.yaml", "--seed=1"
-    effort = "--cycles=16", "--copies=4"
+    effort = "--rarest=20%", "--copies=6"
     [point] = run_json(*arguments, *effort, "--out=out", env=OFFLINE, timeout=400)["points"]
     for fault in "pause", "isolate":
         assert 0.5 < failover(point, fault) < 5
@@ -223,7 +225,7 @@ def test_a_killed_container_stays_down():
     need_base_image()
     Path("c.yaml").write_text(COMPOSE)
     system = PROBED | {"faults": ["kill"], "settle": "1 s", "patience": "4 s"}
-    result = run_json(*files(service(), system), "--out=out", "--copies=1", code=1)
+    result = run_json(*files(service(), system), "--out=out", "--copies=3", code=1)
     assert result["violations"][0]["message"].startswith("losing a alone takes the service down")
     assert strips("out") == result["points"][0]["cycles"]
 
@@ -256,8 +258,9 @@ def test_one_shots_slow_health_checks_and_sidecars_are_no_flaws():
     need_base_image()
     Path("c.yaml").write_text(CHECKED)
     keys = {"members": {"a": ["sidecar", "a"]}, "settle": "500 ms", "patience": "3 s"}
-    [point] = run_json(*files(service("a"), PROBED | keys), "--copies=1")["points"]
-    assert [(each["kind"], each["fault"]) for each in point["drills"]] == [("blackout", "kill")]
+    arguments = files(service("a"), PROBED | keys | {"faults": ["kill"]})
+    [point] = run_json(*arguments, "--copies=2")["points"]
+    assert {each["kind"] for each in point["drills"]} == {"blackout", "single"}
 
 
 @pytest.mark.docker

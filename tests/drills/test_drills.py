@@ -29,6 +29,9 @@ def test_a_sound_system_agrees_after_all_four_kinds_of_drill():
     assert (point["drills"][0]["kind"], strips("out")) == ("blackout", point["cycles"])
     assert 0.05 < point["resolution"]["web"] <= 0.1
     assert 0 < point["measures"]["failover.web"]["measured"] < 1.2
+    assert {each["verdict"] for each in point["findings"]} == {"agrees"}
+    history = [json.loads(line) for line in Path("out/history.jsonl").read_text().splitlines()]
+    assert {each["kind"] for each in history} >= {"request", "fault", "mend", "ready", "verify"}
     assert Path(f"out/logs/copy{result.options['copies']}/c.log").exists()
 
 
@@ -37,6 +40,9 @@ def test_a_sound_system_agrees_after_all_four_kinds_of_drill():
     [
         ("slow", "ab", "the failover of web takes"),
         ("never", "ab", "alone takes the service down, though the model has a spare for it"),
+        ("late", "ab", "alone takes the service down"),
+        ("again", "ab", "of requests go on failing for as long as a member of web is down"),
+        ("once", "ab", "the failover of web takes"),
         ("return", "ab", "losing a by kill costs the most"),
         ("needed", "ab", "losing b alone takes the service down"),
         ("pair", "abc", " is down takes the service down, though the model survives that"),
@@ -53,15 +59,16 @@ def test_each_flaw_differs_with_a_finding(flaw, members, finding):
 
 
 @pytest.mark.parametrize(
-    ("keys", "finding"),
+    ("keys", "code", "finding"),
     [
-        ({"verify": "sh -c 'echo first; echo 3 writes lost; exit 1'"}, ": 3 writes lost"),
-        ({"ready": "mkdir $DIR/once"}, "redundancy did not return: `ready` exited with code 1"),
+        ({"verify": "sh -c 'echo first; echo 3 writes lost; exit 1'"}, 1, ": 3 writes lost"),
+        ({"ready": "mkdir $DIR/once"}, 3, "not back within the `patience` of 1 s: `ready` exited"),
     ],
 )
-def test_a_failed_verify_or_ready_is_a_violation(keys, finding):
-    result = run_json(*files(service(), toy_system(**keys)), "--copies=1", code=1)
-    assert finding in result["violations"][0]["message"]
+def test_a_failed_verify_differs_and_a_ready_that_waits_cannot_tell(keys, code, finding):
+    arguments = files(service(), toy_system(patience="1 s", **keys))
+    [point] = run_json(*arguments, "--copies=3", code=code)["points"]
+    assert finding in point["findings"][0]["message"]
 
 
 def test_a_copy_that_hung_is_built_anew_and_the_drill_repeated():
@@ -87,10 +94,10 @@ def test_probes_that_fail_by_themselves_give_no_verdict():
     ],
 )
 def test_tcp_and_command_probes_see_an_outage(probe):
-    system = toy_system("a", probe=probe | {"every": "100 ms", "timeout": "3 s"})
+    system = toy_system("a", probe=probe | {"every": "100 ms", "timeout": "1 s"})
     [point] = run_json(*files(service("a"), system), "--copies=1")["points"]
-    [drill] = point["drills"]
-    assert (drill["kind"], drill["outage"] >= 0.3) == ("blackout", True)
+    drills = [(each["kind"], each["outage"] >= 0.3) for each in point["drills"]]
+    assert drills == [("blackout", True), ("single", True)]
     assert point["measures"]["unavailability"]["measured"] is None
 
 
@@ -99,7 +106,7 @@ def running(unbreakable):
     """A member is broken while a file of its name exists."""
     Path("broken").mkdir()
     kill = {"break": "touch broken/$MEMBER", "mend": "rm -f broken/$MEMBER"}
-    return unbreakable | {"commands": {"kill": kill}}
+    return unbreakable | {"commands": {"kill": kill}, "patience": "2 s"}
 
 
 def test_a_system_that_is_not_ours_is_broken_only_after_a_yes(running):

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from drilling import TOY, files, service, toy_system
+from drilling import BRIEF, TOY, files, service, toy_system
 from networks import need_namespaces
 from support import (
     LOOPBED,
@@ -168,7 +168,7 @@ def test_the_probes_keys_are_removed_from_a_database_behind_the_copys_proxy(stop
         return subprocess.run(ask, capture_output=True, text=True).stdout.split()
 
     with started([need("redis-server"), "--port", "0", "--unixsocket", "db.sock", "--save", ""]):
-        with started([*RUN, *files(service("a"), system), "--copies=2"]) as run:
+        with started([*RUN, *files(service("a"), system), "--copies=2", BRIEF]) as run:
             wait_for(lambda: len(keys()) == 2)
             if stop:
                 wait_for(lambda: any(each.status() == "stopped" for each in alive(family(run))))

@@ -44,14 +44,14 @@ def lost(point):
 
 
 #: With `kill` among the faults the blackout is no `pause`, after which Sentinel rests for 30 s.
-BRIEF = {"patience": "30 s", "faults": {"partition": "99%", "kill": "1%"}}
+BRIEF = {"patience": "25 s", "faults": {"partition": "99%", "kill": "1%"}}
 
 
 @pytest.mark.parametrize(
     ("options", "keys", "mended"),
     [
         pytest.param((), None, "agrees", marks=pytest.mark.verify),
-        pytest.param(("--cycles=2", "--copies=2"), BRIEF, "inconclusive", marks=pytest.mark.drills),
+        pytest.param(("--cycles=2", "--copies=5"), BRIEF, "inconclusive", marks=pytest.mark.drills),
     ],
 )
 def test_sentinel_loses_writes_until_a_lone_primary_refuses_them(options, keys, mended):
@@ -74,13 +74,16 @@ def test_patroni_loses_writes_until_replication_is_synchronous():
 
 #: Other tests stall the machine now and then, for longer than the example's own timeout.
 LENIENT = {"probe": {"http": "http://127.0.0.1:$PORT_PROXY/", "timeout": "900 ms"}}
+LENIENT |= {"patience": "5 s", "faults": ["kill"]}
 
 
 @pytest.mark.parametrize(
     ("options", "keys"),
     [
         pytest.param((), None, marks=pytest.mark.verify),
-        pytest.param(("--cycles=5", "--copies=4"), LENIENT, marks=pytest.mark.drills),
+        pytest.param(
+            ("--cycles=5", "--copies=5", "--rarest=50%"), LENIENT, marks=pytest.mark.drills
+        ),
     ],
 )
 def test_a_rolling_restart_drops_requests_until_haproxy_tries_another_server(options, keys):

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from drilling import TOY, files, service, toy_system
+from drilling import BRIEF, TOY, files, service, toy_system
 from support import RUN, cli, free_port, listening, need, run_json, started, wait_for
 
 pytestmark = pytest.mark.drills
@@ -17,18 +17,18 @@ STORE = TOY.with_name("toy_store.py")
 PROBE = {"python": f"{STORE}:write", "read": {"python": f"{STORE}:read"}, "every": "100 ms"}
 
 
-def toy_store(flaw, monkeypatch, code=0, patience="6 s", **keys):
+def toy_store(flaw, monkeypatch, code=0, patience="4 s", **keys):
     monkeypatch.setenv("FLAW", flaw)
     system = toy_system(probe=PROBE | {"timeout": "3 s"}, patience=patience, settle="600 ms")
     arguments = files(service(failover="0.3 s", **keys), system)
-    return run_json(*arguments, "--copies=1", "--cycles=2", "--junit=j.xml", code=code)
+    return run_json(*arguments, "--copies=3", "--cycles=2", "--junit=j.xml", code=code)
 
 
 def test_each_forgotten_write_is_counted_once(monkeypatch):
     [point] = toy_store("forgets", monkeypatch, 3, data_loss="any")["points"]
     lost = [each["lost"] for each in point["drills"]]
-    assert (sum(lost), lost[-1], point["measures"]["data_loss.web"]["verdict"]) == (6, 0, None)
-    assert "6 of " in ElementTree.parse("j.xml").find(".//system-out").text
+    assert (set(lost) <= {3, 6}, point["measures"]["data_loss.web"]["verdict"]) == (True, None)
+    assert f"{sum(lost)} of " in ElementTree.parse("j.xml").find(".//system-out").text
 
 
 def test_a_loss_beyond_the_promise_is_a_violation(monkeypatch):
@@ -43,8 +43,22 @@ def test_late_reads_and_writes_that_failed_lose_nothing(flaw, monkeypatch):
     assert point["measures"]["data_loss.web"]["measured"] == 0
 
 
+@pytest.mark.parametrize(
+    ("flaw", "keys", "rule"),
+    [
+        ("unreplicated", {}, "data_loss"),
+        ("twice", {}, "duplicates"),
+        ("lags", {"staleness": "1 s"}, "staleness"),
+    ],
+)
+def test_each_promise_on_data_is_held_to(flaw, keys, rule, monkeypatch):
+    assert [each["rule"] for each in toy_store(flaw, monkeypatch, 1, **keys)["violations"]] == [
+        rule
+    ]
+
+
 def test_reads_that_never_catch_up_are_a_violation(monkeypatch):
-    [violation] = toy_store("stalls", monkeypatch, 1, patience="2 s")["violations"]
+    violation, *_ = toy_store("stalls", monkeypatch, 1, patience="2 s")["violations"]
     assert "no read showed a new write" in violation["message"]
 
 
@@ -63,10 +77,11 @@ def test_a_lone_redis_keeps_its_writes_only_with_a_log(options, code):
     server = f"redis-server --bind 127.0.0.1 --port $PORT_A --dir $DIR --save '' {options}"
     probe = {"redis": "redis://127.0.0.1:$PORT_A", "timeout": "3 s"}
     arguments = files(service("a"), toy_system("a", processes={"a": server}, probe=probe))
-    done = cli("run", *arguments, "--copies=1", "--out=out")
-    [drill] = json.loads(Path("out/result.json").read_text())["points"][0]["drills"]
-    assert (done.returncode, drill["lost"] > 10) == (code, bool(code)), done.stdout
-    count = f"{drill['lost']} of {drill['acknowledged']} acknowledged writes were lost"
+    done = cli("run", *arguments, "--copies=2", "--out=out", BRIEF)
+    drills = json.loads(Path("out/result.json").read_text())["points"][0]["drills"]
+    lost, of = (sum(each[key] for each in drills) for key in ("lost", "acknowledged"))
+    assert (done.returncode, lost > 10) == (code, bool(code)), done.stdout
+    count = f"{lost} of {of} acknowledged writes were lost"
     assert (count in done.stdout, count in Path("out/report.html").read_text()) == (True, True)
 
 
@@ -83,6 +98,7 @@ def test_a_running_redis_is_left_as_it_was_and_its_password_is_never_shown(stop)
         "commands": {"nothing": {"break": f"echo {url}", "mend": f"echo {password}"}},
         "probe": {"redis": url, "timeout": "3 s"},
         "settle": "300 ms",
+        "patience": "3 s",
     }
     arguments = *files(service(), system), "--yes", "--out=out", "--junit=out.xml"
     server = [need("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""]

@@ -173,7 +173,7 @@ def test_an_ordinary_user_runs_four_copies_of_etcd_on_the_same_ports():
     need("etcd")
     with ordinary_user() as (python, folder):
         system = shutil.copytree(EXAMPLES / "etcd", folder / "etcd") / "system.yaml"
-        system.write_text(system.read_text() + "faults: [isolate]\n")
+        system.write_text(system.read_text() + "faults: [isolate]\npatience: 10 s\n")
         options = "--seed=3", "--cycles=2", "--copies=4", "--json", "--no-report"
         command = [*python, "-m", "loopbed", "run", "etcd/cluster.yaml", f"--system={system}"]
         done = subprocess.run([*command, *options], cwd=folder, capture_output=True, text=True)

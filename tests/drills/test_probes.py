@@ -222,5 +222,5 @@ def test_a_kept_connection_stays_on_a_bad_server_until_haproxy_closes_it(connect
         "app-b": "python -S app.py $PORT_APP_B $PORT_B",
         "proxy": "haproxy -db -f proxy.cfg",
     }
-    result = run_json(*files(service(), system), "--copies=3", "--cycles=12", code=code)
-    assert [each["rule"] for each in result["violations"]] == (["hang"] if code else [])
+    result = run_json(*files(service(), system), "--copies=3", "--rarest=25%", code=code)
+    assert {each["rule"] for each in result["violations"]} == ({"hang"} if code else set())

@@ -72,6 +72,8 @@ probe: {tcp: "127.0.0.1:$PORT_A"}
         ('tcp: "', 'read: {}, http: "http://', "probe.read: needs exactly one of"),
         ('tcp: "', 'ca: none.pem, http: "http://', "probe.ca: cannot read 'none.pem'"),
         ("{tcp:", "{body: x, tcp:", "line 5: probe.body: is only for an http probe"),
+        ('tcp: "', 'read: {redis: x}, redis: "redis://', "probe.read.redis: expected redis://"),
+        ('tcp: "', 'read: {serializable: 2}, etcd: "http://', "probe.read.serializable: expected"),
         (GOOD, "model: service", "this is a scenario"),
         (GOOD, "", "system.yaml"),
     ],
@@ -82,6 +84,29 @@ def test_a_wrong_file_is_refused_with_its_place(old, new, message):
         loopbed.run("service.json", system="system.yaml", out="out")
     assert message in str(refused.value)
     assert not Path("out").exists()
+
+
+RUNNING = "commands: {crash: {break: 'true', mend: 'true'}}\nprobe: {redis: 'redis://127.0.0.1:1'}"
+
+
+@pytest.mark.parametrize(
+    ("members", "promise", "system", "cause"),
+    [
+        ("ab", {"data_loss": "0 s"}, GOOD, "reads no writes back"),
+        ("ab", {"duplicates": "none"}, GOOD, "reads no writes back"),
+        ("ab", {"staleness": "unknown"}, GOOD, "reads no writes back"),
+        ("ab", {"two_leaders": "1 s"}, GOOD, "no `leader` command"),
+        ("a", {"two_leaders": "1 s"}, f"{GOOD}leader: 'true'", "no spare"),
+        ("ab", {"duplicates": "none"}, RUNNING, "stores each number once"),
+        ("a", {"data_loss": "1 s"}, RUNNING, "add `blackout: true`"),
+    ],
+)
+def test_a_promise_that_cannot_be_checked_is_refused(members, promise, system, cause):
+    files(service(members, **promise), system)
+    with pytest.raises(
+        loopbed.InputError, match=f"promises `{next(iter(promise))}`, but .*{cause}"
+    ):
+        loopbed.run("service.json", system="system.yaml")
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,8 @@ from support import ROOT
 
 TOY = ROOT / "tests/support/toy_service.py"
 EXAMPLES = ROOT / "examples/drills"
+#: For a test of something else, so that the survey is nearly enough to agree.
+BRIEF = "--rarest=99%"
 
 
 def service(members=("a", "b"), shared=None, slo=None, **keys):

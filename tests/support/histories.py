@@ -1,6 +1,5 @@
 """Made-up histories of a store with two members, for tests and benchmarks of the checkers."""
 
-import itertools
 import random
 from collections import Counter
 
@@ -18,11 +17,6 @@ def store(members="ab", **keys):
     settings = {"faults": ["kill"], "leader": len(members) > 1} | times | usual
     promises = PROMISES | keys.pop("promises", {})
     return planned(service(members, **promises), **settings | keys)
-
-
-def ranges(numbers):
-    groups = itertools.groupby(enumerate(sorted(numbers)), lambda each: each[1] - each[0])
-    return [(run[0][1], run[-1][1]) for run in (list(group) for _, group in groups)]
 
 
 class Story:
@@ -48,7 +42,14 @@ class Story:
 
     def read(self, before=None):
         shown = {n: count for n, count in self.stored.items() if count and n not in self.hidden}
-        self.add(h.Read, "ok", ranges(shown), ranges(n for n in shown if shown[n] > 1), "", before)
+        self.add(
+            h.Read,
+            "ok",
+            h.as_ranges(shown),
+            h.as_ranges(n for n in shown if shown[n] > 1),
+            "",
+            before,
+        )
 
     def serve(self, seconds, leading="a"):
         for step in range(round(seconds / EVERY)):

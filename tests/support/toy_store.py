@@ -21,7 +21,7 @@ def write(variables):
         ask(variables)
     except ConnectionError:
         if flaw == "applies_failed":
-            store["rows"].append((number, 0))
+            store["rows"].append((number, 0, None))
         raise
     born = max(_born(variables[name]) or 0 for name in variables if name.startswith("PORT_"))
     returned = store["born"] is not None and born > store["born"]
@@ -31,8 +31,13 @@ def write(variables):
         del store["rows"][:3]
     # Odd numbers may become visible later than even ones, and so out of order.
     lag = {"lags": 2 + 0.3 * (number % 2), "stalls": 1e9 * (len(store["rows"]) > 25)}.get(flaw, 0)
-    store["rows"].append((number, time.monotonic() + lag))
+    holder = "PORT_A" if flaw == "unreplicated" and _born(variables["PORT_A"]) else None
+    store["rows"] += [(number, time.monotonic() + lag, holder)] * (
+        1 + (returned and flaw == "twice")
+    )
 
 
 def read(variables):
-    return [number for number, at in _store(variables)["rows"][:] if at <= time.monotonic()]
+    away = [name for name in variables if name == "PORT_A" and not _born(variables[name])]
+    rows, now = _store(variables)["rows"][:], time.monotonic()
+    return [number for number, at, holder in rows if at <= now and holder not in away]

@@ -30,7 +30,7 @@ from loopbed_drills.settings import LATE_SHARE, Settings
 
 class _Copy:
     def __init__(self, start: Start, settings: Settings) -> None:
-        self.period, self.writes = Period(start, settings), Writes(settings.settle)
+        self.period, self.writes = Period(start, settings), Writes(start, settings.settle)
         self.writes.counts_duplicates = settings.counts_duplicates
         self.is_new = True
         #: Why no read could be trusted while the member was down, if that is so.

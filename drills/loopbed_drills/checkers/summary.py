@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from array import array
 from bisect import bisect_left
 from collections import Counter
@@ -11,7 +10,17 @@ from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
 from loopbed_core.drills import Background, Drill, Histogram, Latency, Strip, histogram
-from loopbed_drills.history import Event, Fault, Hang, Mend, Ready, Request, Start, Verify
+from loopbed_drills.history import (
+    Event,
+    Fault,
+    Hang,
+    Mend,
+    Ready,
+    Request,
+    Start,
+    Verify,
+    as_ranges,
+)
 from loopbed_drills.outages import RECURRING, most_by_chance, outages
 from loopbed_drills.settings import Settings
 
@@ -25,8 +34,7 @@ _SLOW_OF_TIMEOUT, _SLOWER = 0.2, 5
 
 def _runs(numbers: Iterable[int], origin: int) -> list[tuple[int, int]]:
     """Each run of consecutive numbers: its first, counted from the origin, and its length."""
-    groups = itertools.groupby(enumerate(numbers), lambda each: each[1] - each[0])
-    return [(run[0][1] - origin, len(run)) for run in (list(group) for _, group in groups)]
+    return [(first - origin, last - first + 1) for first, last in as_ranges(numbers)]
 
 
 class Period:

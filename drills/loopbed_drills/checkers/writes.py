@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from loopbed_drills.history import Read, Write
+from loopbed_drills.history import Read, Start, Write
 
 
 @dataclass
@@ -27,10 +27,13 @@ class Balance:
 
 
 class Writes:
-    def __init__(self, settle: float) -> None:
+    def __init__(self, start: Start, settle: float) -> None:
         self.settle, self.balance = settle, Balance()
         #: Those that were acknowledged and are not known to be lost, and when that was.
-        self.numbers, self.times = array("q"), array("d")
+        self.numbers = array(
+            "q", (n for first, last in start.written for n in range(first, last + 1))
+        )
+        self.times = array("d", [start.at] * len(self.numbers))
         #: The numbers that were sent.
         self.sent = range(0)
         #: The writes that the latest read lacked, each with its age then.

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from loopbed_core.drills import DrillKind, Role
+from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import cancel
 from loopbed_drills.history import Fault, Hang, Mend, Outcome, Ready, Verify
 from loopbed_drills.outages import RECURRING, outages
@@ -189,9 +190,10 @@ class DrillRun:
             raise Unfit
 
     async def _read_after_hang(self) -> None:
+        """Whatever goes wrong here, the hang stands, and the copy's end mends what is left."""
         if self.copy.reader and self.active:
-            await self._mend()
-            with contextlib.suppress(Hung, Unfit):
+            with contextlib.suppress(Hung, Unfit, InfrastructureError):
+                await self._mend()
                 await self._await_return()
                 await self.copy.reader.audit()
 

@@ -14,7 +14,7 @@ from datetime import datetime, timedelta
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.tasks import cancel
 from loopbed_core.units import format_duration
-from loopbed_drills.history import Outcome, Record, Request, Start, Write
+from loopbed_drills.history import Outcome, Record, Request, Start, Write, as_ranges
 from loopbed_drills.outages import most_by_chance
 from loopbed_drills.probes.answers import Refused, why_failed
 from loopbed_drills.probes.base import Client
@@ -34,8 +34,8 @@ class Prober:
         self.every, self.count = settings.every, settings.count
         #: A failure of our own, for which the system must not be blamed.
         self.broken: InfrastructureError | None = None
-        #: The `$NUMBER` of the probe with the index 0.
-        self.first_number = 1
+        #: The `$NUMBER` of the probe with the index 0, as it holds from the probe `renumbered` on.
+        self.first_number, self.renumbered = 1, 0
         self.began = time.monotonic()
         #: All probes before the first of these have left; before the second, they have ended.
         self.sent = self.known = 0
@@ -66,7 +66,11 @@ class Prober:
         self._append, self._first_recorded = append, self.sent
         at = self.settings.seconds(self.sent)
         began = datetime.now().astimezone() + timedelta(seconds=at - self.now())
-        append(Start(self.copy, at, 0, began.isoformat()))
+        served = set(range(self.renumbered, self.known if self.client.read else 0)) - set(
+            self.failed
+        )
+        written = as_ranges(self.first_number + index for index in sorted(served))
+        append(Start(self.copy, at, 0, began.isoformat(), written))
 
     def note(self, record: Record) -> None:
         self._notes.append((self.sent, record))

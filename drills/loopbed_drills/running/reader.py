@@ -7,20 +7,12 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from loopbed_drills import history
 from loopbed_drills.probes.answers import why_failed
 from loopbed_drills.probes.base import Read
 from loopbed_drills.running.breaking import pause_after
 from loopbed_drills.running.prober import Prober
-
-
-def _ranges(numbers: NDArray[np.int64]) -> history.Ranges:
-    """Of distinct numbers in order."""
-    ends = np.flatnonzero(np.diff(numbers) != 1)
-    firsts, lasts = [*numbers[:1], *numbers[ends + 1]], [*numbers[ends], *numbers[-1:]]
-    return [(int(first), int(last)) for first, last in zip(firsts, lasts, strict=True)]
 
 
 class Reader:
@@ -49,7 +41,7 @@ class Reader:
             else:
                 self.timeout = max(4 * (prober.now() - at), 2 * prober.settings.timeout)
                 numbers, counts = np.unique(given, return_counts=True)
-                ranges = _ranges(numbers), _ranges(numbers[counts > 1])
+                ranges = history.as_ranges(numbers), history.as_ranges(numbers[counts > 1])
                 return history.Read(*prober.since(at), "ok", *ranges, before=before)
         return history.Read(*prober.since(at), "failed", error=error, before=before)
 
@@ -57,7 +49,7 @@ class Reader:
         """A number that an earlier run has stored would hide the loss of ours."""
         prober, stored = self.prober, (await self._read()).numbers
         if stored and stored[-1][1] >= prober.first_number + prober.sent:
-            prober.first_number = stored[-1][1] + 1
+            prober.first_number, prober.renumbered = stored[-1][1] + 1, prober.sent
 
     async def audit(self) -> str:
         """Read until it is known which writes so far are lost. Returns why that did not happen."""
