@@ -1,6 +1,6 @@
 """`make bench`: loopbed beside the SimPy baseline, as ratios within one run.
 
-Name some of the groups to run only those: speed, scale, start, watch, fit, reading.
+Name some of the groups to run only those: speed, scale, start, watch, fit, reading, checking.
 `--against COMMIT` compares the speed with that commit's instead.
 """
 
@@ -17,6 +17,7 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
+import checking
 import fit_scale
 import ledger
 from measure import LOOPBED, measure
@@ -152,9 +153,25 @@ def reading() -> None:
         show(what, took / ledger.SHORTEST_DRILL, "0.2", f"{took:.2f} s")
 
 
+def check_histories() -> None:
+    def check(writes: int, reads_per_write: float) -> tuple[int, float, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            records = checking.write(path := Path(folder, "history.jsonl"), writes, reads_per_write)
+            usage = measure(sys.executable, checking.__file__, path, memory=True)
+        verdict, seconds = usage.output.split()
+        assert verdict == "agrees"
+        return records, float(seconds), usage.megabytes
+
+    few, many, reads = check(66_000, 0.5), check(660_000, 0.5), check(66_000, 15)
+    detail = f"{many[0]:,} records in {many[1]:.1f} s"
+    show("checking a history of ten times the length", many[1] / few[1], "11", detail)
+    detail = f"{reads[2]:.0f} MB for {reads[0]:,} records"
+    show("its memory with thirty times the reads", reads[2] / few[2], "1.05", detail)
+
+
 if __name__ == "__main__":
     groups = {"speed": speed, "scale": scale, "start": start, "watch": watch, "fit": fit_scale.main}
-    groups["reading"] = reading
+    groups |= {"reading": reading, "checking": check_histories}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*")
     parser.add_argument("--against", metavar="COMMIT")

@@ -62,6 +62,8 @@ class Read(Event, frozen=True):
     error: str = ""
     #: If it looks for lost writes: the number of the first write that it need not show.
     before: int | None = None
+    #: Below this it gave what the last read gave, and `numbers` leaves that out.
+    same_below: int | None = None
 
 
 class Fault(Event, frozen=True):

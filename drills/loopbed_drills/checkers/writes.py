@@ -5,7 +5,6 @@ A read costs time for each of its ranges and each write that it lacks, and is no
 
 from __future__ import annotations
 
-import math
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -59,10 +58,16 @@ class Writes:
 
     def _not_in(self, read: Read) -> Iterator[int]:
         """By their places among the acknowledged writes."""
-        after = 0
-        for first, last in [*read.numbers, (math.inf, math.inf)]:
-            yield from range(after, bisect_left(self.numbers, first, after))
-            after = bisect_left(self.numbers, last + 1, after)
+        numbers, place, count = self.numbers, 0, len(self.numbers)
+        if read.same_below is not None:
+            yield from (bisect_left(numbers, n) for n in self.lacking if n < read.same_below)
+            place = bisect_left(numbers, read.same_below)
+        for first, last in read.numbers:
+            while place < count and numbers[place] < first:
+                yield place
+                place += 1
+            place = bisect_left(numbers, last + 1, place)
+        yield from range(place, count)
 
     def read(self, read: Read) -> None:
         if read.before is not None:
@@ -75,7 +80,7 @@ class Writes:
         # Only a write that turns up was late. One that does not will be found lost.
         late = [age for number, age in self.lacking.items() if number not in ages]
         self.balance.staleness = max(self.balance.staleness or 0.0, *late, 0.0)
-        self.lacking = {number: age for number, age in ages.items() if age > 0}
+        self.lacking = ages
         self._count_duplicates(read)
         if read.before is not None and self._shows_any(read, range(read.before, self.sent.stop)):
             self._audit(read, {number for number in ages if number < read.before})

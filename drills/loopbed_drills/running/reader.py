@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import asyncio
+import itertools
 import time
 from collections.abc import Callable
+from operator import eq
 
 import numpy as np
+from msgspec.structs import replace
 
 from loopbed_drills import history
 from loopbed_drills.probes.answers import why_failed
 from loopbed_drills.probes.base import Read
 from loopbed_drills.running.breaking import pause_after
 from loopbed_drills.running.prober import Prober
+
+#: So many of a read's last ranges are recorded in any case.
+_ALWAYS_WHOLE = 8
 
 
 class Reader:
@@ -23,6 +29,7 @@ class Reader:
         #: It follows what reads take, so that one to a frozen member does not use up the patience.
         self.timeout = self.patience
         self._one_at_a_time = asyncio.Lock()
+        self._last: history.Ranges = []
 
     async def _read(self, before: int | None = None) -> history.Read:
         prober = self.prober
@@ -45,6 +52,18 @@ class Reader:
                 return history.Read(*prober.since(at), "ok", *ranges, before=before)
         return history.Read(*prober.since(at), "failed", error=error, before=before)
 
+    def _note(self, read: history.Read) -> None:
+        """Each outage leaves a gap in the numbers, so whole reads would grow without bound."""
+        if read.outcome == "ok":
+            same = sum(
+                itertools.takewhile(bool, map(eq, self._last, read.numbers[:-_ALWAYS_WHOLE]))
+            )
+            self._last = read.numbers
+            if same:
+                below = read.numbers[same - 1][1] + 1
+                read = replace(read, numbers=read.numbers[same:], same_below=below)
+        self.prober.note(read)
+
     async def step_over_old_numbers(self) -> None:
         """A number that an earlier run has stored would hide the loss of ours."""
         prober, stored = self.prober, (await self._read()).numbers
@@ -58,7 +77,7 @@ class Reader:
         await prober.until_answered(first + 1)
         while True:
             began = time.monotonic()
-            prober.note(read := await self._read(prober.first_number + first))
+            self._note(read := await self._read(prober.first_number + first))
             await prober.until_answered(prober.sent)
             if self.is_audited():
                 return ""
@@ -69,5 +88,5 @@ class Reader:
     async def keep_reading(self) -> None:
         while True:
             began = time.monotonic()
-            self.prober.note(read := await self._read())
+            self._note(read := await self._read())
             await asyncio.sleep(pause_after(began) if read.outcome == "ok" else 0.1)

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from functools import cache
+from types import SimpleNamespace
 
 import msgspec
 import pytest
@@ -14,6 +15,7 @@ from loopbed_core.drills import Reach
 from loopbed_drills import history as h
 from loopbed_drills.checkers.replay import evidence_of
 from loopbed_drills.checkers.verdict import findings
+from loopbed_drills.running.reader import Reader
 
 CHECKERS = {"outage", "hangs", "return", "lost writes", "duplicates", "staleness"}
 CHECKERS |= {"two leaders", "probe"}
@@ -197,6 +199,17 @@ def test_a_store_with_no_spare_is_crashed_to_the_resolution():
     assert not_agreeing(told(lambda *_: "", members="a", cycles=3)) == {
         "lost writes": "inconclusive"
     }
+
+
+@pytest.mark.parametrize("flaw", ["", "lost", "stale", "unreplicated"])
+def test_reads_that_leave_out_what_has_not_changed_give_the_same_findings(flaw):
+    story, spec, own = told(lambda _, index: index % 3 == 2 and flaw)
+    whole, short = found(story, spec, own), []
+    reader = Reader(SimpleNamespace(settings=own, note=short.append), None, None)
+    for each in story.records:
+        (reader._note if isinstance(each, h.Read) else short.append)(each)
+    assert any(getattr(each, "same_below", None) for each in short)
+    assert findings(evidence_of(short, spec, own)) == whole
 
 
 def test_reads_are_not_kept():
