@@ -98,6 +98,7 @@ def made_up_strip(plan, cost, rng, leader=False, errors=None, stray=0.0):
         role = "leader" if fail == "a" else "follower"
     down = {"single": [], "shared": [], "pair": members[:1]}.get(need.kind, members)
     asked = SimpleNamespace(kind=need.kind, fail=fail, fault=plan.fault, repeat=need.repeat)
+    asked.watched = plan.watch
     seconds = 1 if need.kind == "blackout" else cost(asked, rng)
     stretches = 0 if need.kind in ("blackout", "deploy") else max(int(plan.watch / 2) - 2, 1)
     held = [errors(asked, rng) if errors else rng.binomial(HELD, stray) for _ in range(stretches)]

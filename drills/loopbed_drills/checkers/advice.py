@@ -91,7 +91,7 @@ class Adviser:
             self.looks[series.measure] = _next_look(done)
         if isinstance(series, Deploys) and series.promise == 0:
             is_due |= series.costs_something
-        elif any(each.recurring for each in series.drills):
+        elif any(each.recurring or len(each.held_errors) > 1 for each in series.drills):
             is_due |= any(any(each.errors) for each in series.strata.values())
         self.differs |= is_due and series.verdict == "differs"
 

@@ -22,6 +22,8 @@ def _estimate(series: Series) -> str:
     what = "a deploy of {} costs" if isinstance(series, Deploys) else "the failover of {} takes"
     mean, low, high = map(format_measured, series.found)
     text = f"{what.format(series.tier.name)} {mean} (95%: {low} to {high})"
+    if hung := len(series.drawn) - len(series.timed):
+        text += f" without the {counted(hung, 'drill')} that hung"
     if series.promise is None:
         return text
     return f"{text}, where {format_measured(series.promise)} is promised"
@@ -111,7 +113,10 @@ def _of_series(evidence: Evidence, series: Series) -> Iterator[Finding]:
         yield from survey.not_made("outage", series.measure, left)
     drills = f"{'deploys' if isinstance(series, Deploys) else 'drills'} of {tier.name}"
     if not series.found:
-        yield open_(f"no outage was timed in the {drills}", MORE_DRILLS)
+        hung = (
+            f"{len(series.drawn) - len(series.timed)} of {counted(len(series.drawn), 'drill')} hung"
+        )
+        yield open_(f"the {series.name} of {tier.name} was not timed: {hung}", MORE_DRILLS)
     if more := series.shortfall.total():
         yield open_(too_few(drills, series.resolution, evidence.settings.rarest, more), MORE_DRILLS)
     if any(each.lingering.is_suspected for each in series.strata.values()):

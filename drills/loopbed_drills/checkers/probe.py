@@ -85,7 +85,7 @@ def _of_tier(evidence: Evidence, tier: Tier) -> Iterator[Finding]:
             yield open_(message, "give the system file an `alive`, or the fault a `landed`")
     if noticed:
         message = f"the probe failed, as it should, in the blackouts of {name} by {listed(noticed)}"
-    elif not _cost_nothing(evidence, singles):
+    elif not _cost_nothing(evidence, [*singles, *evidence.of("deploy", tier)]):
         message = f"the probe failed in the drills of {name}, so it depends on that tier"
     elif settings.vouched:
         message = f"the system file vouches that the probe depends on {name}"
@@ -101,4 +101,6 @@ def check(evidence: Evidence) -> Iterator[Finding]:
     if disturbed := disturbance(evidence):
         yield disturbed
         return
-    yield from (next(_of_tier(evidence, tier)) for tier in evidence.tiers)
+    for tier in evidence.spec.tiers:
+        if tier in evidence.tiers or (tier.drill and tier.deploys):
+            yield next(_of_tier(evidence, tier))

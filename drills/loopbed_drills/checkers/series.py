@@ -153,7 +153,11 @@ class Series:
 
     @cached_property
     def found(self) -> Span | None:
-        if not self.timed:
+        """None while the drills on some member or role have all hung, which the rest would hide."""
+        timed, drawn = (
+            {each.role or each.fail for each in own} for own in (self.timed, self.drawn)
+        )
+        if not timed or timed != drawn:
             return None
         strata = self.strata.values()
         mean = max(sum(each.weight * each.mean for each in strata), 0.0)
@@ -177,10 +181,10 @@ class Series:
     @cached_property
     def supported(self) -> float | None:
         """The least promise that these drills would agree with, rounded up to two digits."""
-        if self.timed and self._verdict_on_zero("inconclusive") == "agrees":
+        if self.found and self._verdict_on_zero("inconclusive") == "agrees":
             return 0.0
         promise = 0.0
-        for _ in range(12 if self.timed else 0):  # the bound grows with the promise
+        for _ in range(12 if self.found else 0):  # the bound grows with the promise
             high = self._high(promise)
             if high <= promise * (1 + self.settings.tolerance):
                 step = 10.0 ** (math.floor(math.log10(high)) - 1)

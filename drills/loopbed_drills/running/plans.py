@@ -10,6 +10,7 @@ from statistics import fmean
 from loopbed_core.drills import Drill, Strip
 from loopbed_core.models.promises import tier_of
 from loopbed_core.models.service import ServiceSpec, Tier
+from loopbed_drills.outages import most_by_chance
 from loopbed_drills.settings import Need, Settings
 
 #: The survey holds a fault for this long, unless the failover or `patience` says otherwise.
@@ -76,9 +77,11 @@ def _failover(tier: Tier, singles: Sequence[Drill]) -> float:
 
 
 def _time_to_react(drill: Drill, settings: Settings) -> float:
-    """If the harm showed only after the mend, nothing tells when it was done."""
+    """Errors that went on need the whole hold again, and so does harm that showed only after it."""
+    usual = most_by_chance(drill.held * settings.background, 0.99)
+    went_on = drill.recurring or (len(drill.held_errors) > 1 and drill.held_failed > usual)
     is_hidden = not drill.delay and (drill.lost or drill.return_outage > drill.outage)
-    if is_hidden and drill.fault in settings.partial_faults:
+    if went_on or (is_hidden and drill.fault in settings.partial_faults):
         return drill.watched
     return 2 * min(drill.delay, settings.patience)
 

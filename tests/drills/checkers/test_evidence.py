@@ -139,6 +139,24 @@ def test_a_trickle_of_errors_above_the_background_does_not_agree(seed):
     assert (point.verdict, "of requests go on failing" in point.notes[0]) == ("differs", True)
 
 
+def test_sparse_errors_that_only_the_survey_saw_are_not_thinned_out_by_short_drills():
+    def errors(drill, rng):
+        return rng.binomial(40, 0.02) * (drill.watched > 10)
+
+    point, _ = made_up(service(repair="30 min", failover="30 s"), lambda *_: 0.1, errors=errors)
+    assert point.verdict == "differs"
+    assert point.measures["failover.web"].measured == pytest.approx(2 * 36, rel=0.3)
+
+
+@pytest.mark.parametrize("leader", [False, True])
+def test_a_leader_that_always_hangs_is_not_a_failover_of_no_time(leader):
+    point, _ = made_up(
+        service(serving="one"), lambda d, _: None if d.fail == "a" else 0, leader=leader
+    )
+    assert point.measures["failover.web"].measured is None
+    assert "the failover of web was not timed: 2 of 4 drills hung" in point.notes
+
+
 def test_a_background_within_its_limit_is_reported_and_costs_nothing():
     point, _ = made_up(service(), lambda *_: 0.1, stray=0.02, background=0.05, cycles=200)
     assert (point.verdict, point.background.cause) == ("agrees", "stray")
