@@ -207,6 +207,6 @@ def test_a_project_gets_from_init_to_a_measured_failover():
     done = cli(*shlex.split(command), "--cycles=3", "--copies=5", "--json", timeout=300)
     [point] = json.loads(done.stdout)["points"]
     singles = [each for each in point["drills"] if each["kind"] == "single"]
-    assert {each["fail"] for each in singles} <= {"web#1", "web#2"}
+    assert {each["fail"] for each in singles} == {"front", "web#1", "web#2"}
     assert 0.2 < point["measures"]["failover.web"]["measured"] < 10
     assert docker("ps", "-aq") == before

@@ -175,7 +175,9 @@ def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
 @pytest.mark.docker
 def test_haproxy_is_drilled_under_compose():
     need_base_image()
-    before, folder = all_of_docker(), EXAMPLES / "haproxy"
+    before, folder = all_of_docker(), shutil.copytree(EXAMPLES / "haproxy", Path("shop"))
+    with open(folder / "compose-system.yaml", "a") as system:
+        system.write("patience: 8 s\n")
     arguments = folder / "shop.yaml", f"--system={folder}/compose-system.yaml", "--seed=1"
     effort = "--rarest=20%", "--copies=6"
     [point] = run_json(*arguments, *effort, "--out=out", env=OFFLINE, timeout=400)["points"]

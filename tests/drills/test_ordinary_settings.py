@@ -54,7 +54,7 @@ def test_nginx_goes_on_failing_requests_until_it_has_short_timeouts(config, faul
     }
     scenario = service(["web#1", "web#2"], failover="5 s", repair="30 min")
     arguments = files(scenario, system | ({"faults": faults} if faults else {}))
-    result = run_json(*arguments, code=code, timeout=900)
+    result = run_json(*arguments, *["--copies=3"] * bool(faults), code=code, timeout=900)
     print(result["timing"], result["points"][0]["notes"])
     assert result["points"][0]["findings"][0]["checker"] in (
         ("outage", "hangs") if code else "probe"

@@ -12,15 +12,12 @@ from loopbed_drills.checkers.wording import SEE_LOGS, with_fault
 
 
 def _flaws(evidence: Evidence) -> Iterator[Finding]:
-    for drill in evidence.seen:
-        after, number = (
-            f"after {with_fault(drill)}",
-            evidence.number(drill) if drill.went_wrong else None,
-        )
+    for drill in (each for each in evidence.seen if each.problem or each.not_back):
+        after, number = f"after {with_fault(drill)}", evidence.number(drill)
         if drill.problem:
             message = f"{after}, {drill.problem}"
             yield Finding("return", "", "differs", message, SEE_LOGS, number, "recovery")
-        elif drill.not_back:
+        else:
             patience = format_duration(evidence.settings.patience)
             yield Finding(
                 "return",

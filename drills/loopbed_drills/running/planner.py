@@ -61,6 +61,8 @@ class Planner:
             return need.fault or "deploy"
         tier = self.spec.tier_of[members[0]]
         shares = self.settings.faults_of(tier)
+        if len(set(shares.values())) == 1:
+            return self.rng.choice(list(shares))
         made = Counter(d.fault for d in self.drills if d.fail in tier.members and not d.repeat)
         total = made.total() + self.needs.total()
         weights = [max(share * total - made[fault], 1e-6) for fault, share in shares.items()]

@@ -66,11 +66,11 @@ def again(spec: ServiceSpec, strip: Strip) -> DrillPlan:
     return DrillPlan(need, drill.fault, members, strip.wait)
 
 
-def _failover(tier: Tier, singles: Sequence[Drill]) -> float:
+def _failover(tier: Tier, drills: Sequence[Drill]) -> float:
     """The promise; or a rough figure, to stand in for one that is unknown."""
     if not tier.unknown:
         return tier.failover.mean
-    own = [each for each in singles if each.fail in tier.members and not each.hang]
+    own = [d for d in drills if d.kind == "single" and d.fail in tier.members and not d.hang]
     leaders = [each.cost / tier.share for each in own if each.role == "leader"]
     drawn = [each.cost * len(tier.members) for each in own if each.role is None]
     return fmean(leaders or drawn or [0.0])
@@ -96,8 +96,7 @@ def timed(
     """
     need, tiers = plan.need, {spec.tier_of[member].name for member in plan.members}
     own = [tier for tier in spec.tiers if tier.name in tiers]
-    singles = [d for d in drills if d.kind == "single" and spec.tier_of[d.fail].name in tiers]
-    failover = max(_failover(tier, singles) for tier in own)
+    failover = max(_failover(tier, drills) for tier in own)
     if need.kind == "blackout":
         hold = failover * (2 if any(tier.unknown for tier in own) else 1)
         return replace(plan, failover=failover, hold=max(hold, settings.settle))
@@ -105,6 +104,8 @@ def timed(
         return replace(plan, hold=settings.timeout + settings.settle)
     blackouts = (each.delay for each in drills if each.kind == "blackout" and each.fail in tiers)
     hold = max(failover, max(blackouts, default=0.0) + settings.settle)
+    telling = (d for d in drills if d.delay or d.held_errors or d.lost or d.return_outage)
+    singles = (d for d in telling if d.kind == "single" and spec.tier_of[d.fail].name in tiers)
     alike = (
         d for d in singles if d.fault == plan.fault and need.role in (None, d.role or need.role)
     )
