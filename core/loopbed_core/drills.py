@@ -105,6 +105,8 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     #: If writes were read back: those acknowledged since the last drill, and those now missing.
     acknowledged: int | None = None
     lost: int | None = None
+    #: Of those: the ones that were missing while the member was down.
+    lost_while_down: int = 0
     duplicates: int | None = None
     staleness: float | None = None
     #: Why no read could be trusted while the member was down.

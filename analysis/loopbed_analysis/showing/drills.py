@@ -71,7 +71,10 @@ def groups(spec: ServiceSpec, strips: Sequence[Strip]) -> list[Group]:
     for each in sorted(wrong[-_MOST_STRIPS:]) + every[-_MOST_STRIPS:]:
         drill = each.strip.drill
         name = spec.tier_of[drill.fail].name if drill.kind == "single" else drill.fail
-        found[get_args(DrillKind).index(drill.kind), _GROUPS[drill.kind].format(name)].append(each)
+        title = _GROUPS[drill.kind].format(name) + ", held long" * (
+            drill.survey and drill.watched > 0
+        )
+        found[get_args(DrillKind).index(drill.kind), title].append(each)
     return [Group(title, own) for (_, title), own in sorted(found.items())]
 
 

@@ -66,6 +66,8 @@ def lost_writes(evidence: Evidence) -> Iterator[Finding]:
                 f"{format_measured(seconds)} of writing, where `data_loss` allows {limit}; "
                 + message
             )
+        if worst.lost_while_down:
+            message += "; a write counts as lost if it is missing while a member is down"
         if seconds > allowed:
             step = "have the store acknowledge only writes that are safe, or raise `data_loss`"
             yield found("differs", message, step, evidence.number(worst), "data_loss")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,7 +13,7 @@ from loopbed_core.drills import Background, Drill, Latency, Strip
 from loopbed_core.models.service import ServiceSpec
 from loopbed_drills.checkers.evidence import Evidence, TwoLeaders
 from loopbed_drills.checkers.summary import Period
-from loopbed_drills.checkers.writes import Writes
+from loopbed_drills.checkers.writes import Balance, Writes
 from loopbed_drills.history import (
     End,
     Fault,
@@ -35,8 +36,8 @@ class _Copy:
         self.is_new = True
         #: Why no read could be trusted while the member was down, if that is so.
         self.unread = ""
-        #: The audits of this drill before its latest mend.
-        self.audits = 0
+        #: This drill's balance at its latest mend.
+        self.at_mend = Balance()
         self.last_drill: Drill | None = None
 
     @property
@@ -100,7 +101,10 @@ class Replay:
             if isinstance(record, Fault) and not copy.period.all_of(Fault):
                 self._end_quiet_time(copy)
             elif isinstance(record, Mend):
-                copy.unread, copy.audits = copy.why_unread, copy.writes.balance.audits
+                copy.unread, copy.at_mend = (
+                    copy.why_unread,
+                    dataclasses.replace(copy.writes.balance),
+                )
                 copy.writes.unsettled = None
             elif isinstance(record, Leader) and len(record.members) == 1:
                 self.led.add(record.tier)
@@ -125,9 +129,10 @@ class Replay:
 
     def _of_data(self, copy: _Copy, drill: Drill, has_ended: bool) -> dict[str, Any]:
         trouble, balance, period = copy.why_unread, copy.writes.take_balance(), copy.period
-        is_read = balance.audits > copy.audits
+        is_read = balance.audits > copy.at_mend.audits
         found = {
             "lost": balance.lost if is_read or balance.lost else None,
+            "lost_while_down": 0 if drill.kind == "deploy" else copy.at_mend.lost,
             "duplicates": balance.duplicates if copy.writes.counts_duplicates else None,
             "staleness": balance.staleness and max(round(balance.staleness, 4), 1e-4),
             "unread": "" if drill.hang else copy.unread,
@@ -149,7 +154,7 @@ class Replay:
         data = self._of_data(copy, strip.drill, has_ended) if self.settings.reads else {}
         drill = replace(strip.drill, two_leaders=max(longest.values(), default=0.0), **data)
         self.two_leaders += [TwoLeaders(*key, seconds, drill) for key, seconds in longest.items()]
-        copy.unread, copy.audits = "", 0
+        copy.unread, copy.at_mend = "", Balance()
         return replace(strip, drill=drill)
 
     def _is_spoilt(self, period: Period, drill: Drill) -> bool:

@@ -124,11 +124,15 @@ def test_a_shared_cause_that_hangs_is_named_with_its_cost():
     assert "4 h a year" in violation.message
 
 
-def test_a_stored_folder_of_drills_opens():
-    shutil.copytree(ROOT / "tests/stored/format-1-drills", "out")
-    assert cli("report", "out").returncode == 0
+@pytest.mark.parametrize(
+    ("folder", "words"),
+    [
+        ("format-1-drills", "Agrees: the system"),
+        ("format-1-drills-account", "0 of 1,578 acknowledged"),
+    ],
+)
+def test_a_stored_folder_of_drills_opens(folder, words):
+    shutil.copytree(ROOT / "tests/stored" / folder, "out")
+    assert words in cli("resume", "out").stdout
     page = Path("out/report.html").read_text()
-    assert ("Agrees: the system kept" in page, page.count('<rect class="served"')) == (
-        True,
-        strips("out"),
-    )
+    assert (words in page, page.count('<rect class="served"')) == (True, strips("out"))
