@@ -41,6 +41,9 @@ def unchecked(evidence: Evidence) -> Iterator[str]:
     led = [tier.name for tier in evidence.tiers if tier.spares and not tier.shares_load]
     if unasked := [name for name in led if name not in settings.led]:
         yield f"two leaders in {listed(unasked)}, since there is no `leader` command"
+    has_overlaps = evidence.spec.shared or sum(tier.spares for tier in evidence.tiers) > 1
+    if has_overlaps and not settings.is_copy:
+        yield "two members at once, since the system is not a copy"
     if spared := [tier.name for tier in tiers if tier not in evidence.tiers]:
         yield f"the failures of {listed(spared)}, where no fault was made"
 

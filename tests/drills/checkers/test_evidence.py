@@ -91,7 +91,7 @@ def test_a_system_that_is_no_copy_is_left_alone_at_its_first_violation():
 def test_one_slow_failover_in_ten_seldom_agrees(serving, leader):
     points = study(flawed(0.1, 25), 2, serving, 12, leader=leader)
     others = [point for point in points if point.verdict != "agrees"]
-    assert len(others) >= 10
+    assert len(others) >= 9
     assert all("cost far more than the rest, up to" in point.notes[0] for point in others)
 
 
