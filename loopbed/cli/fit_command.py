@@ -7,18 +7,17 @@ from typing import Annotated
 import typer
 
 from loopbed.cli.arguments import AsJson, opt, without
-from loopbed_analysis.field import SHAPE_NAMES
+from loopbed_analysis.field import ROLES, SHAPES
 
 
 def fit(
     file: Annotated[Path, typer.Argument(help="A log or a table of life data: CSV, TSV or xlsx.")],
-    shape: Annotated[str | None, opt("SHAPE", f"What a row is: {', '.join(SHAPE_NAMES)}.")] = None,
+    shape: Annotated[str | None, opt("SHAPE", f"What a row is: {', '.join(SHAPES)}.")] = None,
     columns: Annotated[
         list[str] | None,
         opt(
             "ROLE=NAME,...",
-            "Roles: unit, start, end, duration, repair, entry, lower, upper, censored, event, "
-            "state, count. start=Date+Time joins two columns.",
+            f"Roles: {', '.join(ROLES)}. start=Date+Time joins two columns.",
         ),
     ] = None,
     failed: Annotated[
@@ -33,8 +32,12 @@ def fit(
     ] = None,
     ignore: Annotated[list[str] | None, opt("NAME,...", "Columns that do not matter.")] = None,
     time_unit: Annotated[str | None, opt("UNIT", "Of times that are plain numbers.")] = None,
-    since: Annotated[str | None, opt("TIME", "When observation began.")] = None,
-    until: Annotated[str | None, opt("TIME", "When it ended.")] = None,
+    since: Annotated[
+        str | None, opt("TIME", "When observation began; first is each unit's first row.")
+    ] = None,
+    until: Annotated[
+        str | None, opt("TIME", "When it ended; last is each unit's last row.")
+    ] = None,
     population: Annotated[int | None, opt("N", "All units, with those that never failed.")] = None,
     decimal: Annotated[str | None, opt("point|comma", "Settles numbers such as 1,500.")] = None,
     date_order: Annotated[

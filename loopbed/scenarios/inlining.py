@@ -13,8 +13,8 @@ from loopbed_core.units import as_word
 
 
 def _values(law: dict[str, Any], folder: Path, notes: list[str]) -> list[str]:
-    from loopbed_analysis.field.layout.layout import Unclear
-    from loopbed_analysis.field.observing import observe
+    from loopbed_analysis.field.asking import observe
+    from loopbed_analysis.field.layout import Unclear
     from loopbed_analysis.field.options import FieldOptions
 
     only_keys(law, "dist", "file", "unit", "column")
@@ -24,8 +24,8 @@ def _values(law: dict[str, Any], folder: Path, notes: list[str]) -> list[str]:
         seen = observe(folder / str(law["file"]), FieldOptions(columns, unit, values_only=True))
     except InputError as error:
         cause = str(error).replace("--time-unit", "unit:")
-        if isinstance(error, Unclear) or "--columns" in cause:
-            cause = f"{cause.partition('; ')[0]}; name the column of durations with 'column'"
+        if isinstance(error, Unclear):
+            cause = f"{cause}; name the column of durations with 'column'"
         raise Invalid(cause, "file") from None
     samples = [sample for sample in (seen.up, seen.down) if not sample.is_censored.all()]
     if seen.shape != "lives" or len(samples) != 1:

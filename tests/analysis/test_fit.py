@@ -197,7 +197,7 @@ LOG = "unit,start,end\n"
     [
         (
             LOG + "a,03/04/2025,05/04/2025\n",
-            "line 2, column 'start'.*--date-order dmy or --date-order mdy",
+            "line 2, column 'start'.*--date-order dmy.*--date-order mdy",
         ),
         (LOG + "a,13/04/2025,04/25/2025\n", "line 2, column 'end'.*not in the order"),
         (LOG + "a,2025-01-01 10:00Z,2025-01-01 12:00\n", "no time zone.*--timezone"),
@@ -214,9 +214,9 @@ LOG = "unit,start,end\n"
         ("hours\n3\n-4\n", "line 3.*negative"),
         ("duration\n1:30\n", "line 2.*h:mm:ss"),
         ("hours,status\n3,1\n", "line 2.*--columns event=status"),
-        ("hours,count\n3,1.5\n", "line 2.*no number of units.*count=none"),
+        ("hours,count\n3,1.5\n", "line 2.*no number of units.*--ignore count"),
         ("hours,count\n3,1\n4,1e12\n", "line 3.*limit"),
-        ("foo,bar\n1,2\n", "line 1: cannot find.*--columns"),
+        ("foo,bar\n1,2\n", "cannot find.*--columns"),
         ("", "holds no table"),
         ("PK\x03\x04 broken", "not a readable xlsx"),
     ],

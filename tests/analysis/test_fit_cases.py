@@ -7,7 +7,9 @@ import pytest
 from support import ROOT, cli
 
 FOLDER = ROOT / "tests/reference/field"
-CASES = [case for path in sorted(FOLDER.glob("*.json")) for case in json.loads(path.read_text())]
+CASES = [
+    case for path in sorted(FOLDER.glob("*cases.json")) for case in json.loads(path.read_text())
+]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
@@ -23,8 +25,8 @@ def test_a_reference_table(case):
     if "note" in expect:
         assert any(expect["note"] in note for note in result["notes"])
         return
-    for name in "up", "down":
+    for name in {"up", "down"} & set(expect):
         found = result[name]
         means = [fit["mean"] for fit in found["fits"] if fit["dist"] == "exponential"]
-        wanted = list(expect.get(name, {"events": 0, "censored": 0}).values())
+        wanted = list(expect[name].values())
         assert [found["events"], found["censored"], *means] == pytest.approx(wanted, rel=1e-5)

@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 from field_styles import as_options, found
+from field_unnamed import EXTRAS, WORDS
 from support import ROOT
 
 FOLDER = ROOT / "tests/reference/field"
@@ -42,7 +43,7 @@ class Renamed:
 
 
 def renamed(case, rng):
-    """Most of its names and words are changed, each to one of the others."""
+    """Most of its names and words are changed, each to one of the others, and columns added."""
 
     def changes(entry, kind):
         new = {}
@@ -64,4 +65,10 @@ def renamed(case, rng):
     for before, after in zip(old, header, strict=True):
         text = re.sub(rf"(\w+)={re.escape(before)}\b", rf"'\1={after}'", text)
     rows = [[words.get(cell, cell) for cell in row] for row in body]
+    for name in rng.sample(WORDS, rng.choice([0, 0, 1, 2])):
+        pattern = rng.choice(EXTRAS)
+        header.append(name)
+        for i, row in enumerate(rows, 1):
+            cell = rng.choice(pattern.strip("[]").split("|"))
+            row.append(cell.format(i=i, k=rng.randrange(1000, 9999)))
     return Renamed(case, [old, *body], [header, *rows], as_options(text))

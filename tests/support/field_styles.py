@@ -170,7 +170,7 @@ class Style:
     header: str
     pattern: str
     given: str
-    advice: list[str]
+    advice: str
 
     def text(self):
         def line(number, row):
@@ -185,9 +185,9 @@ class Style:
         lines = [self.header, *(line(*each) for each in enumerate(self.history.rows))]
         return "\n".join(lines).replace("\\t", "\t") + "\n"
 
-    def options(self, steps):
-        """With the first pieces of advice taken."""
-        return self.history.options | as_options(" ".join([self.given, *self.advice[:steps]]))
+    @property
+    def options(self):
+        return self.history.options | as_options(self.given)
 
 
 def read_styles(folder):
@@ -200,7 +200,9 @@ def read_styles(folder):
                 for key in ("given: ", "advice: ")
             )
             header = "\n".join(lines[len(given) + len(advice) :])
-            styles.append(Style(HISTORIES[name](), header, pattern, " ".join(given), advice))
+            styles.append(
+                Style(HISTORIES[name](), header, pattern, " ".join(given), " ".join(advice))
+            )
     return styles
 
 
@@ -224,28 +226,22 @@ def with_more(options, text):
     return options | more | lists
 
 
-def offers(refusal, unit=None):
-    """The readings that a question lists, each as options to type."""
-    lines = re.findall(r"(?m)^  (--.*)", str(refusal))
-    return [line.replace("UNIT", unit or "UNIT") for line in lines]
+def offers(refusal):
+    """The lines of options that a question advises."""
+    return re.findall(r"(?m)^  (--.*)", str(refusal))
 
 
-def outcome(options, is_right, unit=None):
-    """How table.csv fares: right, misread, asked (and one answer is right), or stuck."""
+def outcome(options, is_right):
+    """How table.csv fares: right, misread, asked (and a line is right) or to edit (none is).
 
-    def read(options):
-        try:
-            return "right" if is_right(loopbed.fit("table.csv", **options)) else "misread", None
-        except loopbed.InputError as refusal:
-            return "stuck", refusal
-
-    ending, refusal = read(options)
-    answers = offers(refusal, unit)
-    if unit and not answers and "--time-unit" in str(refusal):
-        answers = [f"--time-unit {unit}"]
-    if any(read(with_more(options, each))[0] == "right" for each in answers):
-        return "asked", refusal
-    return ending, refusal
+    Each line must work when it is pasted.
+    """
+    try:
+        return "right" if is_right(loopbed.fit("table.csv", **options)) else "misread"
+    except loopbed.InputError as refusal:
+        lines = offers(refusal)
+    results = [loopbed.fit("table.csv", **with_more(options, line)) for line in lines]
+    return "asked" if any(map(is_right, results)) else "to edit"
 
 
 def holds(result, right):

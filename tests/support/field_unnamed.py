@@ -54,4 +54,4 @@ def unnamed(shape, rng):
     names = (
         f"{name} {unit}" for name, (_, _, unit) in zip(rng.sample(WORDS, 9), parts, strict=False)
     )
-    return Style(HISTORIES[history](), ",".join(names), ",".join(p[0] for p in parts), "", [])
+    return Style(HISTORIES[history](), ",".join(names), ",".join(p[0] for p in parts), "", "")

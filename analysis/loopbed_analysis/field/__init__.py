@@ -1,12 +1,22 @@
-"""Field data: from a table as people keep it to fitted laws.
+"""Field data: from a table as people keep it to fitted distributions.
 
-Each part imports only from those after it: `fitting`, `observing`, `asking`, `shapes`,
-`building`, `layout`, `reading`, `words`.
+Each part imports only from those after it: `fitting`, `asking`, `doubts`, `logs`, `lives`,
+`shapes`, `roles`, `history`, `outcomes`, `time_units`, `joining`, `layout`, `reading`, `options`,
+`zones`, `vocabulary`.
 """
 
-from pathlib import Path
-
-#: Each shape has a file of its name. So `--help` can list them without loading NumPy.
-SHAPE_NAMES = sorted(
-    path.stem.replace("_", "-") for path in Path(__file__).parent.glob("shapes/[!_]*.py")
+#: What a row is, in each shape of table.
+SHAPES = {
+    "outages": "an outage",
+    "changes": "a change of state",
+    "periods": "a period in one state",
+    "failures": "the time of a failure",
+    "in-service": "a unit's time in service",
+    "ages": "an age that a repaired unit has reached",
+    "counting": "a time for which a unit was watched",
+    "lives": "a duration of its own",
+}
+ROLES = (
+    *("unit", "start", "end", "duration", "repair", "entry", "lower", "upper"),
+    *("censored", "event", "state", "count"),
 )

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from pathlib import Path
+
+import chardet
 
 from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
 
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+#: Code pages agree on digits and punctuation, so taking another for the last can garble only names.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -29,39 +25,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:2000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _legacy(stray: re.Match[str]) -> str:
-    byte = ord(stray[0]) - 0xDC00
-    return bytes([byte]).decode("cp1252", errors="ignore") or chr(0x100 + byte)
-
-
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, with plain line ends, and a note for anything that had to be assumed."""
-    notes = []
-    encoding = encoding or _marked_encoding(data)
+    used = encoding or str(
+        chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+    )
+    is_legacy = not (encoding or data.isascii() or used.lower().startswith("utf"))
+    notes = [f"{name} is not UTF-8, and was read as Windows-1252"] if is_legacy else []
     try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"{name}: there is no text encoding {quoted(encoding)}") from None
-    except UnicodeError as error:
-        if encoding:
-            place = f", byte {error.start}" if isinstance(error, UnicodeDecodeError) else ""
-            raise InputError(f"{name}{place}: the text is not valid {encoding}") from None
-        # Code pages agree on digits, punctuation and keywords, so only names can come out wrong.
-        text = re.sub("[\udc80-\udcff]", _legacy, data.decode(errors="surrogateescape"))
-        notes.append(
-            f"{name} is not all UTF-8; the rest was read as Windows-1252, which affects only names"
-        )
+        text = data.decode(used, "backslashreplace" if is_legacy else "strict")
+    except (LookupError, ValueError) as error:
+        raise InputError(f"{name}: cannot be read as {quoted(used)}: {error}") from None
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     text = text.replace("\r", "\n").removesuffix("\x1a")
     # Colour codes and a chat's code fence come along when text is copied.

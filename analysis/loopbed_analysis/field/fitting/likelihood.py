@@ -154,8 +154,10 @@ def fit_all(sample: Sample) -> Iterator[tuple[str, Fit | NoFit]]:
     typical = (sample.total or sample.shortest) / sample.count[~sample.is_censored].sum()
     for dist, (_, shape_name, _) in FAMILIES.items():
         try:
-            if shape_name and distinct < 3:
-                raise NoFit("it needs at least three different durations that ended")
+            if shape_name and distinct < (2 if sample.is_censored.any() else 3):
+                raise NoFit(
+                    "it needs three different durations that ended, or two beside survivors"
+                )
             with np.errstate(all="ignore"):
                 found: Fit | NoFit = _fit(dist, data, typical)
         except NoFit as reason:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from loopbed_analysis.field.asking import observe
 from loopbed_analysis.field.fitting.likelihood import FAMILIES, Fit, fit_all
-from loopbed_analysis.field.observing import observe
 from loopbed_analysis.field.options import FieldOptions
 from loopbed_analysis.field.records import Sample
 from loopbed_core import limits

@@ -14,12 +14,12 @@ from typing import Literal, SupportsIndex
 
 import numpy as np
 
-from loopbed_analysis.field.words import values
-from loopbed_analysis.field.words.dates import ORDERS, Calendar, is_date, with_colon
-from loopbed_analysis.field.words.lengths import is_length, parse_length
-from loopbed_analysis.field.words.names import split_name
-from loopbed_analysis.field.words.text import plain
-from loopbed_core.errors import Invalid
+from loopbed_analysis.field import vocabulary as values
+from loopbed_analysis.field.options import DATE_ORDERS
+from loopbed_analysis.field.reading.dates import Calendar, is_date, with_colon
+from loopbed_analysis.field.reading.lengths import is_length, parse_length
+from loopbed_analysis.field.vocabulary import plain, split_name
+from loopbed_core.errors import Invalid, quoted
 from loopbed_core.laws.plain import Floats
 from loopbed_core.units import HOUR, read_number
 
@@ -64,6 +64,8 @@ class Column:
         self.unit = unit or self.says.unit
         #: How often each cell occurs; None if there are too many different ones.
         self.tally: Counter[Cell] | None = Counter()
+        #: What its name and cells were taken to mean, as `vocabulary.toml` calls it.
+        self.meaning: str | None = None
         #: The columns that it was joined from.
         self.parts: Sequence[Column] = ()
         self.head: list[Cell] = []
@@ -89,14 +91,19 @@ class Column:
         """The file's own column: this one, or the first that it was made from."""
         return self.parts[0] if self.parts else self
 
-    def has(self, *patterns: re.Pattern[str]) -> bool:
-        """Whether its name fits any of these."""
-        return self.says.fits(*patterns)
-
     @cached_property
     def words(self) -> frozenset[str]:
         """Its different cells; of a column with very many, the first ones."""
         return frozenset(map(values.word, self.head if self.tally is None else self.tally))
+
+    @property
+    def said(self) -> frozenset[str]:
+        return self.words - values.NO_VALUE
+
+    @property
+    def gaps(self) -> list[bool]:
+        """Which rows hold no value."""
+        return [not str(c)[:1].isdigit() and values.word(c) in values.UNFINISHED for c in self]
 
     @cached_property
     def sample(self) -> list[Cell]:
@@ -126,8 +133,7 @@ class Column:
 
     @property
     def is_flag(self) -> bool:
-        said = self.words - values.NO_VALUE
-        return bool(said) and said <= values.YES | values.NO | {"f", "x"} and said != {"f"}
+        return self.said <= values.YES | values.NO | {"f"} and bool(self.said - {"f"})
 
     @cached_property
     def repeats(self) -> bool:
@@ -152,11 +158,25 @@ class Column:
         compact = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(([0-5]\d){2,3})?|99991231").fullmatch
         return bool(self.sample) and all(compact(values.word(cell)) for cell in self.sample)
 
+    @property
+    def is_moment(self) -> bool:
+        """Whether it holds dates, or numbers that spell them: Unix times, or `20250131`."""
+        is_coded = self.kind == "number" and (self.unix_unit or self.is_compact_dates)
+        return self.kind == "date" or bool(is_coded)
+
+    @property
+    def is_length(self) -> bool:
+        """Whether its cells could be lengths of time."""
+        is_number = self.kind == "number" and not self.is_moment
+        return self.kind in ("length", "clock") or (
+            is_number and bool(self.unit or not self.is_flag)
+        )
+
     @cached_property
     def rough(self) -> Floats:
         """The first rows as numbers, or as seconds; NaN if not. Only to compare columns by."""
         tries = []
-        for order in ORDERS if self.kind == "date" else ORDERS[:1]:
+        for order in DATE_ORDERS if self.kind == "date" else DATE_ORDERS[:1]:
             read, calendar = np.full(len(self.head), np.nan), Calendar(order, None)
             for row, cell in enumerate(self.head):
                 with contextlib.suppress(Invalid):
@@ -171,6 +191,12 @@ class Column:
         return min(tries, key=lambda t: (np.isnan(t).sum(), np.nansum(np.abs(np.diff(t)))))
 
 
-def with_parts(columns: Iterable[Column]) -> list[Column]:
-    """These, and the columns that they were made from."""
-    return [part for column in columns for part in (column, *column.parts)]
+def listed(cells: Iterable[object], most: int = 12) -> str:
+    shown = list(map(quoted, cells))
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
+
+
+def determines(first: Iterable[object], second: Iterable[object]) -> bool:
+    """Whether rows that are alike in the first are alike in the second."""
+    pairs = set(zip(first, second, strict=True))
+    return len(pairs) == len({cell for cell, _ in pairs})

@@ -9,10 +9,8 @@ from itertools import chain, dropwhile, islice
 from statistics import fmean
 
 from loopbed_analysis.field.reading.column import Cell, Kind, kind_of
-from loopbed_analysis.field.reading.sheets import Reading, Row
-from loopbed_analysis.field.words.names import is_known
-from loopbed_analysis.field.words.text import normal
-from loopbed_analysis.field.words.values import NO_BOUND, word
+from loopbed_analysis.field.reading.sheets import Row, Sheet
+from loopbed_analysis.field.vocabulary import NO_BOUND, normal, split_name, word
 from loopbed_core.errors import InputError
 from loopbed_core.units import UNITS
 
@@ -25,7 +23,7 @@ _LONE = re.compile(r"[0-9][^,;\t|]*|[0-9]+,[0-9]+[^,;\t|]*")
 
 @dataclass
 class Header:
-    reading: Reading
+    sheet: Sheet
     line: int
     cells: list[Cell]
     #: How many rows stand above it, and those below.
@@ -52,28 +50,28 @@ def is_units(cells: list[Cell]) -> bool:
     return (named or set(texts) == {"-"}) and not any(re.search("[0-9]", text) for text in texts)
 
 
-def _head(reading: Reading) -> list[Row]:
+def _head(sheet: Sheet) -> list[Row]:
     def raising(error: InputError) -> Iterator[Row]:
         yield from ()
         raise error
 
     head: list[Row] = []
     try:
-        head.extend(islice((row for row in reading.rows if filled(row[1])), _HEAD_ROWS))
-    except InputError as error:  # it counts only if this proves to be the right reading
-        reading.rows = raising(error)
+        head.extend(islice((row for row in sheet.rows if filled(row[1])), _HEAD_ROWS))
+    except InputError as error:  # it counts only if this proves to be the right sheet
+        sheet.rows = raising(error)
     return head
 
 
 def _candidates(
-    reading: Reading, head: list[Row], wanted: Collection[str]
+    sheet: Sheet, head: list[Row], wanted: Collection[str]
 ) -> Iterator[tuple[tuple[int, ...], Header]]:
     """Each row that could be the header, with its merit."""
     has_values = [_has_values(cells) for _, cells in head]
     for index, (line, cells) in enumerate(head):
         names = [cell for cell in filled(cells[:500]) if isinstance(cell, str)]
         given = len({normal(name) for name in names if normal(name) in wanted})
-        known = sum(is_known(name) and kind_of(name) == "text" for name in names)
+        known = sum(split_name(name).is_known and kind_of(name) == "text" for name in names)
         if has_values[index] and not given and (index or known < 2):
             continue
         has_units = index + 1 < len(head) and is_units(head[index + 1][1])
@@ -83,7 +81,7 @@ def _candidates(
         fits = bool(below) and all(len(row) == len(cells) for row in below)
         is_table = fits and len(cells) > 1
         merit = given, not has_values[index], followed, is_table, known, fits, len(names), -index
-        yield merit, Header(reading, line, cells, index, chain(head[index + 1 :], reading.rows))
+        yield merit, Header(sheet, line, cells, index, chain(head[index + 1 :], sheet.rows))
 
 
 def _has_no_header(head: list[Row]) -> bool:
@@ -103,20 +101,20 @@ def _has_no_header(head: list[Row]) -> bool:
     return is_data and is_alike(others[0]) and fmean(map(is_alike, others)) > 0.8
 
 
-def _without_header(heads: list[tuple[Reading, list[Row]]]) -> Header | None:
+def _without_header(heads: list[tuple[Sheet, list[Row]]]) -> Header | None:
     parted = {
         line
-        for reading, head in heads
+        for sheet, head in heads
         for line, cells in head
-        if len(filled(cells)) > 1 and reading.separator != " "
+        if len(filled(cells)) > 1 and sheet.separator != " "
     }
-    for reading, head in heads:
+    for sheet, head in heads:
         # No separator parts a title. Above two cells, it could be a header all the same.
         data = list(dropwhile(lambda row: row[0] not in parted, head)) or head
         above = len(head) - len(data)
         if _has_no_header(data) and (not above or len(filled(data[0][1])) > 2):
             line, cells = data[0]
-            return Header(reading, line, [""] * len(cells), above, chain(data, reading.rows))
+            return Header(sheet, line, [""] * len(cells), above, chain(data, sheet.rows))
     return None
 
 
@@ -128,14 +126,14 @@ def _is_plain_list(rows: list[list[Cell]]) -> bool:
     return are_single and all(map(_LONE.fullmatch, lines)) and not have_flags
 
 
-def find_header(name: str, readings: list[Reading], wanted: Collection[str]) -> Header:
+def find_header(name: str, sheets: list[Sheet], wanted: Collection[str]) -> Header:
     """`wanted` holds the names that the options mention."""
-    heads = [(reading, _head(reading)) for reading in readings]
+    heads = [(sheet, _head(sheet)) for sheet in sheets]
     if not any(head for _, head in heads):
-        for reading in readings:
-            next(reading.rows, None)
+        for sheet in sheets:
+            next(sheet.rows, None)
         raise InputError(f"{name}: the file holds no table")
-    reading, head = next(pair for pair in heads if pair[1])
+    sheet, head = next(pair for pair in heads if pair[1])
     rows = [filled(cells) for _, cells in head]
     # Spaces part the cells only of lines that nothing else parts, and that are no single values.
     if any(len(row) > 1 for row in rows[-3:]) or all(_has_values(row) for row in rows[1:]):
@@ -143,19 +141,19 @@ def find_header(name: str, readings: list[Reading], wanted: Collection[str]) -> 
     is_named = any(normal(cell) in wanted for _, head in heads if head for cell in head[0][1])
     if not is_named and _is_plain_list(rows):
         title = "time" if kind_of(rows[0][0]) == "date" else "duration"
-        return Header(reading, 0, [title], 0, chain(head, reading.rows))
+        return Header(sheet, 0, [title], 0, chain(head, sheet.rows))
     if not is_named and (bare := _without_header(heads)):
         return bare
-    each = (list(_candidates(reading, head, wanted)) for reading, head in heads)
+    each = (list(_candidates(sheet, head, wanted)) for sheet, head in heads)
     best = [max(found, key=lambda pair: pair[0]) for found in each if found]
-    if len(best) > 1 and best[-1][1].reading.separator == " ":
+    if len(best) > 1 and best[-1][1].sheet.separator == " ":
         merit = best[-1][0]
         if not merit[3] or any(other[2] and other[3] for other, _ in best[:-1]):
             best.pop()
     if not best:
-        raise InputError(f"{reading.place} {head[0][0]}: add a header that names the columns")
+        raise InputError(f"{sheet.place} {head[0][0]}: add a header that names the columns")
     merit, header = max(best, key=lambda pair: pair[0])
     rivals = [other for other, _ in best if other[:3] == merit[:3] and other[4]]
-    if len(rivals) > 1 and reading.separator is None:
+    if len(rivals) > 1 and sheet.separator is None:
         raise InputError(f"{name}: several sheets hold a table; choose one with --sheet")
     return header

@@ -8,14 +8,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from loopbed_analysis.field.options import Question
 from loopbed_analysis.field.reading.column import BEYOND, Cell, Column, as_number
-from loopbed_analysis.field.reading.table import Table, Unsettled
+from loopbed_analysis.field.reading.lengths import parse_length
+from loopbed_analysis.field.reading.table import Table
 from loopbed_analysis.field.records import Flags
-from loopbed_analysis.field.words.lengths import parse_length
-from loopbed_analysis.field.words.text import plain, typed
-from loopbed_analysis.field.words.values import word
+from loopbed_analysis.field.vocabulary import plain, word
 from loopbed_core import limits
-from loopbed_core.errors import Invalid
+from loopbed_core.errors import Invalid, quoted
 from loopbed_core.laws.plain import Floats
 from loopbed_core.units import DecimalMark, read_number
 
@@ -40,12 +40,9 @@ def _question_mark(table: Table, column: Column, with_point: Floats, with_comma:
     row = int(differ.argmax()) if differ.any() else None
     # Where commas part the cells, a point is a decimal point.
     if row is not None and (table.separator != "," or "," in str(column[row])):
-        cause = (
-            f"could be {with_point[row]:g} or {with_comma[row]:g}, and no other cell settles it; "
-            "give --decimal point or --decimal comma"
-        )
+        cause = f"could be {with_point[row]:g} or {with_comma[row]:g}, and no other cell settles it"
         marks = ((("decimal", each),) for each in ("point", "comma"))
-        raise Unsettled(table.bad_cell(row, column, cause), *marks)
+        raise Question(table.bad_cell(row, column, cause), *marks)
 
 
 def read_numbers(
@@ -65,13 +62,12 @@ def read_numbers(
     if not read:
         which, row = max(stuck)
         cell = columns[which][row]
+        if not re.search("[0-9]", str(cell)):
+            raise table.ask_to_drop(row, columns[which], f"{quoted(cell)} is no number")
         cause = "does not have the decimal mark of the rest; see --decimal"
+        # A number with a remark may be a survivor, and to drop those would bias the fit.
         if as_number(cell) is None or "e" in str(cell).lower():
-            way = typed("where", f"{columns[which].name}!={str(cell)[:40]}")
-            # A number with a remark may be a survivor, and to drop those would bias the fit.
-            marked = re.search("[0-9]", str(cell))
-            way = ", with any mark in a column of its own" if marked else f", or drop it with {way}"
-            cause = f"is no usable number; correct it{way}"
+            cause = "is no usable number; correct it, with any remark in a column of its own"
         raise table.bad_cell(row, columns[which], cause)
     if len(read) == 2:
         for column, with_point, with_comma in zip(columns, *read.values(), strict=True):
@@ -123,8 +119,9 @@ def read_counts(table: Table, column: Column | None, blank: float = np.nan) -> F
     if not column:
         return np.ones(len(table.lines))
     counts = np.nan_to_num(read_numbers(table, [column], {"-"})[0], nan=blank)
-    cause = "is no number of units; if the column means something else, give --columns count=none"
-    table.refuse_cells(~(counts >= 0) | (counts != np.round(counts)), column, cause)
+    if (wrong := ~(counts >= 0) | (counts != np.round(counts))).any():
+        refusal = table.bad_cell(wrong.argmax(), column, "is no number of units")
+        raise Question(refusal, (("ignore", column.name),))
     most = limits.TABLE_ROWS
     table.refuse_rows(counts.cumsum() > most, column, f"passes the limit of {most:,} units")
     return counts

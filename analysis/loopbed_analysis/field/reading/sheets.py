@@ -24,8 +24,8 @@ _RULE = re.compile(r"[+|: ]*---[-+|: ]*\n?|\([0-9]+ rows?\)\n?")
 
 
 @dataclass
-class Reading:
-    """One way to read a file: with one separator, or one of its sheets."""
+class Sheet:
+    """A sheet of a workbook, or a text file as one separator parts it."""
 
     #: What a place in it is called before its number, such as "log.csv, line".
     place: str
@@ -81,7 +81,7 @@ def _cell(value: object) -> Cell:
     return "" if value is None else str(value).strip()
 
 
-def _workbook(data: bytes, name: str, wanted: str | None) -> list[Reading]:
+def _workbook(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
     import openpyxl
 
     def damaged(error: Exception) -> InputError:
@@ -113,12 +113,12 @@ def _workbook(data: bytes, name: str, wanted: str | None) -> list[Reading]:
             f"{name}: --sheet: there is no sheet {quoted(wanted)}; {hint(wanted, titles)}"
         )
     chosen = titles if wanted is None else [wanted]
-    return [Reading(f"{name}, sheet {title!r}, row", None, rows(title)) for title in chosen]
+    return [Sheet(f"{name}, sheet {title!r}, row", None, rows(title)) for title in chosen]
 
 
-def readings(
+def read_sheets(
     path: Path, encoding: str | None, sheet: str | None
-) -> tuple[list[Reading], list[str]]:
+) -> tuple[list[Sheet], list[str]]:
     """The ways to read a file, by what it holds and not by its name; and notes."""
     data, name = textfile.read_bytes(path, limits.TABLE_BYTES), str(path)
     if data.startswith(b"PK\x03\x04"):
@@ -126,7 +126,9 @@ def readings(
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: an old or locked Excel file; save it as xlsx or CSV")
     text, notes = textfile.decode(data, name, encoding)
+    if re.match(r'[\s\[]*\{\s*"|\s*\[\s*(\[|[^\]\n]*\n|[-0-9"][^\]]*\]\s*$)', text):
+        raise InputError(f"{name}: holds JSON, which is no table; convert the json to CSV or xlsx")
     declared = re.match(r'"?sep=([,;\t|])', text)
     data, place = text.encode(errors="replace"), f"{name}, line"
     separators = declared[1] if declared else ";\t,| "
-    return [Reading(place, each, _text_rows(data, each, place)) for each in separators], notes
+    return [Sheet(place, each, _text_rows(data, each, place)) for each in separators], notes

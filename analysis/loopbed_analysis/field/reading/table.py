@@ -5,21 +5,20 @@ from __future__ import annotations
 import copy
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import compress, islice
 from pathlib import Path
 from typing import SupportsIndex
 
-from loopbed_analysis.field.options import NO_COLUMN, Condition, FieldOptions, More
-from loopbed_analysis.field.reading.column import Cell, Column, kind_of
+from loopbed_analysis.field.options import NO_COLUMN, Condition, FieldOptions, Question
+from loopbed_analysis.field.reading.column import Cell, Column, kind_of, listed
 from loopbed_analysis.field.reading.header import Header, filled, find_header, is_units
-from loopbed_analysis.field.reading.sheets import Row, readings
+from loopbed_analysis.field.reading.sheets import Row, read_sheets
 from loopbed_analysis.field.records import Flags
-from loopbed_analysis.field.words import names
-from loopbed_analysis.field.words.text import listed, matching, normal
-from loopbed_analysis.field.words.values import word
+from loopbed_analysis.field.vocabulary import normal, word
 from loopbed_core import limits
 from loopbed_core.errors import InputError, quoted
 from loopbed_core.units import UNITS, DecimalMark, counted
@@ -30,12 +29,10 @@ _SUMMARY = re.compile(
 _CHUNK = 10_000
 
 
-class Unsettled(InputError):
-    """A refusal that any one of `remedies` would lift, whatever else is unclear."""
-
-    def __init__(self, refusal: InputError, *remedies: More) -> None:
-        super().__init__(str(refusal))
-        self.remedies = remedies
+def matching(pattern: str, words: Iterable[str]) -> list[str]:
+    """Those that fit a value in which `*` is any text."""
+    escaped = re.sub(r"[\[?]", r"[\g<0>]", pattern)
+    return [each for each in words if fnmatchcase(each, escaped)]
 
 
 @dataclass
@@ -71,26 +68,34 @@ class Table:
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}")
 
-    def copy(self, decimal: DecimalMark | None) -> Table:
-        """For one attempt at reading it, which gives columns their units and adds notes."""
+    def ask_to_drop(self, row: SupportsIndex, column: Column, cause: str) -> Question:
+        """About a cell, and the rows that have the same in its place."""
+        drops = ((("where", f"{part.name}!={part[row]}"),) for part in column.parts or [column])
+        return Question(self.error(row, column, cause), *drops, are_examples=True)
+
+    def chosen_by(self, options: FieldOptions) -> Table:
+        """A copy for one attempt at reading it, which gives columns their units and adds notes."""
         columns = list(map(copy.copy, self.columns))
-        return replace(self, columns=columns, notes=list(self.notes), decimal=decimal)
+        table = replace(self, columns=columns, notes=list(self.notes), decimal=options.decimal)
+        for condition in options.where:
+            table = table._where(condition)
+        if options.where:
+            if self.lines and not table.lines:
+                raise self.refusal("--where keeps no row")
+            rows = counted(len(self.lines), "row")
+            table.notes.append(f"--where kept {len(table.lines):,} of {rows}")
+        return table
 
-    def only(self, kept: Sequence[bool]) -> Table:
-        """With the rows for which this is true."""
-        columns = [
-            Column(each.name, list(compress(each, kept)), each.unit) for each in self.columns
-        ]
-        return replace(self, columns=columns, lines=array("q", compress(self.lines, kept)))
-
-    def where(self, condition: Condition) -> Table:
+    def _where(self, condition: Condition) -> Table:
         wanted = {word(each) for each in (condition.values, *condition.values.split(","))}
 
         @lru_cache(maxsize=4096)
         def passes(cell: Cell) -> bool:
             return any(matching(each, [word(cell)]) for each in wanted) == condition.keep
 
-        return self.only(list(map(passes, self.named(condition.column, "where"))))
+        kept = list(map(passes, self.named(condition.column, "where")))
+        columns = [Column(c.name, list(compress(c, kept)), c.unit) for c in self.columns]
+        return replace(self, columns=columns, lines=array("q", compress(self.lines, kept)))
 
     def find(self, name: str) -> Column | None:
         return next((each for each in self.columns if normal(each.name) == normal(name)), None)
@@ -161,11 +166,10 @@ def _is_summary(table: Table, cells: list[Cell], above: list[Row]) -> bool:
     others = [row[at] for _, row in above[-1000:]]
     if cells[at] in others:
         return False
-    column = table.columns[at]
     full = len(filled(cells)) >= min((len(filled(row)) for _, row in above), default=0)
-    graded = column.has(names.TRAIT) or len(set(others)) < len(others)
+    graded = len(set(others)) < len(others)
     is_value = full and graded and kind_of(others[0] if others else "") == "text"
-    return bool(said[1]) or column.has(*names.UNIT) or not is_value
+    return bool(said[1]) or table.columns[at].says.means("label") == "unit" or not is_value
 
 
 def _without_summary(table: Table, rows: Iterator[Row]) -> Iterator[list[Row]]:
@@ -181,12 +185,12 @@ def _without_summary(table: Table, rows: Iterator[Row]) -> Iterator[list[Row]]:
 
 
 def read_table(path: Path, options: FieldOptions) -> Table:
-    ways, notes = readings(path, options.encoding, options.sheet)
+    ways, notes = read_sheets(path, options.encoding, options.sheet)
     wanted = {
         normal(part) for name in options.columns.values() for part in (name, *name.split("+"))
     }
     header = find_header(str(path), ways, wanted - {NO_COLUMN})
-    place, separator = header.reading.place, header.reading.separator
+    place, separator = header.sheet.place, header.sheet.separator
     table = Table(str(path), place, separator, header.line, _columns(header.cells), notes)
     if header.above:
         notes.append(f"skipped {counted(header.above, 'row')} above the header")
@@ -197,13 +201,6 @@ def read_table(path: Path, options: FieldOptions) -> Table:
         by_column = zip(*(cells for _, cells in rows), strict=True)
         for column, cells in zip(table.columns, by_column, strict=False):
             column.extend(cells)
-    read = len(table.lines)
-    for condition in options.where:
-        table = table.where(condition)
-    if options.where:
-        if read and not table.lines:
-            raise table.refusal("--where keeps no row")
-        notes.append(f"--where kept {len(table.lines):,} of {counted(read, 'row')}")
     named = zip(table.columns, header.cells, strict=True)
     table.columns = [column for column, name in named if name != "" or column.kind != "empty"]
     return table

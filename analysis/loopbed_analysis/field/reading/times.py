@@ -9,13 +9,12 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from loopbed_analysis.field.options import FieldOptions
+from loopbed_analysis.field.options import DATE_ORDERS, FieldOptions, Question, naming
 from loopbed_analysis.field.reading.column import Column
+from loopbed_analysis.field.reading.dates import Calendar, is_date
 from loopbed_analysis.field.reading.numbers import read_numbers
-from loopbed_analysis.field.reading.table import Table, Unsettled
-from loopbed_analysis.field.words.dates import ORDERS, Calendar, is_date
-from loopbed_analysis.field.words.text import naming, normal, plain, typed
-from loopbed_analysis.field.words.values import UNFINISHED, word
+from loopbed_analysis.field.reading.table import Table
+from loopbed_analysis.field.vocabulary import UNFINISHED, normal, plain, word
 from loopbed_core import units
 from loopbed_core.errors import InputError, Invalid, quoted
 from loopbed_core.laws.plain import Floats
@@ -96,7 +95,7 @@ def _orders(columns: Sequence[list[str]], given: str | None) -> Sequence[str]:
     open_to_doubt = re.compile(r"(?:[^\W\d]+\W+)?\d\d?([-/. ]) ?\d\d?\1").match
     marks = {found[1] for texts in columns for text in texts if (found := open_to_doubt(text))}
     # Nobody writes month.day.year with points.
-    return [given] if given else ["dmy"] if marks <= {"."} else ORDERS
+    return [given] if given else ["dmy"] if marks <= {"."} else DATE_ORDERS
 
 
 def _dated(table: Table, columns: Sequence[Column], options: FieldOptions) -> Axis:
@@ -115,14 +114,12 @@ def _dated(table: Table, columns: Sequence[Column], options: FieldOptions) -> Ax
         which, row = map(int, furthest.path)
         raise table.error(row, columns[which], str(furthest))
     (calendar, values), *rivals = found
-    for rival, others in rivals:
+    for _, others in rivals:
         for column, ours, theirs in zip(columns, values, others, strict=True):
             if (differ := np.abs(ours - theirs) > 0).any():
                 cause = "can be read in two ways, and no other date settles it"
-                ways = f"--date-order {calendar.order} or --date-order {rival.order}"
-                orders = ((("date_order", each.order),) for each in (calendar, rival))
-                refusal = table.bad_cell(differ.argmax(), column, f"{cause}; give {ways}")
-                raise Unsettled(refusal, *orders)
+                orders = ((("date_order", each.order),) for each, _ in found)
+                raise Question(table.bad_cell(differ.argmax(), column, cause), *orders)
     zoned = True in calendar.first
     if False in calendar.first and not options.timezone:
         if zoned:
@@ -155,15 +152,13 @@ def read_times(table: Table, columns: Sequence[Column], options: FieldOptions) -
     numeric = columns[0].kind == "number" and columns[0].unit
     axis = (_numeric if numeric else _dated)(table, columns, options)
     if (missing := np.isnan(axis.columns[0])).any():
-        row = missing.argmax()
-        way = typed("where", f"{columns[0].source.name}!={columns[0][row]}")
-        raise table.error(row, columns[0], f"a row needs a time here; drop such rows with {way}")
+        raise table.ask_to_drop(missing.argmax(), columns[0], "a row needs a time here")
     for column, end in zip(columns[1:], axis.columns[1:], strict=True):
         early = end < axis.columns[0]
         same_day = column.parts and columns[0].parts[:1] == column.parts[:1]
         if early.mean() > 0.5 and early.sum() > 2:
-            way = naming(start=column.name, end=columns[0].name)
-            raise table.refusal(f"most rows end before they start; to swap the two, give {way}")
+            swapped = naming(start=column.name, end=columns[0].name)
+            raise Question(table.refusal("most rows end before they start"), swapped)
         if same_day and early.any():
             table.notes.append(
                 "an end that is earlier in the day than its start is on the next day"

@@ -1,1 +1,0 @@
-"""Reads a table in one way, and asks once if there are several."""

@@ -1,1 +1,0 @@
-"""What several shapes share on their way from columns to records."""

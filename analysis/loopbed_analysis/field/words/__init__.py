@@ -1,1 +1,0 @@
-"""How people write: names of columns, states, dates and lengths. Vocabulary belongs here."""
