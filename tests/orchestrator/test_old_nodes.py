@@ -51,6 +51,23 @@ def test_wear_that_breaks_no_invariant_differs():
     assert result.points[0].measures["unavailability"].verdict == "agrees"
 
 
+@pytest.mark.parametrize(
+    ("name", "rules"), [("LostListNeverCleared", ["age"]), ("ClearsItsLostList", [])]
+)
+def test_harm_that_a_cut_leaves_for_later_cycles_differs(name, rules):
+    keys = {"topology": "single", "delay": "1 min", "link_mttf": "500 h", "link_mttr": "8 h"}
+    machine = getattr(worn_machines, name)
+    result = loopbed.run(loopbed.load("loop-stressed", **keys), machine=machine, **ROUGH)
+    assert ([each.rule for each in result.violations], result.exit_code) == (rules, len(rules))
+
+
+@pytest.mark.slow
+def test_harm_that_a_cut_leaves_for_the_next_cycle_alone_differs():
+    scenario = loopbed.load("cable-cuts", topology="two-way")
+    [violation] = loopbed.run(scenario, machine=worn_machines.SulksAfterACut, **ROUGH).violations
+    assert violation.message.startswith("in the cycle after a cut, the nodes' unavailability")
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_second_copy_may_overtake_the_first(seed):
     scenario = loopbed.load("jitter-timeout", timeout="80 ms", backup_mttf="10 h")

@@ -9,6 +9,10 @@ MODERN = ["millisecond-links"]
 LOSSY = ["lossy-links", "--set=loss=0.001", "--set=retries=1"]
 COUPLED = ["loop-coupled", "--set=topology=two-way"]
 CABLES = ["cable-cuts", "--set=topology=two-way"]
+STRESSED_CABLES = [
+    "loop-stressed",
+    *("--set=topology=single", "--set=delay=1min", "--set=link_mttf=500h", "--set=link_mttr=8h"),
+]
 LONG_ONE = [*MODERN, "--set=repair_one={dist: exponential, mean: 3 h}"]
 
 #: Each exits 1 on its scenario, with a script that shows it.
@@ -39,6 +43,9 @@ WRONG = [
     ("KeepsLostHelper", ["cable-cuts", "--set=topology=single"]),
     ("NeverTakesPeersBack", CABLES),
     ("RouteTableFills", CABLES),
+    ("LostListNeverCleared", STRESSED_CABLES),
+    ("LostListNeverCleared", CABLES),
+    ("SulksAfterACut", CABLES),
     ("WaitsForEver", CABLES),
     ("NoRelayInRepair", [*MODERN, "--set=acceptance=0.999"]),
     ("NoRelayInRepair", [*LOSSY, "--set=topology=bypass"]),
@@ -54,6 +61,8 @@ RIGHT = [
     ("RenewsItsLease", LONG_ONE),
     ("LeaseNeverRenewed", [*STRESSED, "--set=repair_one={dist: exponential, mean: 3 h}"]),
     ("RotatesItsLog", CABLES),
+    ("ClearsItsLostList", STRESSED_CABLES),
+    ("ClearsItsLostList", CABLES),
 ]
 
 
@@ -240,6 +249,46 @@ class RouteTableFills(LoopMachine):
     def on_routes(self, routes):
         self.room -= 1
         return super().on_routes(routes) if self.room >= 0 else []
+
+
+class LostListNeverCleared(LoopMachine):
+    """Never clears the nodes lost during a wait, so it voids their accepts in all later cycles."""
+
+    lost = frozenset()
+
+    def on_routes(self, routes):
+        if self.state in ("asking", "dark"):
+            self.lost |= set(self.routes.peers) - set(routes.peers)
+        return super().on_routes(routes)
+
+    def on_accept(self, message):
+        self.gone |= self.lost
+        return super().on_accept(message)
+
+
+class ClearsItsLostList(LostListNeverCleared):
+    def on_repaired(self):
+        self.lost = frozenset()
+        return super().on_repaired()
+
+
+class SulksAfterACut(LoopMachine):
+    """Voids the accept of the one cycle that follows a repair in which its routes changed."""
+
+    changed = sulks = False
+
+    def on_routes(self, routes):
+        self.changed |= self.state.startswith("covered")
+        return super().on_routes(routes)
+
+    def on_repaired(self):
+        self.sulks, self.changed = self.changed, False
+        return super().on_repaired()
+
+    def on_accept(self, message):
+        if self.sulks:
+            self.gone |= {message.origin}
+        return super().on_accept(message)
 
 
 class WaitsForEver(LoopMachine):

@@ -85,8 +85,12 @@ def _in_life_data(layout: Layout, column: Column) -> Iterator[Doubt]:
         is_pair = len(column.words) == 2 and (column.kind == "text" or column.is_flag)
         is_likely = is_pair or (column.kind != "number" and any(map(may_be_survivor, column.words)))
         yield Doubt("outcomes (event, censored or state)", _as_mark(column), is_likely)
-    if not has_outcome and column.kind == "empty" and column.says.means("mark") == "event":
-        yield Doubt("outcomes, if it were filled in with 0 and 1", [])
+    if (
+        not has_outcome
+        and column.kind == "empty"
+        and column.says.means("mark") in ("event", "status")
+    ):
+        yield Doubt("outcomes, once it is filled in", [])
     if column.is_whole and not (column.unit or column.is_flag or column.is_moment):
         if layout.shape in ("lives", "in-service") and layout.is_open("count"):
             is_likely = len(column.words) > 2 and 1 <= column.numbers.min() <= _FEW

@@ -13,6 +13,7 @@ from loopbed_core.units import format_number
 
 #: Each test blames a sound node this seldom, at most.
 _RISK = 1e-4
+_GROUPS = "over a long life", f"after {OLD_AGE:,} cycles", "in the cycle after a cut"
 
 
 class Decline(NamedTuple):
@@ -22,12 +23,10 @@ class Decline(NamedTuple):
 
 
 def decline(judge: Judge, young: Tally, old: Tally) -> Decline | None:
-    """`old` has the excess over whole lives, and over old age alone. None if neither stands out."""
+    """`old` has the excess in each of `_GROUPS`. None if none stands out."""
     expected = {each.measure.tallied: each.expected for each in judge.findings(young)}
     found = []
-    for when, group in zip(
-        ("over a long life", f"after {OLD_AGE:,} cycles"), old.groups, strict=True
-    ):
+    for when, group in zip(_GROUPS, old.groups, strict=True):
         for name, excess in group.items():
             if excess.y <= 0 or excess.x <= 0 or math.isnan(expected[name]):
                 continue

@@ -27,9 +27,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, with plain line ends, and a note for anything that had to be assumed."""
-    used = encoding or str(
-        chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
-    )
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    used = encoding or found["encoding"] or "utf-8"
     is_legacy = not (encoding or data.isascii() or used.lower().startswith("utf"))
     notes = [f"{name} is not UTF-8, and was read as Windows-1252"] if is_legacy else []
     try:

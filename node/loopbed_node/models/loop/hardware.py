@@ -25,6 +25,9 @@ class Hardware:
     lane: int
     machine: LoopMachine
     log: Journal
+    log_state: Callable[[StateRow], None]
+    log_sent: Callable[[SentRow], None]
+    log_repair: Callable[[RepairRow], None]
     neighbours: frozenset[int]
     #: The whole lane's draws and events, and the serial numbers for those.
     cycles: list[list[Cycle]]
@@ -42,12 +45,6 @@ class Hardware:
     troubles: dict[tuple[int, int], Event] = field(default_factory=dict)
     #: Whether a script has made it busy.
     busy: bool = False
-    log_state: Callable[[StateRow], None] = field(init=False)
-    log_sent: Callable[[SentRow], None] = field(init=False)
-    log_repair: Callable[[RepairRow], None] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.log_state, self.log_sent, self.log_repair = self.log.writers
 
     def plan(
         self, at: int, rank: int, act: Callable[[Hardware, int, Any], Effects], detail: Any
@@ -59,9 +56,13 @@ class Hardware:
         """Both processors are as new: begin the next cycle."""
         self.request = request = self.request + self.attempts
         self.failed, self.repair = 0, None
-        self.cycle = cycle = draws_of(self.cycles, self.node, request)
+        own = self.cycles[self.node - 1]
+        self.cycle = cycle = own[request] if request < len(own) else NO_CYCLE
         if cycle.first is None:
             self.failure = None
+            # A small lane's queue is by now mostly withdrawn events, which go faster all at once.
+            if len(self.queue) < 64:
+                self.queue[:] = sorted([event for event in self.queue if event[ACT]])
         else:
             event = [now + cycle.first, INJECTED, next(self.serial), _fail, self, cycle.gap]
             heappush(self.queue, event)
@@ -120,13 +121,15 @@ class Hardware:
 
     def receive(self, now: int, message: Message) -> Effects:
         busy = False
-        if message.kind == "request" and message.to == self.node:
+        if message.to != self.node:
+            pass
+        elif message.kind == "request":
             mask = draws_of(self.cycles, message.origin, message.request).busy
             busy = self.busy or mask >> self.node - 1 & 1 == 1
-        elif message.kind == "release" and message.to == self.node:
-            trouble = self.troubles.pop((message.origin, message.request), None)
-            if trouble:
-                trouble[ACT] = None
+        elif message.kind == "release" and (
+            trouble := self.troubles.pop((message.origin, message.request), None)
+        ):
+            trouble[ACT] = None
         return self.machine.on_message(message, busy)
 
     def start_timer(self, now: int, name: Hashable, after: int) -> None:

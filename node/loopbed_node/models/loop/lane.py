@@ -6,7 +6,7 @@ is up to its `Hardware`.
 
 from __future__ import annotations
 
-from heapq import heappop, heappush
+from heapq import heappop, heappush, heappushpop
 from itertools import count, repeat
 from typing import Any
 
@@ -40,16 +40,14 @@ class LoopLane:
         self.serial, cycles = count(), self.setup.cycles[lane]
         # `renew` counts up before it begins a cycle, so start one cycle early.
         request = self.setup.request - self.attempts
-        shared = cycles, self.queue, self.serial, self.attempts, request
-        self.hosted = {
-            node: Hardware(
-                node, lane, self.new_machine(node), journal, self.setup.links[node], *shared
-            )
-            for node, journal in stage.journals.items()
-        }
+        self.hosted: dict[int, Hardware] = {}
+        for node, log in stage.journals.items():
+            state, sent, repair = log.writers
+            self.hosted[node] = Hardware(
+                node, lane, self.new_machine(node), log, state, sent, repair,
+                self.setup.links[node], cycles, self.queue, self.serial, self.attempts, request,
+            )  # fmt: skip
         self.disturbed: dict[int, Disturbance] = {}
-        #: The time before which `run` must stop. A message to another process brings it forward.
-        self.until: float = 0
         script = self.setup.script + (self.setup.reroutes[lane] if self.setup.reroutes else [])
         for action in script:
             self.schedule(action)
@@ -105,27 +103,52 @@ class LoopLane:
         return None
 
     def run(self, until: float, clock: int = 0) -> bool:
-        queue, self.until, now = self.queue, until, 0
+        """Nearly all of a simulation's time is spent here, and each call saved is 2% of it."""
+        queue, lane, kinds, serial = self.queue, self.lane, self.kinds, self.serial
+        # The nodes to which a message just takes `delay`.
+        near = {} if self.links else self.hosted
+        is_plain, now = not (clock or self.disturbed), 0
+        # The latest message is mostly the next event, and then need not go through the heap.
+        sent: Event | None = None
         effect: Any
         for _ in repeat(None, self.stint):
-            if not queue:
+            if sent:
+                event, sent = heappushpop(queue, sent), None
+            elif queue:
+                event = heappop(queue)
+            else:
                 return True
-            due, _, _, act, hardware, detail = event = heappop(queue)
-            if due >= self.until:
+            due, _, _, act, hardware, detail = event
+            if act is None:
+                continue
+            if due >= until:
                 heappush(queue, event)
                 return True
-            if act is None or (self.disturbed and self._swallowed(event)):
+            if not is_plain and not self._happens(event, clock):
                 continue
             now = clock or due
-            if clock and act is RECEIVE:
-                hardware.log.late.append(clock - due)
             try:
-                # This loop has no method of its own, since a call for each event costs 2% in speed.
                 for effect in act(hardware, now, detail):
-                    if (kind := type(effect)) is Enter:
-                        hardware.log_state((self.lane, now, effect.state))
-                    elif kind is Send:
-                        self._send(hardware, now, effect.hop, effect.message)
+                    if (kind := type(effect)) is Send:
+                        hop, message = effect.hop, effect.message
+                        if hop not in hardware.neighbours:
+                            _check_lost(hardware.node, hop)
+                            continue
+                        if message.kind in kinds or self.every_message:
+                            hardware.log_sent((lane, now, hop, message))
+                        if message.kind == "accept" and message.origin == hardware.node:
+                            hardware.promise(now, message)
+                        if hop in near:
+                            if sent:
+                                heappush(queue, sent)
+                            at, rank = now + self.delay, hardware.node
+                            sent = [at, rank, next(serial), RECEIVE, near[hop], message]
+                        elif hop in self.hosted:
+                            self.deliver(hop, hardware.node, now, message)
+                        else:  # Under the feature `ahead`, run on until an answer could be back.
+                            until = min(until, now + 2 * self.delay)
+                    elif kind is Enter:
+                        hardware.log_state((lane, now, effect.state))
                     elif kind is Timer:
                         hardware.start_timer(now, effect.name, effect.after)
                     elif kind is Cancel:
@@ -135,32 +158,20 @@ class LoopLane:
                     else:
                         raise TypeError(f"{effect!r} is not an effect of the loop model")
             except (Exception, SystemExit) as error:
-                raise MachineFailure.of(hardware.node, error, self.lane, now) from None
+                raise MachineFailure.of(hardware.node, error, lane, now) from None
+        if sent:
+            heappush(queue, sent)
         self._check_flood(hardware.node, now)
         return False
 
-    def _send(self, sender: Hardware, now: int, hop: int | None, message: Message) -> None:
-        if hop not in sender.neighbours:
-            if hop is None:  # This is no error: the message is just lost.
-                return
-            raise ValueError(f"node {sender.node} has no link to node {hop}")
-        if message.kind in self.kinds or self.every_message:
-            sender.log_sent((self.lane, now, hop, message))
-        if message.kind == "accept" and message.origin == sender.node:
-            sender.promise(now, message)
-        if hop not in self.hosted:
-            # Another process has that node. Under the feature `ahead` a lane may run on, but only
-            # until an answer could be back.
-            self.until = min(self.until, now + 2 * self.delay)
-        elif self.links:
-            self.deliver(hop, sender.node, now, message)
-        else:  # A perfect link needs no more than this, and `deliver` would be a call slower.
-            at, receiver = now + self.delay, self.hosted[hop]
-            heappush(self.queue, [at, sender.node, next(self.serial), RECEIVE, receiver, message])
-
-    def _swallowed(self, event: Event) -> bool:
+    def _happens(self, event: Event, clock: int) -> bool:
+        """False if a script or a cut swallows it. On the real clock, it notes lateness."""
         disturbance = self.disturbed.get(event[HARDWARE].node)
-        return disturbance is not None and disturbance.swallows(event, self.delay)
+        if disturbance is not None and disturbance.swallows(event, self.delay):
+            return False
+        if clock and event[ACT] is RECEIVE:
+            event[HARDWARE].log.late.append(clock - event[AT])
+        return True
 
     def _check_flood(self, node: int, now: int) -> None:
         """Count a stint that has ended, and stop a machine that keeps time from passing."""
@@ -170,6 +181,12 @@ class LoopLane:
         if self.flood > max(_FLOOD, self.stint):
             cause = f"its messages or timers never come to rest: {_FLOOD:,} in one hop's time"
             raise MachineFailure(node, cause, self.lane, now)
+
+
+def _check_lost(sender: int, hop: int | None) -> None:
+    """A message with no hop is just lost, but one to a node that is no neighbour is an error."""
+    if hop is not None:
+        raise ValueError(f"node {sender} has no link to node {hop}")
 
 
 HOST = Host(LoopMachine, LoopSetup, LoopLane)

@@ -27,7 +27,11 @@ LEVERS = {
     "detour": ("single", "request"),
     "parting": ("parting", "backup"),
     "in-flight": ("single", "wait"),
+    "rerouted": ("any", "backup"),
+    "healing": ("any", "request"),
 }
+#: These do no harm to their own cycle, and are pulled only to see what becomes of the next.
+HARMLESS = "rerouted", "healing"
 _FAINTEST = 1e-100
 _MOST_CUTS = 500_000
 
@@ -102,6 +106,15 @@ def storm(network: Network, outage: float, end: float, rng: np.random.Generator)
     return _histories(anchors, np.array([end]), outage * (1 - down) / down, outage, rng)[0]
 
 
+def after_storm(
+    storm: History, cables: int, mttf: float, mttr: float, length: float, rng: np.random.Generator
+) -> History:
+    """A storm, and from its end an ordinary history of this length."""
+    [later] = _histories(Anchors.plain(1, cables, 0, rng), np.array([length]), mttf, mttr, rng)
+    calm = storm[-1].at if storm else 0
+    return storm + [change._replace(at=change.at + calm) for change in later]
+
+
 class _Family:
     """Sets of cables, to be forced in proportion to their chances."""
 
@@ -144,7 +157,7 @@ def rare_levers(spec: LoopSpec, p: float, rare: float) -> list[str]:
             else family.completing.sum() * lengths[when] / spec.link_mttr
             for family in _families(spec, p, name)
         )
-        if _FAINTEST < chance < rare:
+        if _FAINTEST < chance < rare and lever not in HARMLESS:
             levers.append(lever)
     return levers
 

@@ -82,7 +82,8 @@ def aims_of(network: Network, asker: int, p: float) -> dict[str, Aims]:
             single[1 << cable] += chance
     # A node has a peer just when some route leads back to it.
     isolating = dict.fromkeys(sorted(_separating(network, asker, asker)), 1.0)
-    return {"isolating": isolating, "parting": parting, "single": single}
+    alike = dict.fromkeys(single, 1.0)
+    return {"isolating": isolating, "parting": parting, "single": single, "any": alike}
 
 
 def _turned(network: Network, cut: int, steps: int) -> int:

@@ -42,6 +42,8 @@ class Plan:
     counts: NDArray[np.int64]
     #: By lane; empty if its cables never fail.
     cuts: list[Cuts] = field(default_factory=list)
+    #: Whether a hop that goes round a cut needs a draw of its own.
+    detours: bool = True
 
     @property
     def lanes(self) -> int:
@@ -55,6 +57,11 @@ class Plan:
     def askers(self) -> NDArray[np.int64]:
         """For each cycle, its node, counted from 0."""
         return np.repeat(np.arange(len(self.counts)) % self.spec.nodes, self.counts)
+
+    @cached_property
+    def ages(self) -> NDArray[np.int64]:
+        """For each cycle, how many its node has been through."""
+        return np.arange(len(self.askers)) - np.repeat(self.offsets[:-1], self.counts)
 
     def _dealt(self, rows: list[T]) -> list[list[list[T]]]:
         """From a row for each attempt of each cycle."""
@@ -116,7 +123,7 @@ def deal(
     cycles = [lane for plan in plans for lane in plan.cycles()]
     lossy = Lossy(spec.wait_ticks, spec.retries) if spec.lossy else None
     if lossy and (spec.loss or spec.jitter):
-        lossy.detours = bool(plans[0].cuts)
+        lossy.detours = bool(plans[0].cuts) and plans[0].detours
         lossy.fates = [lane for plan in plans for lane in plan.fates(lossy.detours, rng)]
         lossy.spare = _plain_fates(spec, rng, len(cycles), _SPARE)
     return cycles, lossy

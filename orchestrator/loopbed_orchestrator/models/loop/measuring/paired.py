@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.models.loop.wire import UP
-from loopbed_core.tally import OLD_AGE, Ratio, Tally
+from loopbed_core.tally import Ratio, Tally
 from loopbed_core.units import ticks
 from loopbed_core.wire.protocol import KINDS
 from loopbed_node.hosting.contract import Journal, Stage
@@ -22,8 +22,9 @@ from loopbed_orchestrator.models.loop.audit.fault_log import NEVER
 from loopbed_orchestrator.models.loop.audit.invariants import Finding
 from loopbed_orchestrator.models.loop.audit.service import true_states
 from loopbed_orchestrator.models.loop.audit.setting import span
-from loopbed_orchestrator.models.loop.injection.hops import Ints
+from loopbed_orchestrator.models.loop.injection.hops import Flags, Ints
 from loopbed_orchestrator.models.loop.injection.plan import Plan
+from loopbed_orchestrator.models.loop.measuring.history import HEALTHY, History
 from loopbed_orchestrator.models.loop.measuring.tallies import Units, weighted_cycles
 from loopbed_orchestrator.models.loop.measuring.trials import UNDRAWN, MeasuringTrial, plan_cycles
 
@@ -31,9 +32,12 @@ from loopbed_orchestrator.models.loop.measuring.trials import UNDRAWN, Measuring
 class PairedTrial(MeasuringTrial):
     """Its sums are of what the nodes did worse than ours. It also names the cycle that shows it."""
 
-    def __init__(self, acceptance: float, job: Job, *plans: Plan) -> None:
+    def __init__(
+        self, acceptance: float, job: Job, *plans: Plan, groups: Sequence[Flags] = ()
+    ) -> None:
+        """Each of the `groups` is some cycles to compare, but for those that meet a cut."""
         super().__init__(job, *plans)
-        spec = self.spec
+        spec, self.groups = self.spec, groups
         by_number = acceptance < 1 or spec.trouble_rate > 0 or spec.lossy
         self.draws_matter = by_number and not spec.coupled
 
@@ -41,12 +45,14 @@ class PairedTrial(MeasuringTrial):
         seen = self.seen(self.facts(journals))
         if self.draws_matter and (seen.undrawn or self._renumbered(journals)):
             return Tally(halted=UNDRAWN)
-        theirs = weighted_cycles(seen.history, self.plan.draws)
-        ours = weighted_cycles(self.seen(self._with_our_nodes()).history, self.plan.draws)
-        age = np.arange(len(self.plan.askers)) - np.repeat(self.plan.offsets[:-1], self.plan.counts)
-        groups = [_excess(theirs, ours, np.flatnonzero(age >= least)) for least in (0, OLD_AGE)]
-        tally = Tally(groups=groups)
-        excess = theirs.down - ours.down
+        plan, histories = self.plan, (seen.history, self.seen(self._with_our_nodes()).history)
+        theirs, ours = (weighted_cycles(each, plan.draws) for each in histories)
+        age, met_no_cut = plan.ages, np.ones(len(plan.askers), bool)
+        for history in histories if self.groups and plan.cuts else ():
+            met_no_cut[_cycles_with_cuts(history, plan)] = False
+        groups = [each & met_no_cut for each in self.groups] or [met_no_cut]
+        tally = Tally(groups=[_excess(theirs, ours, np.flatnonzero(each)) for each in groups])
+        excess = (theirs.down - ours.down) * np.any(groups, axis=0)
         if excess.max() > 1e-9 * ours.down.sum():
             # The earliest of the dear ones needs the shortest script.
             dear = np.flatnonzero(excess >= excess.max() / 10)
@@ -100,6 +106,22 @@ class PairedTrial(MeasuringTrial):
 
 def young_lives(spec: LoopSpec, acceptance: float, job: Job) -> PairedTrial:
     return PairedTrial(acceptance, job, plan_cycles(spec, 1.0 if spec.coupled else acceptance, job))
+
+
+def _cycles_with_cuts(history: History, plan: Plan) -> Ints:
+    """Those in which a cable is down between the failure and the end of the repair.
+
+    The two kinds of node drift apart in time, and so meet different cuts.
+    """
+    met = []
+    for lane, cuts in enumerate(plan.cuts):
+        rows = np.flatnonzero((history.lane == lane) & (history.code != HEALTHY) & ~history.is_last)
+        times = np.array([at for at, _, _ in cuts], float)
+        is_cut = np.array([False, *(cut != 0 for _, _, cut in cuts)])
+        before = np.searchsorted(times, history.at[rows].astype(float))
+        after = np.searchsorted(times, history.left[rows].astype(float), "right")
+        met.append((history.cycle - history.instance)[rows[is_cut[before] | (after > before)]])
+    return np.concatenate(met)
 
 
 def _excess(theirs: Units, ours: Units, cycles: Ints) -> dict[str, Ratio]:

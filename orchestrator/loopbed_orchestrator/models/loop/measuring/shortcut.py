@@ -77,7 +77,7 @@ def proven_claims(
     """
     try:
         return _Cycles(setting, plan, journals).proven()
-    except (_Doubt, LookupError, struct.error, TypeError, ValueError):
+    except (_Doubt, LookupError, OverflowError, struct.error, TypeError, ValueError):
         return None
 
 
@@ -99,8 +99,11 @@ class _Cycles:
         """The node, then the columns of all journals. `last` makes numbers of the last column."""
         parts = []
         for node, log in enumerate(self.logs, 1):
-            *plain, final = columns(log, name)
-            parts.append([np.full(len(final), node), *map(_ints, plain), *last(final)])
+            lane, at, *plain, final = columns(log, name)
+            times = np.fromiter(at, np.int64, len(at))  # the host's own, so surely whole
+            parts.append(
+                [np.full(len(at), node), _ints(lane), times, *map(_ints, plain), *last(final)]
+            )
         return np.concatenate(parts, axis=1)
 
     def _cycle(self, lane: Ints, node: Ints, number: Ints) -> Ints:
