@@ -257,9 +257,7 @@ class SystemFile(Keys):
         if self.compose:  # only those that this file uses, since the Compose file may have its own
             used = variables_in(json.dumps(self.document.data))
             found = {name: "127.0.0.1" for name in used if name.startswith("HOST_")}
-        # A file of 0.3.0 may mean the environment's, and such a file has neither key.
-        ours = self.network or getattr(self.probe, "read", None)
-        return {name: each for name, each in found.items() if ours or name not in os.environ}
+        return found
 
     def variables_for(self, member: str) -> dict[str, str]:
         """What a command that is run for one member gets, beside the copy's variables."""

@@ -28,7 +28,7 @@ def test_a_dead_run_is_known_after_the_host_is_renamed(monkeypatch):
     program = "from loopbed_core.system.owner import owner_label; print(owner_label())"
     label = subprocess.check_output([sys.executable, "-c", program], text=True).strip()
     monkeypatch.setattr(socket, "gethostname", lambda: "renamed")
-    monkeypatch.setattr(owner, "_places", owner._places.__wrapped__)
+    monkeypatch.setattr(owner, "_place", owner._place.__wrapped__)
     assert owner.is_orphaned(label)
     assert not owner.is_orphaned(label[:-3] + "xyz")
 

@@ -57,10 +57,9 @@ def test_json_is_sent_as_it_is_written():
     assert json.loads(body) == {"Row-Id": "7", "ok": True, "n": [1.5, "true", "007"]}
 
 
-def test_a_number_in_the_environment_wins_unless_there_is_a_read(monkeypatch):
+def test_a_number_in_the_environment_does_not_displace_the_probes(monkeypatch):
     monkeypatch.setenv("NUMBER", "theirs")
-    assert ask(URL)[0][0].path == "/theirs"
-    assert ask(URL + "  read: {command: 'true'}")[0][0].path == "/7"
+    assert ask(URL)[0][0].path == "/7"
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,6 @@ import asyncio
 import pytest
 
 import loopbed
-from loopbed_core.wire import transport
-from loopbed_core.wire.mqtt import Address
-from support import free_port
 
 
 def one_failure(topology):
@@ -33,39 +30,6 @@ async def test_a_request_its_accept_and_its_release_pass_over_mqtt(bed, topology
         *((link, "accept", 3, 1, 0) for link in accept),
         *((link, "release", 1, 3, 0) for link in release),
     ]
-
-
-class PublicOnly:
-    """A client as a later aiomqtt might make it, with none of the private parts that we know."""
-
-    def __init__(self, client):
-        self.hidden = client
-
-    def __getattr__(self, name):
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self.hidden, name)
-
-    async def __aenter__(self):
-        await self.hidden.__aenter__()
-        return self
-
-    async def __aexit__(self, *error):
-        await self.hidden.__aexit__(*error)
-
-
-async def test_packets_pass_without_the_private_parts_of_aiomqtt(bed, monkeypatch):
-    async with asyncio.timeout(60), bed.broker():
-        usual = await bed.play(one_failure("two-way"))
-    whole = Address.client
-    monkeypatch.setattr(Address, "client", lambda address: PublicOnly(whole(address)))
-    async with asyncio.timeout(60), bed.broker():
-        assert await bed.play(one_failure("two-way")) == usual
-
-
-async def test_the_tested_aiomqtt_has_those_parts():
-    """Without them nothing else would fail, but runs would be slower."""
-    assert transport._take_over(Address("127.0.0.1", free_port()).client(), print)
 
 
 async def test_a_node_outlives_its_broker(bed):

@@ -33,7 +33,8 @@ def _figures(model: str, point: PointResult) -> dict[str, tuple[MeasureResult, S
         found["availability"] = down, tabular.percent_up
         found["downtime a year"] = down, lambda share: format_duration(share * YEAR, 3)
     for name in sorted(measures, key=lambda name: name != "mttf"):
-        found["MTTF" if name == "mttf" else name] = measures[name], _spelled(measures[name])
+        label = tabular.label(model, name)
+        found["MTTF" if label == "mttf" else label] = measures[name], _spelled(measures[name])
     return dict(list(found.items())[:_MOST_MEASURES])
 
 

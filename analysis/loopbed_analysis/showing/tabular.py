@@ -107,7 +107,12 @@ def main_measures(model: str, measures: Mapping[str, MeasureResult]) -> dict[str
     proven = found.get("proven_unavailability")
     if proven and proven.measured is None:  # drills prove nothing unless they agree
         del found["proven_unavailability"]
-    return {name: against_baseline(measure) for name, measure in found.items()}
+    return {label(model, name): against_baseline(measure) for name, measure in found.items()}
+
+
+def label(model: str, name: str) -> str:
+    kind = spec_class(model).measure(name)
+    return kind.label or name if kind else name
 
 
 def against_baseline(measure: MeasureResult) -> MeasureResult:
@@ -147,7 +152,8 @@ def breakdowns(model: str, point: PointResult) -> dict[str, dict[str, MeasureRes
     for name, measure in with_role(model, point.measures, "shown").items():
         group, _, member = name.partition("_")
         kind, _, own = member.partition(".")
-        groups.setdefault(group, {})[f"{kind.replace('_', '-')} {own}".strip()] = measure
+        kind = "below quorum" if kind == "short" else kind.replace("_", "-")
+        groups.setdefault(group, {})[f"{kind} {own}".strip()] = measure
     return groups
 
 

@@ -1,11 +1,11 @@
-"""JSON Schemas of values, which accept what `units` and `laws.syntax` do. A test holds them to it.
+"""JSON Schemas of values. They accept all that the program does, and a test holds them to that.
 
-Editors read patterns as JavaScript does, so there are no flags in them.
+Of text they check only the form, and not the range. Editors read patterns as JavaScript does,
+so there are no flags in them.
 """
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,11 +16,8 @@ from loopbed_core.units import UNITS
 
 Schema = dict[str, Any]
 
-_FRACTION, _EXPONENT = r"([.,][0-9]*)?", r"[eE][+-]?[0-9]+"
-_NIL = rf"(0+([.,]0*)?|\.0+)({_EXPONENT})?"
-#: `1,500` could be either of two numbers.
-_PLAIN = r"(?![1-9][0-9]{0,2},[0-9]{3}(?![0-9]))"
-_NUMBER = rf"{_PLAIN}[0-9]+{_FRACTION}({_EXPONENT})?"
+_NUMBER = r"[0-9.][0-9.,]*([eE][+-]?[0-9]+)?"
+_NIL = r"[0.][0.,]*"
 
 
 def _text(pattern: str) -> Schema:
@@ -32,18 +29,6 @@ def _any_case(words: Iterable[str]) -> str:
         return "[-_ ]" if found[0] == "-" else f"[{found[0]}{found[0].upper()}]"
 
     return f"({re.sub('[a-z-]', letter, '|'.join(words))})"
-
-
-def _up_to(most: int) -> str:
-    """The whole numbers from 0."""
-    digits = str(most)
-    forms = [digits]
-    if most > 9:
-        forms.append(f"[0-9]{{1,{len(digits) - 1}}}")
-    for place, digit in enumerate(digits):
-        if digit != "0":
-            forms.append(f"{digits[:place]}[0-{int(digit) - 1}][0-9]{{{len(digits) - place - 1}}}")
-    return f"0*({'|'.join(forms)})"
 
 
 def either(*schemas: Schema) -> Schema:
@@ -74,25 +59,12 @@ def listed(item: Schema, least: int, most: int, *, unique: bool = False) -> Sche
 
 
 def whole(least: int, most: int) -> Schema:
-    above = rf"(?!{_up_to(least - 1)}\b)" if least else ""
-    written = rf"{above}{_up_to(most)}(\.0*)?"
-    if math.log10(most).is_integer():
-        written += rf"|1[eE]\+?{_up_to(round(math.log10(most)))}"
-    return either({"type": "integer", "minimum": least, "maximum": most}, _text(written))
+    return either({"type": "integer", "minimum": least, "maximum": most}, _text(_NUMBER))
 
 
 def number(least: float, most: int) -> Schema:
-    """Some editors take `1e-3` for text. `least` has one digit, and is under 1."""
-    above, places = "", -math.floor(math.log10(least)) if least else 0
-    if least:
-        under = rf"0{{0,{places - 1}}}|0{{{places - 1}}}[0-{round(least * 10**places) - 1}][0-9]*"
-        above = rf"(?!0*([.,]({under}))?\s*%?\s*$)"
-    plain = rf"{above}{_PLAIN}({_up_to(most - 1)}{_FRACTION}|\.[0-9]+|{most}(\.0*)?)"
-    highest = math.floor(math.log10(most))
-    small = f"-{_up_to(places - 1)}" if least else "-0*[1-9][0-9]*"
-    large = rf"|\+?{_up_to(highest - 1)}" if highest else ""
-    written = rf"{plain}|[1-9]{_FRACTION}[eE]({small}{large})|1[eE]\+?0*{highest}"
-    return either({"type": "number", "minimum": least, "maximum": most}, _text(written))
+    """Some editors take `1e-3` for text."""
+    return either({"type": "number", "minimum": least, "maximum": most}, _text(_NUMBER))
 
 
 def ref(name: str) -> Schema:
@@ -112,18 +84,6 @@ NAME: Schema = {
 }
 
 
-def _out_of_range() -> Schema:
-    """The durations whose exponent alone puts them past a limit."""
-    forms = []
-    for size in sorted(set(UNITS.values())):
-        most = math.floor(math.log10(limits.LONGEST_DURATION / size))
-        least = math.ceil(-math.log10(limits.SHORTEST_DURATION / size))
-        exponent = rf"(\+?(?!{_up_to(most)}(?![0-9]))|-(?!{_up_to(least)}(?![0-9])))[0-9]+"
-        unit = _any_case(name for name in UNITS if UNITS[name] == size)
-        forms.append(rf"[1-9]{_FRACTION}[eE]{exponent}\s*{unit}")
-    return _text("|".join(forms))
-
-
 def _families(positive: bool) -> list[Schema]:
     found = [keys({"dist": word("exponential"), "mean": POSITIVE}, "dist", "mean")]
     for dist in SHAPES:
@@ -132,7 +92,7 @@ def _families(positive: bool) -> list[Schema]:
         found.append(one_of(keys(own, "dist", shape), *sizes))
     empirical, unit = {"dist": word("empirical")}, {"unit": ref("unit")}
     some = {"contains": {"not": either(NIL, ref("no_time"))}} if positive else {}
-    bare = either({"type": "number", "minimum": 0}, _text(rf"{_NUMBER}|\.[0-9]+"))
+    bare = either({"type": "number", "minimum": 0}, _text(_NUMBER))
     timed, plain = (listed(each, 1, limits.EMPIRICAL_VALUES) | some for each in (DURATION, bare))
     text: Schema = {"type": ["string", "number"]}
     return [
@@ -145,8 +105,10 @@ def _families(positive: bool) -> list[Schema]:
 
 def definitions() -> dict[str, Schema]:
     unit = _any_case(UNITS)
-    parts = rf"(\.[0-9]+({_EXPONENT})?|{_NUMBER})\s*{unit}(\s*{_NUMBER}\s*{unit})*"
-    percent = rf"{_PLAIN}({_up_to(99)}{_FRACTION}|\.[0-9]+|100(\.0*)?)([eE]-[0-9]+)?\s*%"
+    parts, percent = (
+        rf"({_NUMBER}\s*{unit}\s*)+",
+        r"([0-9]{0,2}|100)([.,][0-9]*)?([eE]-[0-9]+)?\s*%",
+    )
     summed = listed(LAW, 1, 100)
     shapes = {f"{dist}_shape": number(least, int(most)) for dist, (least, most) in SHAPES.items()}
     return shapes | {
@@ -155,7 +117,7 @@ def definitions() -> dict[str, Schema]:
         "positive_or_never": either(POSITIVE, word("never")),
         "unit": _text(unit),
         "no_time": either({"const": 0}, _text(rf"{_NIL}|({_NIL}\s*{unit}\s*)+")),
-        "positive": without(_text(parts) | {"maxLength": 100}, ref("no_time"), _out_of_range()),
+        "positive": without(_text(parts) | {"maxLength": 100}, ref("no_time")),
         "duration": either(POSITIVE, ref("no_time")),
         "probability": either(number(0, 1), _text(percent)),
         "lifetime": either(POSITIVE, *_families(positive=True)),

@@ -270,7 +270,7 @@ class ServiceSpec(spec.Spec):
         Measure("unavailability", "1"),
         Measure("proven_unavailability", "1", "predicted"),
         Measure("failure_rate", "1/s"),
-        Measure("mttf", "s", higher=True),
+        Measure("mttf", "s", higher=True, label="mean up time"),
         Measure("failover.", "s"),
         Measure("deploy.", "s"),
         Measure("data_loss.", "s", "predicted"),
@@ -327,7 +327,7 @@ class ServiceSpec(spec.Spec):
         return self.model_construct(tiers=tiers, shared=shared, slo=self.slo)
 
     def survives(self, lost: tuple[str, ...]) -> bool:
-        """Whether no tier is short without these members."""
+        """Whether every tier keeps its quorum without these members."""
         tiers = [self.tier_of[member].name for member in lost]
         return all(tiers.count(self.tier_of[m].name) <= self.tier_of[m].spares for m in lost)
 

@@ -46,6 +46,8 @@ class Measure:
     higher: bool = False
     #: Whether each episode gives 0 or 1.
     chance: bool = False
+    #: What tables and figures call it, if not by its name.
+    label: str = ""
 
     @property
     def tallied(self) -> str:

@@ -34,16 +34,12 @@ def _machine() -> str:
 
 
 @cache
-def _places() -> tuple[str, ...]:
-    """Process ids mean something only on this machine, and in this namespace.
-
-    The first is for our labels; the second is in those of releases that went by the host's name.
-    """
+def _place() -> str:
+    """Process ids mean something only on this machine, and in this namespace."""
     namespace = ""
     with contextlib.suppress(OSError):
         namespace = os.readlink("/proc/self/ns/pid")
-    names = _machine(), socket.gethostname()
-    return tuple(hashlib.sha256(f"{name} {namespace}".encode()).hexdigest()[:10] for name in names)
+    return hashlib.sha256(f"{_machine()} {namespace}".encode()).hexdigest()[:10]
 
 
 def _started(pid: int) -> float | None:
@@ -62,13 +58,13 @@ def _started(pid: int) -> float | None:
 def owner_label(pid: int | None = None) -> str:
     """Names a process, by default this one, even after its id has gone to another."""
     pid = pid or os.getpid()
-    return f"{pid}-{_started(pid) or 0:.0f}-{_places()[0]}"
+    return f"{pid}-{_started(pid) or 0:.0f}-{_place()}"
 
 
 def living_pid(label: str) -> int | None:
     """The id of the process that the label names, if that is here and still runs."""
     found = _LABEL.fullmatch(label)
-    return int(found[1]) if found and found[3] in _places() and not is_orphaned(label) else None
+    return int(found[1]) if found and found[3] == _place() and not is_orphaned(label) else None
 
 
 def is_orphaned(label: str) -> bool:
@@ -76,7 +72,7 @@ def is_orphaned(label: str) -> bool:
     import psutil
 
     found = _LABEL.fullmatch(label)
-    if not found or found[3] not in _places():
+    if not found or found[3] != _place():
         return False
     try:
         started = _started(int(found[1]))

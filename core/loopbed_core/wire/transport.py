@@ -14,15 +14,13 @@ from loopbed_core.wire.parts import Joiner
 
 
 def _take_over(client: aiomqtt.Client, on_payload: Callable[[bytes], None]) -> Any:
-    """Use the paho client inside directly, and return it; or return None if it is not there.
+    """Use the paho client inside directly, and return it.
 
     aiomqtt's tasks for each packet cost more than the packet: with them, a run through a broker
-    loses a fifth of its speed. The paho client is private, so a later aiomqtt may well lack it.
+    loses a fifth of its speed. The paho client is private, so aiomqtt's minor version is pinned.
     """
-    paho: Any = getattr(client, "_client", None)
-    await_room = getattr(paho, "on_socket_register_write", None)
-    if await_room is None:
-        return None
+    paho: Any = client._client
+    await_room = paho.on_socket_register_write
     loop = asyncio.get_running_loop()
 
     def flush() -> None:
@@ -47,7 +45,7 @@ async def send_and_receive(
     paho = _take_over(client, inbox.put_nowait)
 
     async def watch() -> None:
-        """It gets what does not come straight from paho, and raises when the connection ends."""
+        """It gets what came before the take-over, and raises when the connection ends."""
         async for message in client.messages:
             inbox.put_nowait(message.payload)
 
@@ -58,11 +56,7 @@ async def send_and_receive(
 
     async def write() -> None:
         while True:
-            topic, payload = await outbox.get()
-            if paho:
-                paho.publish(topic, payload)
-            else:
-                await client.publish(topic, payload)
+            paho.publish(*await outbox.get())
 
     tasks = [asyncio.create_task(work) for work in (watch(), read(), write(), alongside)]
     try:

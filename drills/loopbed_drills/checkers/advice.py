@@ -106,10 +106,8 @@ class Adviser:
         return _at_most(goal - made, min(goal.total(), cycles or goal.total()) - made.total())
 
     def _after_survey(self, evidence: Evidence) -> Counter[Need]:
-        needs, cycles = (
-            Counter(itertools.chain(hangs.repeats(evidence), survey.overlaps(evidence))),
-            evidence.settings.cycles,
-        )
+        needs = Counter(itertools.chain(hangs.repeats(evidence), survey.overlaps(evidence)))
+        cycles = evidence.settings.cycles
         for series in evidence.series:
             batch, tier = self._drawn(evidence, series), series.tier
             needs.update({Need(series.kind, tier.name, role=role): n for role, n in batch.items()})
@@ -126,10 +124,8 @@ class Adviser:
             return Advice({}, is_settled=True)
         parts = survey.blackouts, survey.rows, survey.confirmations
         fixed = [need for part in parts for tier in evidence.tiers for need in part(evidence, tier)]
-        first, is_lost = (
-            [need for need in fixed if need.survey],
-            self.differs or _cannot_agree(evidence),
-        )
+        first = [need for need in fixed if need.survey]
+        is_lost = self.differs or _cannot_agree(evidence)
         if is_lost and not (first and evidence.settings.is_copy):
             return Advice({}, is_settled=True)
         if first:

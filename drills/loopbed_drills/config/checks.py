@@ -8,7 +8,7 @@ import sys
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from loopbed_core.errors import Invalid, Path, hint, quoted
+from loopbed_core.errors import InputError, Invalid, Path, hint, quoted
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.config import network_checks
 from loopbed_drills.system_file import SystemFile
@@ -158,9 +158,8 @@ def _check_promises(system: SystemFile, spec: ServiceSpec) -> None:
 
 def check(system: SystemFile, spec: ServiceSpec) -> None:
     variables = stand_ins(system)
-    if system.processes and sys.platform == "win32":
-        with system.at("processes"):
-            raise Invalid("needs signals that Windows lacks; use `compose`")
+    if sys.platform == "win32":
+        raise InputError("drills need signals that Windows lacks; run them under WSL")
     _check_faults(system)
     _check_leader(system, spec)
     _check_deploys(system, spec)

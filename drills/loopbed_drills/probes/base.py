@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import os
 import shlex
 import sys
 from abc import abstractmethod
@@ -78,10 +77,9 @@ class Probe(Keys):
         """Whether its client can `read`."""
         return self.has_table
 
-    def numbered(self, variables: Variables, number: int) -> dict[str, str]:
-        """A file of 0.3.0 may mean the environment's $NUMBER, and such a file has no `read`."""
-        theirs = "NUMBER" in os.environ and not self.keeps_ledger
-        return dict(variables) if theirs else {**variables, "NUMBER": str(number)}
+    @staticmethod
+    def numbered(variables: Variables, number: int) -> dict[str, str]:
+        return {**variables, "NUMBER": str(number)}
 
     def commands(self) -> dict[tuple[str, ...], Command]:
         """The commands that it runs, by their place among its keys."""

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from functools import partial
 from pathlib import Path
 from secrets import token_hex
 
@@ -100,14 +98,14 @@ class System(UserCommands, ABC):
         for done in [c for c in self._children if isinstance(c, ProcessTree) and c.is_empty]:
             done.kill()
             self._children.remove(done)
-        kind = Child if sys.platform == "win32" else partial(ProcessTree, entry=self.entry())
-        child = kind(
+        child = ProcessTree(
             name,
             words,
             {**self.variables, **more},
             folder=self.file.folder,
             log=log,
             descriptors=descriptors,
+            entry=self.entry(),
             owned=owned,
             hide=self.file.secrets.hide,
         )

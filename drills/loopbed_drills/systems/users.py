@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Collection
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from loopbed_core.errors import Invalid, quoted
 
 
 def is_root() -> bool:
-    return sys.platform != "win32" and os.geteuid() == 0
+    return os.geteuid() == 0
 
 
 def identity(user: str) -> tuple[list[int], dict[str, str]]:

@@ -74,7 +74,8 @@ def _curves(run: StoredRun, key: str, by: str | None, name: str) -> Chart | None
                 markerfacecolor="none",
                 **look,
             )
-    axes.set(xlabel=canvas.with_unit(key, x_unit), ylabel=canvas.with_unit(name, unit))
+    shown = tabular.label(run.result.model, name)
+    axes.set(xlabel=canvas.with_unit(key, x_unit), ylabel=canvas.with_unit(shown, unit))
     canvas.plain_ticks(axes.yaxis, [value / size for value in predicted if math.isfinite(value)])
     if numeric:
         canvas.plain_ticks(axes.xaxis, xs)
@@ -89,7 +90,7 @@ def _curves(run: StoredRun, key: str, by: str | None, name: str) -> Chart | None
     caption = "Lines are predicted, marks measured."
     if held_at:
         caption += f" At {held_at}."
-    return Chart(f"sweep-{key}-{name}", f"{name} along {key}", caption, figure)
+    return Chart(f"sweep-{key}-{name}", f"{shown} along {key}", caption, figure)
 
 
 def curves(run: StoredRun) -> Iterator[Chart]:
@@ -98,7 +99,9 @@ def curves(run: StoredRun) -> Iterator[Chart]:
     }
     longest = sorted(sweep, key=lambda key: -len(sweep[key]))
     numeric = [key for key in longest if _axis(sweep[key])]
-    measures = tabular.main_measures(run.result.model, run.result.points[0].measures)
+    measures = tabular.with_role(
+        run.result.model, run.result.points[0].measures, "judged", "predicted"
+    )
     for key in numeric[:_MOST_KEYS] or longest[:1]:
         others = sorted(
             (other for other in longest if other != key), key=lambda each: each in numeric

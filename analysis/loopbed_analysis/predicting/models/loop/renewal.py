@@ -19,11 +19,12 @@ from loopbed_analysis.predicting.models.loop.situations import Outlook, Situatio
 from loopbed_analysis.predicting.models.loop.waits import Waits
 from loopbed_analysis.predicting.prediction import Prediction
 from loopbed_analysis.predicting.tails import Tail
+from loopbed_core.laws import plain
 from loopbed_core.laws.plain import Floats, SimpleLaw
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.models.loop.wire import CUT_SHARES, SHARES, TRANSITIONS, UP
 from loopbed_core.topology import build_network
-from loopbed_core.units import format_number
+from loopbed_core.units import format_duration, format_number
 
 _DOWN = [state for state in TRANSITIONS if state not in UP]
 #: Cables are taken to stay as they are during a wait, which may err by this share unremarked.
@@ -164,6 +165,20 @@ def _left_out(outlook: Outlook) -> list[str]:
     ]
 
 
+def _understood(lifetime: plain.Law) -> str:
+    """A bare duration is a constant, which those who mean an MTTF do not expect."""
+    mean = format_duration(lifetime.mean)
+    if isinstance(lifetime, plain.Constant):
+        return (
+            f"lifetime is a constant {mean}, so both processors of a node fail together; "
+            f"for random failures, write {{dist: exponential, mean: {mean}}}"
+        )
+    shape = getattr(lifetime, "shape", None)
+    family = "exponential" if shape == 1 else type(lifetime).__name__.lower()
+    form = f"shape {shape:g} and " if shape not in (None, 1) else ""
+    return f"lifetime is {family}, with {form}a mean of {mean}"
+
+
 def predict(spec: LoopSpec) -> Prediction:
     if not spec.lifetime:  # only a script injects, so the nodes are always available
         p = 1.0 if isinstance(spec.acceptance, str) else spec.acceptance
@@ -178,7 +193,7 @@ def predict(spec: LoopSpec) -> Prediction:
     values = {name: float(each.mean()) for name, each in measures.items()}
     if spec.cables_fail:
         values["partitioned"] = outlook.partitioned
-    prediction = Prediction(values)
+    prediction = Prediction(values, notes=[_understood(spec.lifetime)])
     prediction.given["acceptance"] = 1 - busy
     prediction.tails.append(Tail("lifetime", spec.lifetime, of=2))
     if not spec.alike:

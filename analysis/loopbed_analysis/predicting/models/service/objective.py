@@ -59,7 +59,7 @@ class _Outages:
                 self._lost(tier, cause.repair, chances.share.ravel(), joint.ravel())
 
     def _shortfalls(self, tier: Tier) -> None:
-        """The tier falls one member short, so that any repair which returns one ends it."""
+        """The tier falls one below its quorum, so that any repair which returns one ends it."""
         flows, chances = self.flows, self.flows.chances[tier.name]
         j, free = chances.running, chances.free
         ending = free[self.mended] > free[:, None]

@@ -45,7 +45,7 @@ def _log_chance(chance: Floats, complement: Floats) -> Floats:
 
 
 class Chances:
-    """One tier. Its figures are conditional on its not being short, so that tiers add up."""
+    """One tier. Its figures are conditional on its quorum, so that tiers add up."""
 
     def __init__(
         self, need: int, up: float, down: float, takers: tuple[int, ...], causes: int
@@ -99,7 +99,7 @@ class Chances:
 
     @cached_property
     def log_survival(self) -> Floats:
-        """By step: of the chance that the tier is still not short."""
+        """By step: of the chance that the tier still has its quorum."""
         left, lost, good = self.running[:, None], self.running, self.good[self.states.before]
         fall = self.step_mean((left < self.need) & (left + lost >= self.need))
         return _log_chance(ratio(self.good[self.states.after], good), ratio(fall, good))
