@@ -129,7 +129,7 @@ def against(commit: str) -> None:
         subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
         then = {**os.environ, "PYTHONPATH": os.pathsep.join(f"{folder}/{p}" for p in packages)}
         for what, target, more in (
-            ("through the broker", "1.3", ["--cycles=135000"]),
+            ("through the broker", "1", ["--cycles=135000"]),
             ("sim, one worker,", "1", ["--cycles=400000", "--on=sim", "--workers=1"]),
         ):
             command = [*RUN, *STATED, "--sampling=plain", *more]

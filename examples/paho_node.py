@@ -63,11 +63,11 @@ class Lane:
         lossy, nodes, fate = self.batch.lossy, self.batch.setup["nodes"], 0
         if "spare" in lossy:
             kind, request = message["kind"], message["request"]
-            asker = message["to" if kind in ("accept", "abort") else "origin"]
-            copies = self.copies[sender, kind, asker, request]
-            self.copies[sender, kind, asker, request] += kind in KINDS
+            requester = message["to" if kind in ("accept", "abort") else "origin"]
+            copies = self.copies[sender, kind, requester, request]
+            self.copies[sender, kind, requester, request] += kind in KINDS
             usual = kind in KINDS and not copies and (kind != "request" or sender % nodes + 1 == ME)
-            if usual and 0 <= request < len(drawn := lossy["fates"][self.number][asker - 1]):
+            if usual and 0 <= request < len(drawn := lossy["fates"][self.number][requester - 1]):
                 place = KINDS.index(kind) * nodes + sender - 1
                 fate = drawn[request][place] if drawn[request] else 0
             else:
@@ -153,16 +153,16 @@ class Lane:
         elif kind == "release":
             self.helping.discard((origin, request))
 
-    def on_request(self, asker: int, request: int) -> None:
-        busy, trouble = self.chance(asker, request)[4:]
+    def on_request(self, requester: int, request: int) -> None:
+        busy, trouble = self.chance(requester, request)[4:]
         occupied = self.batch.setup["coupled"] and (self.state != "healthy" or self.helping)
         if busy >> (ME - 1) & 1 or occupied:
-            self.send("request", self.batch.next_node, request, asker)
+            self.send("request", self.batch.next_node, request, requester)
             return
-        self.helping.add((asker, request))
-        self.send("accept", asker, request)
+        self.helping.add((requester, request))
+        self.send("accept", requester, request)
         if trouble is not None:
-            self.plan(self.now + trouble, INJECTION, "trouble", (asker, request))
+            self.plan(self.now + trouble, INJECTION, "trouble", (requester, request))
 
 
 class Batch:

@@ -31,7 +31,7 @@ def fit(
     ignore: str | Sequence[str] | None = None,
     model: str | None = None,
 ) -> FitResult:
-    """Fit laws to a log or a table of life data. The options are those of `loopbed fit`."""
+    """Fit distributions to a log or to life data. The options are those of `loopbed fit`."""
     given = {name: value for name, value in locals().items() if name != "path"}
     from loopbed_analysis.field.fitting.ranking import fit_file
     from loopbed_analysis.field.options import FieldOptions

@@ -44,7 +44,7 @@ def quick_points(tmp_path_factory):
 @pytest.fixture
 def short_lives(monkeypatch):
     """For a test of something else: through a broker, a long life takes most of a minute."""
-    monkeypatch.setattr("loopbed_orchestrator.models.loop.measuring.long_lives.LIFE", 10)
+    monkeypatch.setattr("loopbed_orchestrator.models.loop.measuring.soak.LIFE", 10)
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def unbreakable():
 
 @pytest.fixture
 def exponential_only(monkeypatch):
-    """For tests of how a table is read, in which the other laws would take most of the time."""
+    """For tests of how a table is read, in which the other fits would take most of the time."""
     from loopbed_analysis.field.fitting.likelihood import FAMILIES
 
     for dist in "gamma", "weibull", "lognormal":

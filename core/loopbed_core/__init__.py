@@ -1,3 +1,3 @@
-"""What all parts share: units, laws, topologies, scenarios, messages, the MQTT connection."""
+"""What all parts share: units, distributions, topologies, scenarios and messages."""
 
 __version__ = "0.4.0"

@@ -153,7 +153,7 @@ class Background(Struct, frozen=True):
         )
 
 
-class Strip(Struct, frozen=True):
+class DrillRecord(Struct, frozen=True):
     """A drill's probes, numbered from the fault."""
 
     drill: Drill

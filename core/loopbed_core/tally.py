@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from msgspec import Struct
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 
 K = TypeVar("K")
 

@@ -62,12 +62,12 @@ class Network:
         others = (self.after(node, step) for step in range(1, self.nodes))
         return [each for each in others if each in self.routes[node] and node in self.routes[each]]
 
-    def answer_hops(self, asker: int) -> tuple[int, ...]:
+    def answer_hops(self, requester: int) -> tuple[int, ...]:
         """Hops until the answer if the 1st, 2nd, ... peer accepts; last, for a refusal."""
         answers, travelled = [], 0
-        for holder, asked in pairwise([asker, *self.peers(asker), asker]):
+        for holder, asked in pairwise([requester, *self.peers(requester), requester]):
             travelled += self.routes[holder][asked][0]
-            answers.append(travelled + self.routes[asked][asker][0])
+            answers.append(travelled + self.routes[asked][requester][0])
         return tuple(answers)
 
     @cached_property

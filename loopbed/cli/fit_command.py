@@ -53,7 +53,7 @@ def fit(
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Fit laws to field data, as lines for a scenario."""
+    """Fit distributions to field data, as lines for a scenario."""
     given = without(locals(), "file", "plot", "no_plot", "as_json")
     from loopbed import fitting
     from loopbed.cli.fits import show_fit

@@ -28,7 +28,7 @@ def show_fit(result: FitResult) -> None:
     for name, fitted in ("up times", result.up), ("repair times", result.down):
         if fitted.events or fitted.censored:
             say(out, f"\n{name}: {fitted.events:,} ended, {fitted.censored:,} censored", "bold")
-        made = table("law", "AIC", "parameters (95% interval)", "mean (95% interval)")
+        made = table("distribution", "AIC", "parameters (95% interval)", "mean (95% interval)")
         for fit in fitted.fits:
             parts = [
                 f"{key} {_estimated(key, *ends)}"

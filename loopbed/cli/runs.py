@@ -92,7 +92,9 @@ def _plan_drills(
     from loopbed.running.drilling import Drilling
 
     watcher = ProgressBar([""])
-    work = Drilling(scenario, options, watcher, stored.strips if stored and options.drill else ())
+    work = Drilling(
+        scenario, options, watcher, stored.drill_records if stored and options.drill else ()
+    )
     if stored and not options.drill:
         work.restore(stored)
     target = work.target

@@ -18,7 +18,7 @@ from loopbed_analysis.predicting.knobs import predict_fully
 from loopbed_analysis.result import PointResult, Status, Stopped
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.reader import StoredRun
-from loopbed_core.drills import Drill, Strip
+from loopbed_core.drills import Drill, DrillRecord
 from loopbed_core.errors import InfrastructureError, InputError, masking_crashes, quoted
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.scenarios.scenario import Scenario
@@ -50,11 +50,11 @@ def checked_system(scenario: Scenario, options: DrillOptions) -> tuple[SystemFil
     return file, spec
 
 
-def _again(file: SystemFile, spec: ServiceSpec, strip: Strip) -> plans.DrillPlan:
-    fault = strip.drill.fault
-    if strip.drill.kind != "deploy" and fault not in possible_faults(file):
+def _again(file: SystemFile, spec: ServiceSpec, drill_record: DrillRecord) -> plans.DrillPlan:
+    fault = drill_record.drill.fault
+    if drill_record.drill.kind != "deploy" and fault not in possible_faults(file):
         raise InputError(f"that drill's fault is {quoted(fault)}, which {file.path} cannot make")
-    return plans.again(spec, strip)
+    return plans.again(spec, drill_record)
 
 
 class Drilling(Work):
@@ -65,7 +65,7 @@ class Drilling(Work):
         scenario: Scenario,
         options: DrillOptions,
         watcher: Watcher,
-        earlier: Sequence[Strip] = (),
+        earlier: Sequence[DrillRecord] = (),
     ) -> None:
         """`earlier` are the drills of the run of which `options.drill` is to be repeated."""
         super().__init__(scenario, watcher)
@@ -97,9 +97,11 @@ class Drilling(Work):
                 f"{self.options.system} is not the system file that {run.path} began with, "
                 "and drills of two systems cannot be judged together; run anew"
             )
-        for strip in (old := [each for each in run.strips if each.at is None]):
+        for drill_record in (old := [each for each in run.drill_records if each.at is None]):
             self.summed_up.accept(
-                structs.replace(strip, drill=structs.replace(strip.drill, repeat=True))
+                structs.replace(
+                    drill_record, drill=structs.replace(drill_record.drill, repeat=True)
+                )
             )
         if old:
             note = f"{counted(len(old), 'drill')} of loopbed 0.3.0 count only for their hangs"
@@ -112,7 +114,7 @@ class Drilling(Work):
             raise InputError(
                 f"{run.path / layout.HISTORY}: is damaged: a record is missing"
             ) from None
-        self._stored, self.evidence = len(run.strips), self.summed_up.evidence()
+        self._stored, self.evidence = len(run.drill_records), self.summed_up.evidence()
 
     def append(self, record: Record) -> None:
         self._new.append(record)
@@ -132,7 +134,10 @@ class Drilling(Work):
         return self._catch_up().last_drill(copy)
 
     def _store_drills(self, logs: dict[str, list[str]]) -> None:
-        new, self._stored = self.summed_up.strips[self._stored :], len(self.summed_up.strips)
+        new, self._stored = (
+            self.summed_up.drill_records[self._stored :],
+            len(self.summed_up.drill_records),
+        )
         self.cycles_run += len(new)
         if self.folder and new:
             self.folder.append(layout.DRILLS, [structs.replace(each, logs=logs) for each in new])

@@ -8,8 +8,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from msgspec import structs
+
 from loopbed.options import Options
-from loopbed.running.ageing import grow_old
+from loopbed_analysis.judging.ageing import decline
 from loopbed_analysis.judging.points import judged
 from loopbed_analysis.judging.stopping import wanted
 from loopbed_analysis.judging.verdict import Judge
@@ -17,15 +19,47 @@ from loopbed_analysis.predicting.knobs import predict_fully
 from loopbed_analysis.result import PointResult, Status, Stopped
 from loopbed_core.scenarios.scenario import Point
 from loopbed_core.system.tasks import cancel
-from loopbed_core.tally import Tally
+from loopbed_core.tally import Tally, Violation
 from loopbed_node.hosting import stuck
 from loopbed_orchestrator.campaign.experiment import Backend, Job, Outcome, experiment_for
 from loopbed_orchestrator.campaign.waves import Campaign
 from loopbed_orchestrator.compared.baseline import WithBaseline
 
+#: A doubt that so many batches of a soak test do not settle leaves the point open.
+_MOST_BATCHES = 4
+
+
+async def grow_old(
+    campaign: Campaign, judge: Judge, backend: Backend, tell: Callable[[str], None]
+) -> Tally:
+    """What the soak test adds to the point's tally: their age, and any fault."""
+    lives = Tally()
+    for number in range(_MOST_BATCHES):
+        if not (job := campaign.paired_job(backend, old=True, number=number)):
+            return Tally()
+        if not number:
+            tell("running a soak test, to show leaks; through a broker that takes a minute or so")
+        lives += (await backend.run(job)).tally
+        found = None if lives.final else decline(judge, campaign.tally, lives)
+        if not found or found.certain:
+            break
+    ended = Tally(oldest=lives.oldest, halted=lives.halted and f"in the soak test, {lives.halted}")
+    violations = lives.violations
+    if found and found.certain:
+        shown = lives.exhibit or Violation("age", "")
+        clauses = filter(None, [found.text, shown.message])
+        violations = [structs.replace(shown, message="; ".join(clauses))]
+    elif found:
+        ended.halted = f"{found.text}, which could still be chance"
+    if violations:
+        ended.violations = [structs.replace(violations[0], point=campaign.point, lane=None)]
+        ended.suspects, ended.excess = lives.suspects, lives.excess
+    return ended
+
+
 _TO_FIND_STUCK = 3 * stuck.LOOKS * stuck.INTERVAL
 _NOT_OLD = (
-    "the nodes' long lives did not end within the budget, so a leak may have gone unseen; "
+    "the soak test did not end within the budget, so a leak may have gone unseen; "
     "try a longer --budget, or --on sim"
 )
 

@@ -53,8 +53,8 @@ def stored_drill_options(run: StoredRun, given: dict[str, Any]) -> DrillOptions:
 
 
 def options_to_repeat(run: StoredRun, number: int, given: dict[str, Any]) -> DrillOptions:
-    if not 1 <= number <= len(run.strips):
-        count = counted(len(run.strips), "drill")
+    if not 1 <= number <= len(run.drill_records):
+        count = counted(len(run.drill_records), "drill")
         raise InputError(f"{run.path}: there is no drill {number}; this run has {count}")
     _need_system(run, given, "repeated")
     kept = {"tolerance": run.result.options.get("tolerance"), "seed": run.result.seed}

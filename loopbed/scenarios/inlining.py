@@ -1,4 +1,4 @@
-"""Puts the values of an empirical law's `file` into the scenario itself."""
+"""Puts the values of an empirical distribution's `file` into the scenario itself."""
 
 from __future__ import annotations
 
@@ -6,22 +6,24 @@ from pathlib import Path
 from typing import Any
 
 from loopbed_core import limits
+from loopbed_core.distributions.syntax import parse_time_unit
 from loopbed_core.entries import entry, only_keys, under
 from loopbed_core.errors import InputError, Invalid
-from loopbed_core.laws.syntax import parse_time_unit
 from loopbed_core.units import as_word
 
 
-def _values(law: dict[str, Any], folder: Path, notes: list[str]) -> list[str]:
+def _values(distribution: dict[str, Any], folder: Path, notes: list[str]) -> list[str]:
     from loopbed_analysis.field.asking import observe
     from loopbed_analysis.field.layout import Unclear
     from loopbed_analysis.field.options import FieldOptions
 
-    only_keys(law, "dist", "file", "unit", "column")
-    unit = entry(law, "unit", parse_time_unit) if "unit" in law else None
-    columns = {"duration": str(law["column"])} if "column" in law else {}
+    only_keys(distribution, "dist", "file", "unit", "column")
+    unit = entry(distribution, "unit", parse_time_unit) if "unit" in distribution else None
+    columns = {"duration": str(distribution["column"])} if "column" in distribution else {}
     try:
-        seen = observe(folder / str(law["file"]), FieldOptions(columns, unit, values_only=True))
+        seen = observe(
+            folder / str(distribution["file"]), FieldOptions(columns, unit, values_only=True)
+        )
     except InputError as error:
         cause = str(error).replace("--time-unit", "unit:")
         if isinstance(error, Unclear):
@@ -36,7 +38,9 @@ def _values(law: dict[str, Any], folder: Path, notes: list[str]) -> list[str]:
         )
     if len(samples[0].ended) > limits.EMPIRICAL_VALUES:
         raise Invalid(f"passes the limit of {limits.EMPIRICAL_VALUES:,} values", "file")
-    notes += [f"{law['file']}: {note}" for note in seen.notes if note.startswith("skipped")]
+    notes += [
+        f"{distribution['file']}: {note}" for note in seen.notes if note.startswith("skipped")
+    ]
     return [f"{value!r} s" for value in samples[0].ended.tolist()]
 
 

@@ -29,7 +29,7 @@ def test_reference_values(name):
         assert found.values[measure] == pytest.approx(value, 1e-7, 0)
 
 
-def brute_force(spec, asker):
+def brute_force(spec, requester):
     """The mean wait and the chance of a failure in a cycle, from the whole chain and `expm`."""
     whole, p = spec.network, spec.acceptance
     states = list(product((0, 1), repeat=len(whole.cables)))
@@ -43,15 +43,15 @@ def brute_force(spec, asker):
     rates = near * np.where(change > 0, 1 / spec.link_mttf, 1 / spec.link_mttr)
     rates -= np.diag(rates.sum(axis=1) + spec.trouble_rate)
     lasts = {}
-    for helper in whole.peers(asker):
-        kept = [i for i, net in enumerate(nets) if helper in net.peers(asker)]
+    for helper in whole.peers(requester):
+        kept = [i for i, net in enumerate(nets) if helper in net.peers(requester)]
         lasting = linalg.expm(rates[np.ix_(kept, kept)] * spec.repair_one.mean).sum(axis=1)
         lasts |= {(helper, i): value for i, value in zip(kept, lasting, strict=True)}
     wait = survives = 0
     for i, (x, net) in enumerate(zip(states, nets, strict=True)):
         chance = np.prod([spec.cable_down if cut else 1 - spec.cable_down for cut in x])
-        *accepts, refusal = net.answer_hops(asker)
-        for place, (helper, hops) in enumerate(zip(net.peers(asker), accepts, strict=True)):
+        *accepts, refusal = net.answer_hops(requester)
+        for place, (helper, hops) in enumerate(zip(net.peers(requester), accepts, strict=True)):
             wait += chance * p * (1 - p) ** place * hops
             survives += chance * p * (1 - p) ** place * lasts[helper, i]
         wait += chance * (1 - p) ** len(accepts) * refusal
@@ -69,8 +69,8 @@ def test_rings_and_meshes_against_the_whole_chain(nodes, topology):
     keys |= {"acceptance": 0.6, "link_mttr": "40 min", "link_mttf": "9 h"}
     spec = loopbed.load(STRESSED | keys).points[0].spec
     found = predict_point("loop", spec)
-    for asker, own in enumerate(found.nodes or [found.values], 1):
-        wait, fails = brute_force(spec, asker)
+    for requester, own in enumerate(found.nodes or [found.values], 1):
+        wait, fails = brute_force(spec, requester)
         cycle = spec.lifetime.first_of_two() + spec.repair_one.mean
         assert own["reply_time"] == pytest.approx(wait, 1e-7, 0)
         assert own["failure_rate"] == pytest.approx(fails / cycle, 1e-7, 0)

@@ -254,7 +254,7 @@ def test_the_lines_for_a_tier_paste_and_predict():
     log = LOG + "a,100,101\nb,300,303\na,500,502\nb,700,706\na,900,903\n"
     result = fit(log, time_unit="h", since=0, until=1000, model="service")
     assert result.lines[0] == "mttf: 16.542 d"  # 1,985 h up, and five failures
-    assert "a tier's mttf is the mean of an exponential law" in result.notes[-1]
+    assert "a tier's mttf is the mean of an exponential distribution" in result.notes[-1]
     pasted = "".join(f"    {line}\n" for line in result.lines)
     Path("s.yaml").write_text(f"model: service\ntiers:\n  web:\n{pasted}")
     [point] = loopbed.predict("s.yaml").points

@@ -62,10 +62,12 @@ def test_exponential_lifetimes_against_their_closed_form(delay):
         {"dist": "lognormal", "sigma": 10},
     ],
 )
-def test_the_most_extreme_laws_allowed(lifetime):
-    law = lifetime | {"mean": "1 y"}
+def test_the_most_extreme_distributions_allowed(lifetime):
+    distribution = lifetime | {"mean": "1 y"}
     sweep = {"delay": ["1 ms", "1 h", "1 y"]}
-    points = loopbed.predict(STRESSED | {"lifetime": law, "repair_one": law, "sweep": sweep}).points
+    points = loopbed.predict(
+        STRESSED | {"lifetime": distribution, "repair_one": distribution, "sweep": sweep}
+    ).points
     assert all(0 < point.measures["unavailability"].predicted < 1 for point in points)
 
 
@@ -81,3 +83,22 @@ def test_nodes_that_differ_are_given_one_by_one():
     own = [measures["mttf"].predicted for measures in point.nodes.values()]
     assert len(set(own)) > 1
     assert point.measures["mttf"].predicted == pytest.approx(sum(own) / 4)
+
+
+@pytest.mark.parametrize(
+    ("lifetime", "words"),
+    [
+        ("2 y", "a constant 2 y, so both processors of a node fail together"),
+        ({"dist": "exponential", "mean": "2 y"}, "exponential, with a mean of 2 y"),
+        ({"dist": "weibull", "shape": 0.7, "mean": "2 y"}, "weibull, with shape 0.7 and a mean"),
+    ],
+)
+def test_a_loop_says_how_it_understood_the_lifetime(lifetime, words):
+    [point] = loopbed.predict(loopbed.load("millisecond-links", lifetime=lifetime)).points
+    assert point.notes[0].startswith(f"lifetime is {words}")
+
+
+def test_a_service_shows_its_mttf_as_the_mean_up_time():
+    result = loopbed.predict("service")
+    assert "mttf" in result.points[0].measures
+    assert "mean up time" in result._repr_html_()

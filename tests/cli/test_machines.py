@@ -59,8 +59,8 @@ def test_help_cuts_no_description_short():
 
 def test_the_readme_shows_the_summary_as_it_prints():
     printed = cli("run", "--on=sim", "--seed=1", "--no-report").stdout
-    shown = (ROOT / "README.md").read_text().partition("```text\n")[2].partition("```")[0]
-    assert shown.split()[:3] == ["side", "by", "side:"]
+    shown = (ROOT / "README.md").read_text().partition("--seed 1\n…\n")[2].partition("```")[0]
+    assert shown.split()[:3] == ["topology", "availability", "downtime"]
     assert " ".join(shown.split()) in " ".join(printed.split())
 
 

@@ -93,7 +93,7 @@ def test_set_overrides_a_key_and_drops_its_sweep():
     assert point.spec.lifetime.mean == parse_duration("4 y")
 
 
-def test_set_reaches_into_a_swept_law():
+def test_set_reaches_into_a_swept_distribution():
     sweep = "sweep: {repair_one: [{dist: exponential, mean: 1 h}, {dist: exponential, mean: 2 h}]}"
     points = load(GOOD + sweep, **{"repair_one.mean": "5 s"}).points
     assert [point.spec.repair_one.mean for point in points] == [5, 5]

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from drilling import EXAMPLES, TOY, files, service, strips, toy_system
+from drilling import EXAMPLES, TOY, drill_records, files, service, toy_system
 from support import ROOT, RUN, alive, cli, family, free_port, need, run_json, started, wait_for
 
 pytestmark = pytest.mark.drills
@@ -62,7 +62,7 @@ def test_no_process_is_left_in_any_session(stop, paused, tmp_path):
 def test_drills_are_resumed_with_their_system_named_again(stop):
     arguments = files(service(failover="2 s"), toy_system())
     with started([*RUN, *arguments, "--out=out", "--rarest=26%", "--copies=3"]) as run:
-        wait_for(lambda: strips("out") >= 3)
+        wait_for(lambda: drill_records("out") >= 3)
         run.send_signal(signal.Signals[stop])
         run.wait(30)
     before = Path("out/drills.jsonl").read_text()
@@ -106,7 +106,7 @@ def test_drills_of_0_3_0_are_kept_but_not_trusted_when_resumed():
     result = json.loads(Path("out/result.json").read_text())
     result |= {"status": "interrupted", "options": result["options"] | {"cycles": 1}}
     Path("out/result.json").write_text(json.dumps(result))
-    old = strips("out")
+    old = drill_records("out")
     system = shutil.copytree(EXAMPLES / "python", Path("shop")) / "system.yaml"
     system.write_text(system.read_text() + "patience: 3 s\nfaults: [kill]\n")
     done = cli("resume", "out", f"--system={system}", "--json", "--no-report")

@@ -16,7 +16,7 @@ from statistics import fmean
 import psutil
 import pytest
 
-from drilling import EXAMPLES, files, service, strips
+from drilling import EXAMPLES, drill_records, files, service
 from loopbed_drills.running.breaking import ActiveFault
 from loopbed_drills.system_file import read_system
 from loopbed_drills.systems.compose.system import Compose
@@ -229,7 +229,7 @@ def test_a_killed_container_stays_down():
     system = PROBED | {"faults": ["kill"], "settle": "1 s", "patience": "4 s"}
     result = run_json(*files(service(), system), "--out=out", "--copies=3", code=1)
     assert result["violations"][0]["message"].startswith("losing a alone takes the service down")
-    assert strips("out") == result["points"][0]["cycles"]
+    assert drill_records("out") == result["points"][0]["cycles"]
 
 
 CHECKED = """

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 import loopbed
-from drilling import files, service, strips, toy_system
+from drilling import drill_records, files, service, toy_system
 from support import RUN, cli, run_json, started, wait_for
 
 pytestmark = pytest.mark.drills
@@ -26,7 +26,7 @@ def test_a_sound_system_agrees_after_all_four_kinds_of_drill():
     assert {each["kind"] for each in point["drills"]} == {"single", "shared", "pair", "blackout"}
     keys = {"kind", "down", "fail", "fault", "outage", "return_outage", "hang", "role"}
     assert all(keys <= each.keys() for each in point["drills"])
-    assert (point["drills"][0]["kind"], strips("out")) == ("blackout", point["cycles"])
+    assert (point["drills"][0]["kind"], drill_records("out")) == ("blackout", point["cycles"])
     assert 0.05 < point["resolution"]["web"] <= 0.1
     assert 0 < point["measures"]["failover.web"]["measured"] < 1.2
     assert {each["verdict"] for each in point["findings"]} == {"agrees"}

@@ -163,12 +163,10 @@ def test_settings_stand_beside_a_share(faults, shares, by):
     assert BUILT_IN["lag"].settings.by == 0.2
 
 
-@pytest.mark.parametrize(("more", "ours"), [("", False), ("network: private", True)])
-def test_the_environment_keeps_its_host_variables_in_a_file_of_0_3_0(more, ours, monkeypatch):
+def test_an_exported_variable_does_not_displace_a_hosts_address(monkeypatch):
     monkeypatch.setenv("HOST_A", "theirs")
-    files(service(), GOOD + more)
-    given = read_system(Path("system.yaml")).host_variables
-    assert ("HOST_A" in given, given["HOST_B"] != "127.0.0.1") == (ours, ours)
+    files(service(), GOOD)
+    assert read_system(Path("system.yaml")).host_variables["HOST_A"] == "127.0.0.1"
 
 
 def test_the_schema_takes_every_example_and_refuses_a_wrong_key():

@@ -42,7 +42,7 @@ def test_weights_hold_for_any_event_of_cables_and_repairs():
     repair = {"sum": ["1 h", {"dist": "exponential", "mean": "2 h"}]}
     spec = loopbed.load(MODERN, link_mttf="792 h", repair_one=repair).points[0].spec
     bias, size = draws.first_bias(spec, 1), 60_000
-    assert {*cables.LEVERS, "long", "long-parting"} <= set(bias)
+    assert {*cables.LEVERS, "long", "long-parting"} - set(bias) == set(cables.HARMLESS)
     drawn = draws.draw(spec, 1, bias, np.random.default_rng(1), np.zeros(size, int))
 
     def cut_at(time):

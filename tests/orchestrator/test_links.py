@@ -244,4 +244,4 @@ def test_sensitivities_and_causes():
     [point] = loopbed.predict(MODERN | {"retries": 1}).points
     assert point.sensitivities["unavailability"]["loss"] == pytest.approx(2, rel=0.01)
     assert point.sensitivities["unavailability"]["retries"] < -5
-    assert point.notes[0].startswith("100.0% of the predicted downtime is because no answer came")
+    assert point.notes[1].startswith("100.0% of the predicted downtime is because no answer came")

@@ -85,7 +85,7 @@ def test_a_difference_that_may_be_chance_says_so():
         return next(run.points[0] for run in runs if run.verdict == "differs")
 
     assert "by chance" in differing(range(200), 300, tolerance="1%").notes[-1]
-    assert differing([1], 4000, machine=f"{WRONG}:IgnoresAborts").notes == []
+    assert differing([1], 4000, machine=f"{WRONG}:IgnoresAborts").notes[1:] == []
 
 
 def test_no_failure_seen_gives_bounds_and_no_false_zero():
@@ -96,7 +96,7 @@ def test_no_failure_seen_gives_bounds_and_no_false_zero():
     assert (down.measured, down.low, mttf.measured, mttf.high) == (None, 0, None, None)
     assert down.high > down.predicted
     assert 0 < mttf.low < mttf.predicted
-    assert "--sampling auto" in point.notes[0]
+    assert "--sampling auto" in point.notes[1]
 
 
 def test_only_a_value_that_never_varied_has_no_width():

@@ -113,7 +113,7 @@ def test_a_harmless_wrap_of_the_request_number_is_not_blamed():
 
     result = loopbed.run(STRESSED, machine=Wraps, **ROUGH)
     assert (result.verdict, result.violations) == ("inconclusive", [])
-    assert "in a long life, a node asked under a number" in result.points[0].notes[-1]
+    assert "in the soak test, a node asked under a number" in result.points[0].notes[-1]
 
 
 def test_a_message_that_never_arrives_ends_a_long_life(monkeypatch):
@@ -124,10 +124,10 @@ def test_a_message_that_never_arrives_ends_a_long_life(monkeypatch):
             return super().on_message(message, busy)
 
     monkeypatch.setattr("loopbed_orchestrator.simulated.simulator._MOST_ROWS", 10_000)
-    monkeypatch.setattr("loopbed_orchestrator.models.loop.measuring.long_lives.LIFE", 100)
+    monkeypatch.setattr("loopbed_orchestrator.models.loop.measuring.soak.LIFE", 100)
     [found] = loopbed.run("millisecond-links", machine=Bounces, **ROUGH).points
     assert (found.verdict, found.stopped) == ("inconclusive", "events")
-    assert found.notes[-1].startswith("in a long life, the nodes' own messages")
+    assert found.notes[-1].startswith("in the soak test, the nodes' own messages")
 
 
 def test_lives_that_outlast_the_budget_are_owned_up_to(monkeypatch):

@@ -145,10 +145,10 @@ def test_state_acceptance_is_approximate_and_says_how_far_off():
     paper = CASES["stated-5min-single"]["scenario"] | {"acceptance": "state"}
     point = loopbed.predict(paper).points[0]
     assert point.measures["unavailability"].predicted == pytest.approx(8.840e-5, rel=1e-4)
-    assert "backup_mttf is ignored" in point.notes[0]
+    assert "backup_mttf is ignored" in point.notes[1]
     coupled = loopbed.load("loop-coupled", topology={"links": [[2, 1]]})
     result = loopbed.run(coupled, on="sim", seed=1, cycles=6000)
     assert (result.verdict, result.exit_code) == ("approximate", 0)
-    assert "independently; the measured values depart from it: unavail" in result.points[0].notes[0]
+    assert "independently; the measured values depart from it: unavail" in result.points[0].notes[1]
     stuck = loopbed.run(coupled, on="sim", seed=1, machine=f"{BROKEN}:Sulks")
     assert stuck.violations[0].rule == "progress"

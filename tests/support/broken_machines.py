@@ -88,7 +88,7 @@ class Sleeps(LoopMachine):
 
 
 class KeepsQuiet(LoopMachine):
-    def on_trouble(self, asker, request):
+    def on_trouble(self, requester, request):
         return []
 
 

@@ -13,7 +13,7 @@ import loopbed
 from loopbed_analysis.judging.points import unjudged
 from loopbed_analysis.judging.verdict import Judge
 from loopbed_analysis.predicting.prediction import predict_point
-from loopbed_core.drills import Background, Drill, Strip
+from loopbed_core.drills import Background, Drill, DrillRecord
 from loopbed_drills.checkers.advice import Adviser
 from loopbed_drills.checkers.replay import Replay
 from loopbed_drills.running.planner import Planner
@@ -53,7 +53,7 @@ def files(scenario, system):
     return ["service.json", "--system=system.yaml", "--seed=1"]
 
 
-def strips(folder):
+def drill_records(folder):
     path = Path(folder) / "drills.jsonl"
     return path.read_text().count("\n") if path.exists() else 0
 
@@ -79,8 +79,8 @@ def planned(scenario, seed=0, faults=("kill", "pause"), leader=False, earlier=()
     }
     replay, adviser = Replay(spec, Settings(**usual | keys)), Adviser()
     replay.led |= set(replay.settings.led)
-    for strip in earlier:
-        replay.accept(strip)
+    for drill_record in earlier:
+        replay.accept(drill_record)
 
     def advise():
         return adviser.advise(replay.evidence())
@@ -88,7 +88,7 @@ def planned(scenario, seed=0, faults=("kill", "pause"), leader=False, earlier=()
     return Planner(spec, replay.settings, advise, replay.drills), replay
 
 
-def made_up_strip(plan, cost, rng, leader=False, errors=None, stray=0.0):
+def made_up_drill_record(plan, cost, rng, leader=False, errors=None, stray=0.0):
     """With `leader`, the member `a` is known to lead."""
     need, members, role = plan.need, plan.members, None
     fail = {"single": members[0], "pair": members[-1]}.get(need.kind, need.of)
@@ -117,7 +117,7 @@ def made_up_strip(plan, cost, rng, leader=False, errors=None, stray=0.0):
         watched=plan.watch,
     )
     idle = int(rng.binomial(20, stray))
-    return Strip(
+    return DrillRecord(
         drill, 1, EVERY, drill.probes, 0, [], Background(20, idle, idle, "stray" * bool(idle))
     )
 
@@ -140,7 +140,9 @@ def made_up(scenario, cost, seed=0, *, most=10**6, errors=None, stray=0.0, copie
     while len(replay.drills) < most and not planner.is_over:
         plans = list(itertools.islice(iter(planner.take, None), copies))
         for plan in plans:
-            replay.accept(made_up_strip(plan, cost, rng, options.get("leader"), errors, stray))
+            replay.accept(
+                made_up_drill_record(plan, cost, rng, options.get("leader"), errors, stray)
+            )
         planner.end(*plans)
     return judged(replay.evidence())
 

@@ -213,7 +213,7 @@ def found(result):
         name: (
             each.events,
             each.censored,
-            *(f.law.mean for f in each.fits if f.dist == "exponential"),
+            *(f.distribution.mean for f in each.fits if f.dist == "exponential"),
         )
         for name, each in samples.items()
         if each.events or each.censored

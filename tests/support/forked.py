@@ -5,7 +5,7 @@ import os
 import subprocess
 import tempfile
 
-from loopbed_orchestrator.models.loop.measuring import long_lives
+from loopbed_orchestrator.models.loop.measuring import soak
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
@@ -14,7 +14,7 @@ _FORKS.set_forkserver_preload(
         "loopbed.cli.runs",
         "loopbed.api",
         "loopbed_analysis.showing.report",
-        "loopbed_orchestrator.models.loop.measuring.long_lives",
+        "loopbed_orchestrator.models.loop.measuring.soak",
         "scipy.integrate",
     ]
 )
@@ -23,7 +23,7 @@ _FORKS.set_forkserver_preload(
 def _command(arguments, cwd, env, outputs, life):
     from loopbed.cli.app import main
 
-    long_lives.LIFE = life  # as the fixture `short_lives` has it
+    soak.LIFE = life  # as the fixture `short_lives` has it
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
@@ -35,7 +35,7 @@ def _command(arguments, cwd, env, outputs, life):
 def run_forked(arguments, timeout, cwd=None, env=None):
     with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as err:
         setting = cwd or os.getcwd(), dict(env or os.environ), (out.name, err.name)
-        process = _FORKS.Process(target=_command, args=(arguments, *setting, long_lives.LIFE))
+        process = _FORKS.Process(target=_command, args=(arguments, *setting, soak.LIFE))
         process.start()
         try:
             process.join(timeout)

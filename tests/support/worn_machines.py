@@ -129,7 +129,7 @@ class LeaksWhenAskedInRepair(LoopMachine):
 
 
 class CounterWraps(LoopMachine):
-    """Keeps the last request of each asker in ten bits, and takes a lower one for stale."""
+    """Keeps the last request of each requester in ten bits, and takes a lower one for stale."""
 
     def __init__(self, *args):
         super().__init__(*args)
@@ -332,8 +332,8 @@ class SendsEverythingTwice(LoopMachine):
     def accept(self, request):
         return super().accept(request) * 2
 
-    def on_trouble(self, asker, request):
-        return super().on_trouble(asker, request) * 2
+    def on_trouble(self, requester, request):
+        return super().on_trouble(requester, request) * 2
 
     def on_repaired(self):
         effects = super().on_repaired()

@@ -13,8 +13,8 @@ from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.times import Axis
 from loopbed_analysis.field.records import Ints, Observations, Sample
 from loopbed_analysis.field.vocabulary import normal
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import option, quoted
-from loopbed_core.laws.plain import Floats
 from loopbed_core.units import YEAR, counted, format_duration
 
 #: The values of `--since` and `--until` by which each unit is watched from and to its own rows.

@@ -10,13 +10,13 @@ from loopbed_analysis.field import vocabulary as values
 from loopbed_analysis.field.history import Window, number_units, read_units, read_window
 from loopbed_analysis.field.layout import MARKS, Layout, Unclear, ignoring, shaped
 from loopbed_analysis.field.options import naming
-from loopbed_analysis.field.outcomes import Outcome, read_outcomes
+from loopbed_analysis.field.outcomes import Ending, read_outcomes
 from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.numbers import read_counts, read_lengths, without_plus
 from loopbed_analysis.field.reading.times import read_times
 from loopbed_analysis.field.records import Flags, Ints, Observations, Sample
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import quoted
-from loopbed_core.laws.plain import Floats
 from loopbed_core.units import counted
 
 #: The lower bounds, upper bounds and counts of some records.
@@ -65,8 +65,8 @@ def _durations(layout: Layout, column: Column) -> tuple[Floats, Flags]:
 
 def _with_outcomes(layout: Layout, column: Column, counts: Floats) -> tuple[Floats, Ints]:
     marks, (times, plus), mark = _marks(layout), _durations(layout, column), layout.mark
-    outcomes = np.where(plus, Outcome.CENSORED, Outcome.FAILED if marks is None else marks)
-    blank, censored = np.isnan(times), outcomes == Outcome.CENSORED
+    outcomes = np.where(plus, Ending.CENSORED, Ending.FAILED if marks is None else marks)
+    blank, censored = np.isnan(times), outcomes == Ending.CENSORED
     at_end = times == np.nanmax(times, initial=0)
     if not mark and not plus.any():
         layout.note("no column marks censoring, so every duration is taken to have ended")
@@ -90,7 +90,7 @@ def _with_outcomes(layout: Layout, column: Column, counts: Floats) -> tuple[Floa
     if mark and mark.is_flag and is_reversed and not (layout.given(*MARKS) or layout.is_told):
         why = f"by {quoted(mark.name)}, all failures would be at the longest time, and no survivors"
         raise layout.unclear(why, naming(event=mark.name), naming(censored=mark.name))
-    if mark and (unbounded := outcomes == Outcome.INTERVAL).any():
+    if mark and (unbounded := outcomes == Ending.INTERVAL).any():
         raise Unclear(
             layout.table.bad_cell(unbounded.argmax(), mark, "needs a lower and an upper bound")
         )
@@ -105,8 +105,8 @@ def _bounds(layout: Layout) -> tuple[Floats, Floats]:
     table.refuse_rows(upper < lower, columns[1], cause)
     if (outcomes := _marks(layout)) is None or not layout.mark:
         return np.nan_to_num(lower), np.nan_to_num(upper, nan=np.inf)
-    latest, censored = np.fmax(lower, upper), outcomes == Outcome.CENSORED
-    unclear = (outcomes == Outcome.INTERVAL) & np.isnan(upper)
+    latest, censored = np.fmax(lower, upper), outcomes == Ending.CENSORED
+    unclear = (outcomes == Ending.INTERVAL) & np.isnan(upper)
     if (unclear := unclear | (censored & (lower > 0) & (lower < upper))).any():
         cause = "a censored row needs one bound or two equal ones, and an interval two"
         as_entry = naming(entry=columns[0].name, duration=columns[1].name)
@@ -114,8 +114,8 @@ def _bounds(layout: Layout) -> tuple[Floats, Floats]:
             table.error(unclear.argmax(), columns[1], cause), as_entry, ignoring(layout.mark)
         )
     # A failure with one time is exact, unless it is said to lie before that time.
-    alone = (outcomes == Outcome.FAILED) & (np.isnan(lower) | np.isnan(upper))
-    before = (outcomes == Outcome.LEFT) & ~(lower < upper)
+    alone = (outcomes == Ending.FAILED) & (np.isnan(lower) | np.isnan(upper))
+    before = (outcomes == Ending.LEFT) & ~(lower < upper)
     lower = np.where(censored | alone, latest, np.where(before, 0, np.nan_to_num(lower)))
     return lower, np.where(censored, np.inf, latest)
 
@@ -226,7 +226,7 @@ def _lives(layout: Layout) -> Observations:
         lower, upper = _bounds(layout)
     else:
         times, outcomes = _with_outcomes(layout, roles[role], counts)
-        censored = outcomes == Outcome.CENSORED
+        censored = outcomes == Ending.CENSORED
         is_plain = (
             role == "duration" and not layout.first("count", "entry") and not _is_life_table(layout)
         )
@@ -237,7 +237,7 @@ def _lives(layout: Layout) -> Observations:
         ):
             layout.shape = "ages"
             return _from_ages(layout, times, censored)
-        lower = np.where(outcomes == Outcome.LEFT, times * 0, times)
+        lower = np.where(outcomes == Ending.LEFT, times * 0, times)
         upper = np.where(censored, np.inf, times)
     entry, each = _entries(layout, lower, upper), counts
     if _is_life_table(layout):
@@ -269,10 +269,10 @@ def _service(layout: Layout) -> tuple[dict[str, Floats], Flags, Window]:
         table.refuse_cells(dates[role] > end, roles[role], "is past the row's end")
     window = read_window(layout, axis, np.append(dates["start"], end))
     if (outcomes := _marks(layout)) is not None and layout.mark:
-        censored = outcomes == Outcome.CENSORED
+        censored = outcomes == Ending.CENSORED
         if "lower" not in dates:
             cause = "needs the last date of working, in a column with the role lower"
-            table.refuse_cells(outcomes > Outcome.CENSORED, layout.mark, cause)
+            table.refuse_cells(outcomes > Ending.CENSORED, layout.mark, cause)
         table.refuse_cells(
             endless & ~censored, layout.mark, "says that the unit failed, but the row has no end"
         )
@@ -328,7 +328,7 @@ def _from_ages(layout: Layout, age: Floats, censored: Flags) -> Observations:
 def _ages(layout: Layout) -> Observations:
     if column := layout.roles.get("duration"):
         age, outcomes = _with_outcomes(layout, column, np.ones(len(layout.table.lines)))
-        return _from_ages(layout, age, outcomes == Outcome.CENSORED)
+        return _from_ages(layout, age, outcomes == Ending.CENSORED)
     dates, censored, window = _service(layout)
     return _from_ages(layout, np.minimum(dates["end"], window.until) - dates["start"], censored)
 
@@ -342,7 +342,7 @@ def _counting(layout: Layout) -> Observations:
     table.refuse_rows(~(start <= end), roles["end"], cause)
     unit = read_units(layout) if "unit" in roles else np.arange(len(start))
     order = np.lexsort((end, start, unit))
-    censored = outcomes[order] == Outcome.CENSORED
+    censored = outcomes[order] == Ending.CENSORED
     unit, start, end = unit[order], start[order], end[order]
     first = np.diff(unit, prepend=-1) != 0
     if (overlaps := ~first & (start < np.roll(end, 1))).any():

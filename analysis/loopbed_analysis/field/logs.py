@@ -20,8 +20,8 @@ from loopbed_analysis.field.reading.column import Column
 from loopbed_analysis.field.reading.numbers import read_lengths, without_plus
 from loopbed_analysis.field.reading.times import Axis, read_times
 from loopbed_analysis.field.records import Flags, Ints, Observations
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import quoted
-from loopbed_core.laws.plain import Floats
 from loopbed_core.units import HOUR, counted, format_duration
 
 #: Lengths are often rounded to the minute.

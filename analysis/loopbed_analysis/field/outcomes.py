@@ -17,7 +17,7 @@ from loopbed_analysis.field.records import Flags, Ints
 from loopbed_core.errors import quoted
 
 
-class Outcome(IntEnum):
+class Ending(IntEnum):
     FAILED = 0
     CENSORED = 1
     LEFT = 2
@@ -146,8 +146,8 @@ def read_outcomes(layout: Layout, column: Column) -> Ints:
         return np.asarray(censored, dtype=np.int64)
     meaning = _as_told(layout, column, _known_outcomes(layout, column))
     ended = _by_row(layout, column, meaning, "ended", "censored")
-    outcomes = np.where(ended, Outcome.FAILED, Outcome.CENSORED)
-    for outcome, words in (Outcome.LEFT, values.LEFT), (Outcome.INTERVAL, values.INTERVAL):
+    outcomes = np.where(ended, Ending.FAILED, Ending.CENSORED)
+    for outcome, words in (Ending.LEFT, values.LEFT), (Ending.INTERVAL, values.INTERVAL):
         if bounded := column.words & words - named_words(column, layout.options.censored):
             outcomes[[values.word(cell) in bounded for cell in column]] = outcome
     return outcomes

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.int64]

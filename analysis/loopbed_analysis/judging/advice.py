@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from loopbed_analysis.judging import lateness
 from loopbed_analysis.judging.stopping import ENOUGH_TO_SHOW, MOST_CYCLES, heavy_tail
-from loopbed_analysis.judging.verdict import Finding, Judge
+from loopbed_analysis.judging.verdict import Comparison, Judge
 from loopbed_analysis.result import PointResult, Stopped
 from loopbed_core.tally import Tally
 from loopbed_core.units import format_number
@@ -39,7 +39,7 @@ def advice(judge: Judge, tally: Tally, point: PointResult) -> Iterator[str]:
         yield lateness.describe(point.lateness)
 
 
-def _by_chance(findings: Sequence[Finding]) -> bool:
+def _by_chance(findings: Sequence[Comparison]) -> bool:
     """Whether intervals twice as wide would hold every prediction that was missed."""
     return all(
         found.value and found.low**2 <= predicted * found.value <= found.high**2
@@ -48,7 +48,7 @@ def _by_chance(findings: Sequence[Finding]) -> bool:
     )
 
 
-def _how_far(findings: list[Finding]) -> str:
+def _how_far(findings: list[Comparison]) -> str:
     offs = [
         f"{measure.name} by {found.value / value - 1:+.1%} (±{found.half_width:.1%})"
         for measure, found, value, _ in findings
@@ -67,11 +67,11 @@ def _why_open(judge: Judge, tally: Tally, stopped: Stopped | None) -> str:
     if not tally.cycles:
         return f"no batch was finished; try {remedy}"
     if key := heavy_tail(judge, max(tally.cycles, ENOUGH_TO_SHOW)):
-        cause = f"the law of {key} is too heavy-tailed to reach the precision"
+        cause = f"the distribution of {key} is too heavy-tailed to reach the precision"
         if heavy_tail(judge, MOST_CYCLES):
             return (
                 f"{cause}: much of its mean lies in draws that no run will meet; "
-                f"use the prediction, or a law with a lighter tail"
+                f"use the prediction, or a distribution with a lighter tail"
             )
         return f"{cause} in {tally.cycles:,} cycles; try {remedy}"
     measure, found, predicted, _ = max(

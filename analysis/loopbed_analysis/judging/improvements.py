@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from loopbed_analysis.predicting.models.service.flows import Flows
 from loopbed_analysis.result import Improvement
-from loopbed_core.laws.plain import Constant, Law
+from loopbed_core.distributions.plain import Constant, Distribution
 from loopbed_core.models.service import ServiceSpec, Tier, Unit
 
 _MOST = 6
@@ -15,9 +15,9 @@ _MOST = 6
 _WORTH_IT = 0.977
 
 
-def _half(law: Law) -> Law:
-    """Only a law's mean bears on the unavailability."""
-    return Constant(law.mean / 2)
+def _half(distribution: Distribution) -> Distribution:
+    """Only a distribution's mean bears on the unavailability."""
+    return Constant(distribution.mean / 2)
 
 
 def _changes_of(tier: Tier) -> Iterator[tuple[str, Unit]]:

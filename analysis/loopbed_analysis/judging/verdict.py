@@ -28,7 +28,7 @@ def verdict_of(found: Estimate, predicted: float, tolerance: float, free: int = 
     return "differs" if found.high < least or found.low > most else "inconclusive"
 
 
-class Finding(NamedTuple):
+class Comparison(NamedTuple):
     measure: Measure
     found: Estimate
     #: What it is judged against.
@@ -70,10 +70,10 @@ class Judge:
                 return Estimate(found.value, found.low / (1 + doubt), found.high * (1 + doubt))
         return found
 
-    def findings(self, tally: Tally) -> list[Finding]:
+    def findings(self, tally: Tally) -> list[Comparison]:
         return [self._finding(each, tally) for each in self.measures if each.role == "judged"]
 
-    def _finding(self, measure: Measure, tally: Tally) -> Finding:
+    def _finding(self, measure: Measure, tally: Tally) -> Comparison:
         found = self.estimate(measure, tally.groups, tally)
         free = measure.better if self.one_sided else 0
         expected = self.prediction.values[measure.tallied]
@@ -85,4 +85,4 @@ class Judge:
             expected, verdict = ours.value or expected, verdict_of(ratio, 1, self.tolerance, free)
         elif self.prediction.approximate and (found.value is not None or verdict == "agrees"):
             verdict = "approximate"
-        return Finding(measure, found, expected, verdict)
+        return Comparison(measure, found, expected, verdict)

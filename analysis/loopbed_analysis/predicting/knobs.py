@@ -10,9 +10,9 @@ from typing import Any
 
 from loopbed_analysis.predicting.prediction import Prediction, predict_point
 from loopbed_analysis.predicting.tails import Tail
+from loopbed_core.distributions.plain import Distribution
+from loopbed_core.distributions.syntax import SIZES
 from loopbed_core.errors import InputError, Invalid
-from loopbed_core.laws.plain import Law
-from loopbed_core.laws.syntax import SIZES
 from loopbed_core.models.spec import Kind, Spec
 from loopbed_core.scenarios.scenario import Point, assign, make_spec
 from loopbed_core.units import parse_duration, parse_number, parse_probability
@@ -67,7 +67,7 @@ class Knob:
 def find_knob(model: str, point: Point, key: str) -> Knob | None:
     """Unless the model says what kind of number a key takes, offering it some finds that out."""
     known, value = point.spec.numbers.get(key), _written(point, key)
-    if isinstance(value, Mapping):  # a law is turned by its size
+    if isinstance(value, Mapping):  # a distribution is turned by its size
         key += "." + next((size for size in SIZES if size in value), "")
     if key.endswith(".") or isinstance(value, list):
         return None
@@ -158,7 +158,13 @@ def predict_fully(model: str, point: Point) -> Prediction:
     prediction = predict_point(model, point.spec)
     if not point.spec.scripted:
         special = {tail.key for tail in prediction.tails}
-        laws = ((key, law) for key, law in point.spec if isinstance(law, Law))
-        prediction.tails += [Tail(key, law) for key, law in laws if key not in special]
+        distributions = (
+            (key, distribution)
+            for key, distribution in point.spec
+            if isinstance(distribution, Distribution)
+        )
+        prediction.tails += [
+            Tail(key, distribution) for key, distribution in distributions if key not in special
+        ]
         prediction.sensitivities = sensitivities(model, point, prediction)
     return prediction

@@ -24,7 +24,7 @@ class Prediction:
     sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
     #: Keys that have no sensitivity, since their next values make quite another system.
     jumpy: tuple[str, ...] = ()
-    #: The laws whose far tails a run may not reach.
+    #: The distributions whose far tails a run may not reach.
     tails: list[Tail] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

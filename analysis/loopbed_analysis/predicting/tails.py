@@ -9,27 +9,27 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from loopbed_core.laws.plain import Law
-from loopbed_core.laws.syntax import SIZES
+from loopbed_core.distributions.plain import Distribution
+from loopbed_core.distributions.syntax import SIZES
 
 
 @dataclass(frozen=True)
 class Tail:
     key: str
-    law: Law
+    distribution: Distribution
     #: What counts is the shortest of this many draws.
     of: int = 1
 
 
 @lru_cache(maxsize=1024)
 def _unseen(tail: Tail, doublings: int) -> float:
-    return min(tail.law.unseen(2.0**doublings, tail.of), 0.999)
+    return min(tail.distribution.unseen(2.0**doublings, tail.of), 0.999)
 
 
 def doubt(tails: list[Tail], slopes: dict[str, float], cycles: float) -> tuple[float, str]:
     """By how much, relatively, unseen draws could move a measure; and the key most to blame.
 
-    `slopes` are the measure's sensitivities, so that a law which does not matter is not held
+    `slopes` are the measure's sensitivities, so that a key which does not matter is not held
     against it.
     """
     moves = [(0.0, "")]

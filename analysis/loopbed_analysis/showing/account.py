@@ -25,7 +25,7 @@ def with_account(run: StoredRun) -> Result:
     result, spec = run.result, run.scenario.points[0].spec
     if not isinstance(spec, ServiceSpec) or result.points[0].account:
         return result
-    [point], every = result.points, run.strips[0].every if run.strips else 0.0
+    [point], every = result.points, run.drill_records[0].every if run.drill_records else 0.0
     account = outline(spec, point, every)
     account.details = point.notes[:]
     if point.verdict == "agrees":

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple, get_args
 
-from loopbed_core.drills import Drill, DrillKind, Reach, Strip
+from loopbed_core.drills import Drill, DrillKind, DrillRecord, Reach
 from loopbed_core.models.promises import broke_promise
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_core.units import counted, format_duration, format_number
@@ -38,7 +38,7 @@ def promise(tier: Tier) -> str:
 
 class Shown(NamedTuple):
     number: int
-    strip: Strip
+    strip: DrillRecord
     broke_promise: bool
 
 
@@ -62,7 +62,7 @@ class Group(NamedTuple):
         return [(round(100 * t / self.seconds, 2), f"{format_number(t)} s") for t in times]
 
 
-def groups(spec: ServiceSpec, strips: Sequence[Strip]) -> list[Group]:
+def groups(spec: ServiceSpec, strips: Sequence[DrillRecord]) -> list[Group]:
     """Of the latest drills, and of the earlier ones that went wrong."""
     every = [Shown(n, s, broke_promise(spec, s.drill, s.every)) for n, s in enumerate(strips, 1)]
     wrong = [each for each in every[:-_MOST_STRIPS] if each.broke_promise]
@@ -90,7 +90,7 @@ def clock(drill: Drill) -> str:
         return ""
 
 
-def day(strips: Sequence[Strip]) -> str:
+def day(strips: Sequence[DrillRecord]) -> str:
     """The day on which the drills began, with its time zone."""
     first = next((each.drill for each in strips if clock(each.drill)), None)
     return f"{datetime.fromisoformat(first.began):%Y-%m-%d, %Z}" if first else ""

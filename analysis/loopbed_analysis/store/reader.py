@@ -14,7 +14,7 @@ from loopbed_analysis.result import FORMAT, Result
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.layout import Record, StoredBatch
 from loopbed_core import limits
-from loopbed_core.drills import Strip
+from loopbed_core.drills import DrillRecord
 from loopbed_core.errors import InputError
 from loopbed_core.models.promises import is_of
 from loopbed_core.models.service import ServiceSpec
@@ -109,12 +109,12 @@ class StoredRun:
         return self._typed(layout.BATCHES, list[StoredBatch])
 
     @cached_property
-    def strips(self) -> list[Strip]:
-        strips = self._typed(layout.DRILLS, list[Strip])
-        spec = self.scenario.points[0].spec if strips else None
-        if not all(isinstance(spec, ServiceSpec) and is_of(spec, s.drill) for s in strips):
+    def drill_records(self) -> list[DrillRecord]:
+        drill_records = self._typed(layout.DRILLS, list[DrillRecord])
+        spec = self.scenario.points[0].spec if drill_records else None
+        if not all(isinstance(spec, ServiceSpec) and is_of(spec, s.drill) for s in drill_records):
             raise InputError(f"{self.path}: its drills are not those of its scenario")
-        return strips
+        return drill_records
 
     @cached_property
     def progress(self) -> dict[int, list[Record]]:

@@ -32,15 +32,15 @@ class ResetSpec(spec.Spec):
     )
 
     error_mttf: spec.MeanOrNever
-    init_time: spec.AnyLaw
-    local_time: spec.AnyLaw
-    connect_time: spec.AnyLaw
+    init_time: spec.AnyDistribution
+    local_time: spec.AnyDistribution
+    connect_time: spec.AnyDistribution
     connect_failure: Annotated[float, spec.parsed(parse_probability), WithJsonSchema(_UNCERTAIN)]
-    retry_wait: spec.AnyLaw
-    network_time: spec.AnyLaw
+    retry_wait: spec.AnyDistribution
+    network_time: spec.AnyDistribution
     #: None for never.
     max_resets: Annotated[int | None, spec.parsed(_resets), WithJsonSchema(_RESETS_SCHEMA)]
-    recovery_time: spec.AnyLaw
+    recovery_time: spec.AnyDistribution
     reset_cost: spec.Cost
     interruption_cost: spec.Cost
 

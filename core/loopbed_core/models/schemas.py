@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from loopbed_core import limits
-from loopbed_core.laws.syntax import KEYS, SHAPES
+from loopbed_core.distributions.syntax import KEYS, SHAPES
 from loopbed_core.units import UNITS
 
 Schema = dict[str, Any]
@@ -72,7 +72,7 @@ def ref(name: str) -> Schema:
 
 
 DURATION, POSITIVE, PROBABILITY = ref("duration"), ref("positive"), ref("probability")
-LAW, POSITIVE_LAW = ref("law"), ref("positive_law")
+DISTRIBUTION, POSITIVE_DISTRIBUTION = ref("distribution"), ref("positive_distribution")
 OR_NEVER, COST, NODE = ref("positive_or_never"), ref("cost"), ref("node")
 NIL = either({"const": 0}, _text(rf"{_NIL}\s*%?"))
 CERTAIN = either({"const": 1}, _text(r"1(\.0*)?|100(\.0*)?\s*%"))
@@ -109,7 +109,7 @@ def definitions() -> dict[str, Schema]:
         rf"({_NUMBER}\s*{unit}\s*)+",
         r"([0-9]{0,2}|100)([.,][0-9]*)?([eE]-[0-9]+)?\s*%",
     )
-    summed = listed(LAW, 1, 100)
+    summed = listed(DISTRIBUTION, 1, 100)
     shapes = {f"{dist}_shape": number(least, int(most)) for dist, (least, most) in SHAPES.items()}
     return shapes | {
         "node": whole(1, limits.NODES),
@@ -121,8 +121,8 @@ def definitions() -> dict[str, Schema]:
         "duration": either(POSITIVE, ref("no_time")),
         "probability": either(number(0, 1), _text(percent)),
         "lifetime": either(POSITIVE, *_families(positive=True)),
-        "law": either(DURATION, *_families(positive=False), keys({"sum": summed}, "sum")),
-        "positive_law": either(
-            ref("lifetime"), keys({"sum": summed | {"contains": POSITIVE_LAW}}, "sum")
+        "distribution": either(DURATION, *_families(positive=False), keys({"sum": summed}, "sum")),
+        "positive_distribution": either(
+            ref("lifetime"), keys({"sum": summed | {"contains": POSITIVE_DISTRIBUTION}}, "sum")
         ),
     }

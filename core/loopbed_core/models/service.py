@@ -12,10 +12,10 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import WithJsonSchema, model_validator
 
 from loopbed_core import limits
+from loopbed_core.distributions.plain import Constant, Distribution
+from loopbed_core.distributions.syntax import parse_distribution
 from loopbed_core.entries import entry, items, only_keys, optional
 from loopbed_core.errors import Invalid, hint, quoted
-from loopbed_core.laws.plain import Constant, Law
-from loopbed_core.laws.syntax import parse_law
 from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Kind, Measure
 from loopbed_core.units import (
@@ -41,7 +41,7 @@ class Unit:
     #: A tier's members, or those that a cause takes.
     members: tuple[str, ...]
     mttf: float
-    repair: Law
+    repair: Distribution
     drill: bool
 
     @property
@@ -59,7 +59,7 @@ class Deploys:
 
     every: float
     #: The time for which requests go unserved in one round.
-    costs: Law
+    costs: Distribution
     #: Whether that is `unknown`. It then stands at 0 s.
     unknown: bool = False
 
@@ -75,7 +75,7 @@ class Deploys:
 @dataclass(frozen=True)
 class Tier(Unit):
     need: int
-    failover: Law
+    failover: Distribution
     coverage: float
     #: Whether all running members share the load; otherwise one leader serves.
     shares_load: bool
@@ -133,8 +133,8 @@ def _mttf(value: object) -> float:
     return spec.mean_or_never(value)
 
 
-def _law_if_known(value: object) -> Law | None:
-    return None if as_word(value) == "unknown" else parse_law(value)
+def _distribution_if_known(value: object) -> Distribution | None:
+    return None if as_word(value) == "unknown" else parse_distribution(value)
 
 
 def _limit(word: str) -> Callable[[object], float]:
@@ -145,14 +145,14 @@ def _limit(word: str) -> Callable[[object], float]:
 def _deploys(value: object) -> Deploys:
     keys = only_keys(value, *_DEPLOY_KEYS)
     every = entry(keys, "every", positive_duration)
-    costs: Law | None = optional(keys, "costs", _law_if_known, Constant(0.0))
+    costs: Distribution | None = optional(keys, "costs", _distribution_if_known, Constant(0.0))
     if costs and costs.mean >= every:
         raise Invalid("must be less than `every`, or the service would never be up", "costs")
     return Deploys(every, costs or Constant(0.0), unknown=costs is None)
 
 
 def _unit(name: str, members: tuple[str, ...], keys: Mapping[str, Any]) -> Unit:
-    mttf, repair = entry(keys, "mttf", _mttf), entry(keys, "repair", parse_law)
+    mttf, repair = entry(keys, "mttf", _mttf), entry(keys, "repair", parse_distribution)
     return Unit(name, members, mttf, repair, optional(keys, "drill", parse_flag, True))
 
 
@@ -166,7 +166,9 @@ def _tier(name: str, text: str) -> Tier:
     need = optional(keys, "need", lambda value: parse_whole(value, 1, limits.MEMBERS), 1)
     if need > len(members):
         raise Invalid(f"is {need}, but the tier has only {len(members)}", "need")
-    failover: Law | None = optional(keys, "failover", _law_if_known, Constant(0.0))
+    failover: Distribution | None = optional(
+        keys, "failover", _distribution_if_known, Constant(0.0)
+    )
     unit, unknown = _unit(name, members, keys), failover is None and len(members) > need
     if unknown and not unit.drill:
         raise Invalid("can be unknown only in a tier that is drilled; give a time", "failover")
@@ -239,9 +241,9 @@ def _each(schema: schemas.Schema, most: int) -> schemas.Schema:
 
 _NAMES = schemas.listed(schemas.NAME, 1, limits.MEMBERS, unique=True)
 _COUNT = schemas.whole(1, limits.MEMBERS)
-_UNIT_KEYS = {"mttf": schemas.OR_NEVER, "repair": schemas.LAW, "drill": schemas.FLAG}
+_UNIT_KEYS = {"mttf": schemas.OR_NEVER, "repair": schemas.DISTRIBUTION, "drill": schemas.FLAG}
 _CAUSE_KEYS = {"takes": _NAMES} | _UNIT_KEYS
-_IF_KNOWN = schemas.either(schemas.LAW, schemas.word("unknown"))
+_IF_KNOWN = schemas.either(schemas.DISTRIBUTION, schemas.word("unknown"))
 _DEPLOY_KEYS = {"every": schemas.POSITIVE, "costs": _IF_KNOWN}
 _TIER_KEYS = _UNIT_KEYS | {
     "members": schemas.either(_COUNT, _NAMES),

@@ -10,9 +10,9 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, WithJsonSchema
 
+from loopbed_core.distributions import plain
+from loopbed_core.distributions.syntax import parse_distribution
 from loopbed_core.errors import Invalid
-from loopbed_core.laws import plain
-from loopbed_core.laws.syntax import parse_law
 from loopbed_core.models import schemas
 from loopbed_core.units import (
     TICKS_PER_SECOND,
@@ -111,7 +111,7 @@ class Spec(BaseModel):
         for key, value in self:
             if key.endswith(("_mttf", "_mttr")) and value and value < SHORTEST_ON_CLOCK:
                 raise too_short(key)
-            if isinstance(value, plain.Law) and 0 < value.mean < SHORTEST_ON_CLOCK:
+            if isinstance(value, plain.Distribution) and 0 < value.mean < SHORTEST_ON_CLOCK:
                 whole = math.isclose(ticks(value.mean), value.mean * TICKS_PER_SECOND)
                 if not (isinstance(value, plain.Constant) and whole):
                     raise too_short(key)
@@ -158,4 +158,6 @@ Probability = Annotated[float, parsed(parse_probability), WithJsonSchema(schemas
 Cost = Annotated[
     float, parsed(lambda value: parse_bounded(value, 0, 1e15)), WithJsonSchema(schemas.COST)
 ]
-AnyLaw = Annotated[plain.Law, parsed(parse_law), WithJsonSchema(schemas.LAW)]
+AnyDistribution = Annotated[
+    plain.Distribution, parsed(parse_distribution), WithJsonSchema(schemas.DISTRIBUTION)
+]

@@ -6,9 +6,9 @@ from typing import Annotated, Self
 
 from pydantic import WithJsonSchema, model_validator
 
+from loopbed_core.distributions.plain import Distribution
+from loopbed_core.distributions.syntax import parse_distribution
 from loopbed_core.errors import Invalid
-from loopbed_core.laws.plain import Law
-from loopbed_core.laws.syntax import parse_law
 from loopbed_core.models import schemas, spec
 from loopbed_core.models.spec import Measure
 
@@ -25,9 +25,11 @@ class WatchdogSpec(spec.Spec):
         Measure("cost_gain", "1", "predicted", higher=True),
     )
 
-    error_interval: Annotated[Law, spec.parsed(parse_law), WithJsonSchema(schemas.POSITIVE_LAW)]
-    detection_time: spec.AnyLaw
-    runaway_time: spec.AnyLaw
+    error_interval: Annotated[
+        Distribution, spec.parsed(parse_distribution), WithJsonSchema(schemas.POSITIVE_DISTRIBUTION)
+    ]
+    detection_time: spec.AnyDistribution
+    runaway_time: spec.AnyDistribution
     coverage: spec.Probability
     watchdog_mttf: spec.MeanOrNever
     watchdog_mttr: spec.MeanOrNever

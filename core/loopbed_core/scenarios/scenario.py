@@ -12,9 +12,9 @@ from typing import Any
 import yaml
 
 from loopbed_core import limits, models
+from loopbed_core.distributions.syntax import SIZES
 from loopbed_core.entries import entry, items
 from loopbed_core.errors import Invalid, Path, hint, quoted
-from loopbed_core.laws.syntax import SIZES
 from loopbed_core.models.spec import Spec, validated
 from loopbed_core.scenarios.document import Document, normal_key
 from loopbed_core.units import minutes_note, parse_choice, parse_whole
@@ -222,7 +222,7 @@ def build_scenario(
         params = {key: sweep[key][index] for key, index in choices.items()}
         written = {key: value for key, value in data.items() if key not in _GENERAL}
         with located(document, choices):
-            for key in sorted(params, key=len):  # a law before its own parameters
+            for key in sorted(params, key=len):  # a distribution before its own parameters
                 assign(written, key, params[key])
             points.append(Point(params, written, make_spec(model, written), choices))
     said = tuple(dict.fromkeys([*notes, *itertools.islice(_months(data), 3)]))

@@ -24,7 +24,9 @@ def _partial(schema: Any) -> Any:
         return schema
     if "$ref" in schema:
         name = schema["$ref"].rpartition("/")[2]
-        return schemas.ref(_PARTIAL + name) if name.endswith(("law", "lifetime")) else schema
+        return (
+            schemas.ref(_PARTIAL + name) if name.endswith(("distribution", "lifetime")) else schema
+        )
     dropped = ("required", "oneOf", "minProperties")
     return {key: _partial(value) for key, value in schema.items() if key not in dropped}
 
@@ -83,7 +85,9 @@ def _model(model: str, named: dict[str, Schema]) -> Schema:
 
 def json_schema() -> Schema:
     named = schemas.definitions()
-    laws = {name: each for name, each in named.items() if name.endswith(("law", "lifetime"))}
+    distributions = {
+        name: each for name, each in named.items() if name.endswith(("distribution", "lifetime"))
+    }
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "loopbed scenario",
@@ -91,5 +95,5 @@ def json_schema() -> Schema:
         "required": ["model"],
         "properties": {"model": schemas.word(*models.MODELS)},
         "allOf": [_model(model, named) for model in models.MODELS],
-        "$defs": named | {_PARTIAL + name: _partial(each) for name, each in laws.items()},
+        "$defs": named | {_PARTIAL + name: _partial(each) for name, each in distributions.items()},
     }

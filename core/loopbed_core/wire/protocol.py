@@ -23,14 +23,14 @@ class Message(Struct, frozen=True, gc=False):
 
     #: One of KINDS, or a word of the node's own.
     kind: str
-    #: The node that first sent it. A request keeps its asker here when it is passed on.
+    #: The node that first sent it. A request keeps its requester here when it is passed on.
     origin: int
     to: int
-    #: The number that the asker gave its request.
+    #: The number that the requester gave its request.
     request: int
 
     @property
-    def asker(self) -> int:
+    def requester(self) -> int:
         return self.to if self.kind in ("accept", "abort") else self.origin
 
 

@@ -71,24 +71,24 @@ def excess_evidence(counts: Sequence[int], expected: Sequence[float]) -> float:
     return float(np.exp(np.minimum(logs, 700)).mean())
 
 
-class Draws(NamedTuple):
+class DrillCount(NamedTuple):
     drills: int
     #: The members that each was drawn from, of which one serves.
     among: int
 
 
-def _chance_of_missing(draws: Sequence[Draws], share: float) -> float:
+def _chance_of_missing(draws: Sequence[DrillCount], share: float) -> float:
     return math.prod((1 - share / among) ** drills for drills, among in draws)
 
 
-def resolution(draws: Sequence[Draws]) -> float:
+def resolution(draws: Sequence[DrillCount]) -> float:
     """The rarest flaw that they would have met, as a share of failovers; at most 1."""
     if _chance_of_missing(draws, 1) >= _MISSED:
         return 1.0
     return float(optimize.brentq(lambda share: _chance_of_missing(draws, share) - _MISSED, 0, 1))
 
 
-def more_drills(draws: Sequence[Draws], rarest: float, among: int) -> int:
+def more_drills(draws: Sequence[DrillCount], rarest: float, among: int) -> int:
     """How many more, each drawn from `among`, would bring the resolution to `rarest`."""
     if (missed := _chance_of_missing(draws, rarest)) <= _MISSED:
         return 0

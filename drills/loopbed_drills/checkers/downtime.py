@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from loopbed_analysis.result import Verdict
-from loopbed_core.laws.plain import Constant
+from loopbed_core.distributions.plain import Constant
 from loopbed_core.models.service import ServiceSpec
 from loopbed_drills.checkers import hangs
 from loopbed_drills.checkers.bounds import Span, chance_at_most

@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from loopbed_core.drills import Background, Drill, Latency, Strip
+from loopbed_core.drills import Background, Drill, DrillRecord, Latency
 from loopbed_core.models.service import ServiceSpec
 from loopbed_drills.checkers.evidence import Evidence, TwoLeaders
 from loopbed_drills.checkers.summary import Period
@@ -69,7 +69,7 @@ class Replay:
     def __init__(self, spec: ServiceSpec, settings: Settings) -> None:
         self.spec, self.settings = spec, settings
         #: Of the drills that have ended, in that order.
-        self.strips: list[Strip] = []
+        self.drill_records: list[DrillRecord] = []
         self.drills: list[Drill] = []
         self.cut_off: list[Drill] = []
         self.background, self.quiet = Background(), Counter[int]()
@@ -110,11 +110,11 @@ class Replay:
                 self.led.add(record.tier)
             copy.period.events.append(record)
 
-    def accept(self, strip: Strip) -> None:
-        self.strips.append(strip)
-        self.drills.append(strip.drill)
-        self.background += strip.background
-        self.quiet.update(strip.quiet)
+    def accept(self, drill_record: DrillRecord) -> None:
+        self.drill_records.append(drill_record)
+        self.drills.append(drill_record.drill)
+        self.background += drill_record.background
+        self.quiet.update(drill_record.quiet)
 
     def _end_quiet_time(self, copy: _Copy) -> None:
         balance = copy.writes.take_balance()
@@ -145,17 +145,17 @@ class Replay:
             found["problem"] = f"the writes could not be read back: {trouble}"
         return found
 
-    def _strip(self, copy: _Copy, *, has_ended: bool) -> Strip:
+    def _drill_record(self, copy: _Copy, *, has_ended: bool) -> DrillRecord:
         member = copy.period.all_of(Fault)[-1].members[0]
-        strip = copy.period.strip(bool(self.spec.tier_of[member].spares))
+        drill_record = copy.period.drill_record(bool(self.spec.tier_of[member].spares))
         longest: dict[tuple[str, bool], float] = {}
         for tier, is_cut, seconds in _two_leaders(copy.period):
             longest[tier, is_cut] = max(seconds, longest.get((tier, is_cut), 0.0))
-        data = self._of_data(copy, strip.drill, has_ended) if self.settings.reads else {}
-        drill = replace(strip.drill, two_leaders=max(longest.values(), default=0.0), **data)
+        data = self._of_data(copy, drill_record.drill, has_ended) if self.settings.reads else {}
+        drill = replace(drill_record.drill, two_leaders=max(longest.values(), default=0.0), **data)
         self.two_leaders += [TwoLeaders(*key, seconds, drill) for key, seconds in longest.items()]
         copy.unread, copy.at_mend = "", Balance()
-        return replace(strip, drill=drill)
+        return replace(drill_record, drill=drill)
 
     def _is_spoilt(self, period: Period, drill: Drill) -> bool:
         """One that went badly is kept, or a flaw that loads the machine would never count."""
@@ -164,18 +164,18 @@ class Replay:
         return is_late and not (is_slow or drill.went_wrong or drill.two_leaders)
 
     def _end(self, copy: _Copy, end: End) -> None:
-        strip = self._strip(copy, has_ended=True)
-        if end.crowded and self._is_spoilt(copy.period, strip.drill):
+        drill_record = self._drill_record(copy, has_ended=True)
+        if end.crowded and self._is_spoilt(copy.period, drill_record.drill):
             self.made_again += 1
             copy.last_drill = None
         else:
-            self.accept(strip)
-            copy.last_drill = strip.drill
+            self.accept(drill_record)
+            copy.last_drill = drill_record.drill
         copy.period = Period(copy.period.start, self.settings)
 
     def _leave(self, number: int) -> None:
         if (copy := self._copies.pop(number, None)) and copy.period.all_of(Fault):
-            self.cut_off.append(self._strip(copy, has_ended=False).drill)
+            self.cut_off.append(self._drill_record(copy, has_ended=False).drill)
         elif copy:
             self._end_quiet_time(copy)
 

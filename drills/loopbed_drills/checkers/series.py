@@ -17,7 +17,7 @@ from loopbed_analysis.result import Verdict
 from loopbed_core.drills import Background, Drill, DrillKind, Role
 from loopbed_core.models.service import Tier
 from loopbed_drills.checkers import bounds
-from loopbed_drills.checkers.bounds import Draws, Span, beyond_chance, bootstrap_means
+from loopbed_drills.checkers.bounds import DrillCount, Span, beyond_chance, bootstrap_means
 from loopbed_drills.checkers.lingering import FALSE_ACCUSATION, Lingering
 from loopbed_drills.settings import Settings
 
@@ -197,12 +197,12 @@ class Series:
         """Those that may be the one that serves."""
         return [None]
 
-    def _draws(self, role: Role | None) -> Draws:
+    def _draws(self, role: Role | None) -> DrillCount:
         among = {"leader": 1, "follower": self.members - 1, None: self.members}[role]
         drills = sum(each.role == role for each in self.drawn)
-        return Draws(drills, 1 if self.tier.shares_load else among)
+        return DrillCount(drills, 1 if self.tier.shares_load else among)
 
-    def _bearing_on(self, role: Role | None) -> list[Draws]:
+    def _bearing_on(self, role: Role | None) -> list[DrillCount]:
         return [self._draws(each) for each in dict.fromkeys([role, None])]
 
     @property

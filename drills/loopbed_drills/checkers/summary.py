@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
-from loopbed_core.drills import Background, Drill, Histogram, Latency, Strip, histogram
+from loopbed_core.drills import Background, Drill, DrillRecord, Histogram, Latency, histogram
 from loopbed_drills.history import (
     Event,
     Fault,
@@ -110,7 +110,7 @@ class Period:
                 return {"not_back": ready.error}
         return {"problem": "".join(each.error for each in self.all_of(Verify))}
 
-    def strip(self, has_spare: bool) -> Strip:
+    def drill_record(self, has_spare: bool) -> DrillRecord:
         """It says nothing yet of the data or the leaders."""
         settings, faults, hang = (
             self.settings,
@@ -158,7 +158,7 @@ class Period:
         usual = Latency.of(quiet)
         slow_from = max(_SLOW_OF_TIMEOUT * settings.timeout, _SLOWER * usual.median if usual else 0)
         slow = (i for i in range(first, end) if self.took[i] > slow_from and i not in self.errors)
-        return Strip(
+        return DrillRecord(
             drill,
             self.start.copy,
             settings.every,

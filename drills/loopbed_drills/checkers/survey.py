@@ -11,7 +11,7 @@ from loopbed_analysis.result import Finding
 from loopbed_core.drills import Drill
 from loopbed_core.models.service import Tier
 from loopbed_core.units import counted
-from loopbed_drills.checkers.bounds import Draws, more_drills
+from loopbed_drills.checkers.bounds import DrillCount, more_drills
 from loopbed_drills.checkers.evidence import Evidence
 from loopbed_drills.checkers.wording import MORE_DRILLS
 from loopbed_drills.settings import Need
@@ -72,12 +72,14 @@ def leftovers(evidence: Evidence, tier: Tier) -> Iterator[Need]:
             yield Need("single", tier.name, fault, members=(member,), repeat=True)
 
 
-def crash_draws(evidence: Evidence, tier: Tier) -> tuple[list[str], Draws]:
+def crash_draws(evidence: Evidence, tier: Tier) -> tuple[list[str], DrillCount]:
     """For a tier with no spare: the faults that try its data, and the drills by them."""
     faults = evidence.settings.faults_of(tier)
     crashes = [each for each in faults if each in evidence.settings.crashes] or list(faults)
     own = (each for each in evidence.of("single", tier) if not _is_chosen(each))
-    return crashes, Draws(sum(each.fault in crashes and each.lost is not None for each in own), 1)
+    return crashes, DrillCount(
+        sum(each.fault in crashes and each.lost is not None for each in own), 1
+    )
 
 
 def crashes(evidence: Evidence, tier: Tier) -> Iterator[Need]:

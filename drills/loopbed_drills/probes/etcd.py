@@ -98,7 +98,7 @@ class _Keys:
 _URLS = WithJsonSchema(schemas.either(WORD, schemas.listed(WORD, 1, 99)))
 
 
-class Reading(Keys):
+class EtcdRead(Keys):
     etcd: Annotated[list[str] | None, parsed(_parse_urls), _URLS] = None
     serializable: Annotated[bool, parsed(parse_flag), WithJsonSchema(schemas.FLAG)] = False
 
@@ -106,7 +106,7 @@ class Reading(Keys):
 class EtcdProbe(Probe):
     etcd: Annotated[list[str], parsed(_parse_urls), _URLS]
     read: Annotated[
-        Reading | None, parsed(Reading.parse), WithJsonSchema(Reading.json_schema())
+        EtcdRead | None, parsed(EtcdRead.parse), WithJsonSchema(EtcdRead.json_schema())
     ] = None
     ca: OptionalText = None
     server_name: OptionalText = None

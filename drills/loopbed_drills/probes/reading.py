@@ -48,24 +48,24 @@ async def output_of(
         return out.read(most)
 
 
-class Reading(Keys):
+class ReadKeys(Keys):
     http: OptionalText = None
     command: OptionalCommand = None
     python: OptionalFunction = None
 
 
-def _reading(value: object) -> Reading:
-    exactly_one(only_keys(value, *Reading.names()), *Reading.names())
-    return Reading.parse(value)
+def _reading(value: object) -> ReadKeys:
+    exactly_one(only_keys(value, *ReadKeys.names()), *ReadKeys.names())
+    return ReadKeys.parse(value)
 
 
 class OwnProbe(Probe):
     """A probe whose request the user writes."""
 
     read: Annotated[
-        Reading | None,
+        ReadKeys | None,
         parsed(_reading),
-        WithJsonSchema(schemas.one_of(Reading.json_schema(), *Reading.names())),
+        WithJsonSchema(schemas.one_of(ReadKeys.json_schema(), *ReadKeys.names())),
     ] = None
 
     @property

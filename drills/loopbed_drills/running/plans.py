@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from loopbed_core.drills import Drill, Strip
+from loopbed_core.drills import Drill, DrillRecord
 from loopbed_core.models.promises import tier_of
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.outages import most_by_chance
@@ -53,9 +53,9 @@ def members_for(need: Need, spec: ServiceSpec, rng: random.Random) -> tuple[str,
     return tuple(drawn) if need.kind == "single" else unit.members
 
 
-def again(spec: ServiceSpec, strip: Strip) -> DrillPlan:
+def again(spec: ServiceSpec, drill_record: DrillRecord) -> DrillPlan:
     """The plan that makes this drill once more."""
-    drill = strip.drill
+    drill = drill_record.drill
     tier = tier_of(spec, drill)
     need = Need(drill.kind, tier.name if tier else drill.fail, role=drill.role, survey=drill.survey)
     members = {
@@ -63,7 +63,7 @@ def again(spec: ServiceSpec, strip: Strip) -> DrillPlan:
         "pair": (*drill.down, drill.fail),
         "blackout": tuple(drill.down),
     }.get(drill.kind) or members_for(need, spec, random.Random(0))
-    return DrillPlan(need, drill.fault, members, strip.wait)
+    return DrillPlan(need, drill.fault, members, drill_record.wait)
 
 
 def _failover(tier: Tier, drills: Sequence[Drill]) -> float:

@@ -20,7 +20,7 @@ from loopbed_drills.systems.compose import replicas
 from loopbed_drills.systems.compose.layout import Layout
 from loopbed_drills.systems.compose.project import OVERRIDES
 from loopbed_drills.systems.compose.system import Compose
-from loopbed_drills.systems.journal import Journal
+from loopbed_drills.systems.journal import UndoJournal
 from loopbed_drills.systems.variables import STAND_IN, stand_ins
 
 #: How far copies grow by themselves. Docker has addresses for about 30 networks.
@@ -104,7 +104,7 @@ class Target:
         #: What a copy shares with its user, in words.
         self.shared: list[str] = []
         #: Those of all copies so far.
-        self.journals: list[Journal] = []
+        self.journals: list[UndoJournal] = []
         reason = checks.why_one_copy(file)
         if file.compose:
             reason = self._read_compose() or reason

@@ -21,7 +21,7 @@ from loopbed_drills.faults.abilities import UserCommands
 from loopbed_drills.probes.base import LOG, TABLE, Client
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import tables
-from loopbed_drills.systems.journal import Journal
+from loopbed_drills.systems.journal import UndoJournal
 from loopbed_drills.systems.logs import Logs
 from loopbed_drills.systems.process_tree import ProcessTree
 from loopbed_drills.systems.scratch import Scratch
@@ -48,7 +48,7 @@ class System(UserCommands, ABC):
     is_copy = True
 
     def __init__(
-        self, file: SystemFile, logs: Path | None, patience: float, journals: list[Journal]
+        self, file: SystemFile, logs: Path | None, patience: float, journals: list[UndoJournal]
     ) -> None:
         """It adds its own to the `journals` of the run, which are released after all copies."""
         self.file, self.patience, self.journals = file, patience, journals
@@ -65,7 +65,7 @@ class System(UserCommands, ABC):
         self.variables[LOG] = str(self.log("probe").with_suffix(".txt"))
         if file.probe.has_table:
             self.variables[TABLE] = f"loopbed_{time.strftime('%Y%m%d_%H%M%S')}_{token_hex(4)}"
-        self.journal: Journal | None = None
+        self.journal: UndoJournal | None = None
         #: Of what it would share with its user: what the user has agreed to.
         self.agreed: Sequence[str] = ()
         #: Undoes the built-in fault that is in force, if one is.
@@ -284,7 +284,7 @@ class System(UserCommands, ABC):
         """What a copy would share with its user, in words."""
         return []
 
-    def adopt(self, journal: Journal) -> None:
+    def adopt(self, journal: UndoJournal) -> None:
         """Stand in for the copy that kept it, to undo what that did."""
         self.attach()
         self.journal = journal
@@ -292,7 +292,7 @@ class System(UserCommands, ABC):
         self.variables.setdefault(TABLE, journal.entries.table)
 
     def _begin_journal(self) -> None:
-        self.journal = Journal.new(self.file.path, exclusive=not self.is_copy)
+        self.journal = UndoJournal.new(self.file.path, exclusive=not self.is_copy)
         self.journals.append(self.journal)
         self.journal.entries.variables = self.variables
         self.journal.entries.patience = self.patience

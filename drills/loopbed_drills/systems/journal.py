@@ -62,7 +62,7 @@ def _stem(system: Path) -> str:
     return hashlib.sha256(os.fsencode(system.resolve())).hexdigest()[:16]
 
 
-class Journal:
+class UndoJournal:
     """Held, and locked, by one process at a time."""
 
     def __init__(self, system: Path, folder: Path) -> None:
@@ -82,7 +82,7 @@ class Journal:
         self.failure = ""
 
     @classmethod
-    def new(cls, system: Path, *, exclusive: bool) -> Journal:
+    def new(cls, system: Path, *, exclusive: bool) -> UndoJournal:
         """A system that already runs has one at most, and each copy has its own."""
         name = _stem(system) if exclusive else f"{_stem(system)}-{token_hex(4)}"
         return cls(system, state_folder() / name)

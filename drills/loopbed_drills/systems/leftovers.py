@@ -14,7 +14,7 @@ from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import scratch, tables
 from loopbed_drills.systems.base import System
 from loopbed_drills.systems.compose import labels
-from loopbed_drills.systems.journal import Journal, left_behind
+from loopbed_drills.systems.journal import UndoJournal, left_behind
 from loopbed_drills.systems.kinds import SYSTEMS
 from loopbed_orchestrator.hosts.leftovers import clean_docker, clean_host
 
@@ -22,24 +22,24 @@ from loopbed_orchestrator.hosts.leftovers import clean_docker, clean_host
 def refuse_if_broken(file: SystemFile) -> None:
     """A table is in nobody's way, unless its journal is the only one that the system can have."""
     if file.already_runs:
-        Journal.new(file.path, exclusive=True).release()  # it raises if another run holds it
+        UndoJournal.new(file.path, exclusive=True).release()  # it raises if another run holds it
     for _, entries in left_behind(file.path):
         if entries.faults or (entries.table and file.already_runs):
             raise InputError(f"an earlier run was cut short, and {entries.due}")
 
 
-def _new(file: SystemFile, journal: Journal, journals: list[Journal]) -> System:
+def _new(file: SystemFile, journal: UndoJournal, journals: list[UndoJournal]) -> System:
     return SYSTEMS[file.kind](file, None, file.patience or journal.entries.patience, journals)
 
 
-def _check_address(file: SystemFile, journal: Journal) -> None:
+def _check_address(file: SystemFile, journal: UndoJournal) -> None:
     """In another database, removing a table that is not there would seem to succeed."""
     entries = journal.entries
     if entries.table and entries.address not in ("", tables.address(file, entries.variables)):
         raise InfrastructureError("the probe's address is not the one that it had in that run")
 
 
-def _undo(file: SystemFile, journal: Journal) -> None:
+def _undo(file: SystemFile, journal: UndoJournal) -> None:
     """Through what is left of its copy, with the variables that it had."""
     with contextlib.closing(system := _new(file, journal, [journal])):
         system.adopt(journal)
@@ -52,7 +52,7 @@ def _undo(file: SystemFile, journal: Journal) -> None:
 
 
 def _remove_through_a_copy(
-    file: SystemFile, journals: list[Journal], confirm: Callable[[str], None]
+    file: SystemFile, journals: list[UndoJournal], confirm: Callable[[str], None]
 ) -> None:
     """A copy's proxy may have been the only way to the database."""
     with contextlib.closing(system := _new(file, journals[0], journals)):
@@ -73,7 +73,7 @@ def _remove_projects(client: Any, spared: Collection[str]) -> Iterator[str]:
     yield from labels.remove_images(client, is_dead)
 
 
-def _remove_copies(journals: list[Journal]) -> Iterator[str]:
+def _remove_copies(journals: list[UndoJournal]) -> Iterator[str]:
     """The folder and the containers of a copy stay for as long as a `mend` is due."""
     known = [*(entries for _, entries in left_behind()), *(each.entries for each in journals)]
     needed = {value for each in known if each.faults for value in each.variables.values()}
@@ -99,7 +99,7 @@ def _reminders() -> Iterator[str]:
 
 def clean(file: SystemFile | None, confirm: Callable[[str], None]) -> Iterator[str]:
     """Yields what it has done. With a `file`, it also undoes what that file's runs did."""
-    journals = [Journal(file.path, at) for at, _ in left_behind(file.path)] if file else []
+    journals = [UndoJournal(file.path, at) for at, _ in left_behind(file.path)] if file else []
     faults = [(each, fault) for each in journals for fault in each.entries.faults[::-1]]
     stored = [(each, each.entries.table) for each in tables.due(journals)]
     failures = []

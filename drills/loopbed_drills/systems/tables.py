@@ -14,14 +14,14 @@ from loopbed_drills.probes.answers import Unserved, why_failed
 from loopbed_drills.probes.base import Client
 from loopbed_drills.secrets import Secrets, found_in
 from loopbed_drills.system_file import SystemFile
-from loopbed_drills.systems.journal import Journal
+from loopbed_drills.systems.journal import UndoJournal
 from loopbed_drills.words import Variables
 
 #: The seconds that one try gets, unless less time is left; and what it gets even then.
 _ONE_TRY, _LEAST = 5.0, 2.0
 
 
-def due(journals: Sequence[Journal]) -> list[Journal]:
+def due(journals: Sequence[UndoJournal]) -> list[UndoJournal]:
     return [each for each in journals if each.entries.table and not each.is_probed]
 
 
@@ -32,7 +32,7 @@ def address(file: SystemFile, variables: Variables) -> str:
     return hashlib.sha256(Secrets(found_in(asked)).hide(asked).encode()).hexdigest()[:16]
 
 
-async def _remove(client: Client, journal: Journal) -> None:
+async def _remove(client: Client, journal: UndoJournal) -> None:
     if not (table := journal.entries.table):  # another copy was quicker
         return
     if not (client.remove and re.fullmatch(r"loopbed_\w+", table, re.ASCII)):
@@ -44,7 +44,7 @@ async def _remove(client: Client, journal: Journal) -> None:
 
 async def remove(
     opening: AbstractAsyncContextManager[Client],
-    journals: Sequence[Journal],
+    journals: Sequence[UndoJournal],
     secrets: Secrets,
     time_left: Callable[[], float],
 ) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.units import TICKS_PER_SECOND
 
 

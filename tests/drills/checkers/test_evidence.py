@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from drilling import flawed, judged, made_up, made_up_strip, planned, service, steady, study
+from drilling import flawed, judged, made_up, made_up_drill_record, planned, service, steady, study
 
 
 def singles(point):
@@ -40,7 +40,7 @@ def test_too_few_drills_cannot_tell():
 
 
 def end(planner, replay, plan):
-    replay.accept(made_up_strip(plan, lambda *_: 0.1, np.random.default_rng(0), replay.led))
+    replay.accept(made_up_drill_record(plan, lambda *_: 0.1, np.random.default_rng(0), replay.led))
     planner.end(plan)
 
 
@@ -206,7 +206,7 @@ def test_a_resumed_run_does_what_is_left_and_no_more(stop, leader):
     scenario = service("abc", shared, failover="3 s")
     runs = []
     for _ in "whole", "resumed":
-        earlier = runs[0].strips[:stop] if runs else []
+        earlier = runs[0].drill_records[:stop] if runs else []
         planner, replay = planned(scenario, leader=leader, earlier=earlier)
         while not planner.is_over:
             end(planner, replay, planner.take())

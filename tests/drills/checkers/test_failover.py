@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from drilling import made_up, service, steady, strips, study
+from drilling import drill_records, made_up, service, steady, study
 from loopbed_core.units import YEAR
 from support import ROOT, cli
 
@@ -135,4 +135,4 @@ def test_a_stored_folder_of_drills_opens(folder, words):
     shutil.copytree(ROOT / "tests/stored" / folder, "out")
     assert words in cli("resume", "out").stdout
     page = Path("out/report.html").read_text()
-    assert (words in page, page.count('<rect class="served"')) == (True, strips("out"))
+    assert (words in page, page.count('<rect class="served"')) == (True, drill_records("out"))

@@ -1,1 +1,1 @@
-"""From samples to ranked laws."""
+"""From samples to ranked distributions."""

@@ -1,4 +1,4 @@
-"""The share that lasts beyond each age, estimated without any law."""
+"""The share that lasts beyond each age, estimated without any distribution."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopbed_analysis.field.records import Sample
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 
 _FEW, _MOST_STEPS = 10, 300
 

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import optimize
 
 from loopbed_analysis.field.records import Sample
-from loopbed_core.laws import plain
-from loopbed_core.laws.plain import Floats, SmoothLaw
-from loopbed_core.laws.syntax import SHAPES
+from loopbed_core.distributions import plain
+from loopbed_core.distributions.plain import Floats, SmoothDistribution
+from loopbed_core.distributions.syntax import SHAPES
 
-#: Each family's law from its shape and size, and the names of the two.
-FAMILIES: dict[str, tuple[Callable[[float, float], SmoothLaw], str | None, str]] = {
+#: Each family's distribution from its shape and size, and the names of the two.
+FAMILIES: dict[str, tuple[Callable[[float, float], SmoothDistribution], str | None, str]] = {
     "exponential": (plain.Weibull, None, "mean"),
     "gamma": (plain.Gamma, "shape", "scale"),
     "weibull": (plain.Weibull, "shape", "scale"),
@@ -32,7 +32,7 @@ class NoFit(Exception):
 @dataclass
 class Fit:
     dist: str
-    law: SmoothLaw
+    distribution: SmoothDistribution
     #: Each parameter and the mean, with the ends of its 95% interval.
     values: dict[str, tuple[float, float, float]]
     aic: float
@@ -62,15 +62,17 @@ class _Data:
         sample = Sample(sample.entry, sample.lower, upper, sample.count)
         return cls(sample[sample.is_exact], sample[sample.is_censored], sample[sample.is_interval])
 
-    def log_likelihood(self, law: SmoothLaw) -> float:
+    def log_likelihood(self, distribution: SmoothDistribution) -> float:
         """Each record's chance, given that its unit lasted until its entry."""
-        total = (law.log_pdf(self.exact.lower) * self.exact.count).sum()
-        total += (law.log_sf(self.censored.lower) * self.censored.count).sum()
+        total = (distribution.log_pdf(self.exact.lower) * self.exact.count).sum()
+        total += (distribution.log_sf(self.censored.lower) * self.censored.count).sum()
         if len((part := self.between).count):
-            total += (np.log(law.between(part.lower, part.upper - part.lower)) * part.count).sum()
+            total += (
+                np.log(distribution.between(part.lower, part.upper - part.lower)) * part.count
+            ).sum()
         for part in self.late:
             if len(part.count):
-                total -= (law.log_sf(part.entry) * part.count).sum()
+                total -= (distribution.log_sf(part.entry) * part.count).sum()
         return float(total)
 
     def coarse(self) -> _Data:
@@ -94,13 +96,13 @@ def _fit(dist: str, data: _Data, typical: float) -> Fit:
     """x holds the logarithms of the size, in units of `typical`, and of any shape."""
     family, shape_name, size_name = FAMILIES[dist]
 
-    def law_at(x: Floats) -> SmoothLaw:
+    def distribution_at(x: Floats) -> SmoothDistribution:
         return family(math.exp(x[1]) if shape_name else 1.0, typical * math.exp(x[0]))
 
     def cost_of(some: _Data) -> Callable[[Floats], float]:
         def cost(x: Floats) -> float:
             value = (
-                -some.log_likelihood(law_at(x))
+                -some.log_likelihood(distribution_at(x))
                 if abs(x[0]) < 200 and abs(x[-1]) < 200
                 else math.inf
             )
@@ -130,7 +132,7 @@ def _fit(dist: str, data: _Data, typical: float) -> Fit:
             break
     else:
         raise NoFit("the search did not converge")
-    law, covariance = law_at(x), np.linalg.inv(hessian)
+    distribution, covariance = distribution_at(x), np.linalg.inv(hessian)
     if shape_name and not SHAPES[dist][0] <= math.exp(x[1]) <= SHAPES[dist][1]:
         raise NoFit(f"its {shape_name} would be outside {SHAPES[dist][0]:g} to {SHAPES[dist][1]:g}")
 
@@ -141,9 +143,14 @@ def _fit(dist: str, data: _Data, typical: float) -> Fit:
     axes = np.eye(size)
     values = {shape_name: with_interval(math.exp(x[1]), axes[1])} if shape_name else {}
     values[size_name] = with_interval(typical * math.exp(x[0]), axes[0])
-    slope = np.array([math.log(law_at(x + 1e-6 * axis).mean / law.mean) / 1e-6 for axis in axes])
-    values["mean"] = with_interval(law.mean, slope)
-    return Fit(dist, law, values, 2 * size + 2 * cost(x))
+    slope = np.array(
+        [
+            math.log(distribution_at(x + 1e-6 * axis).mean / distribution.mean) / 1e-6
+            for axis in axes
+        ]
+    )
+    values["mean"] = with_interval(distribution.mean, slope)
+    return Fit(dist, distribution, values, 2 * size + 2 * cost(x))
 
 
 def fit_all(sample: Sample) -> Iterator[tuple[str, Fit | NoFit]]:

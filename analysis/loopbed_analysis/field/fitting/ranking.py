@@ -1,4 +1,4 @@
-"""The answer of `loopbed fit`: ranked laws, and lines to paste into a scenario."""
+"""The answer of `loopbed fit`: ranked distributions, and lines to paste into a scenario."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _MOST_LISTED = 200
 
 
 def _size(fit: Fit) -> str:
-    """The parameter by which a line gives the law's size."""
+    """The parameter by which a line gives the distribution's size."""
     return "median" if "median" in fit.values else "mean"
 
 
@@ -30,11 +30,11 @@ def _is_in_range(fit: Fit) -> bool:
 
 @dataclass
 class Fitted:
-    """The laws of one sample, best first."""
+    """The distributions of one sample, best first."""
 
     sample: Sample = field(repr=False)
     fits: list[Fit]
-    #: The laws that gave no fit, and why.
+    #: The distributions that gave no fit, and why.
     failed: dict[str, str]
 
     @classmethod
@@ -68,7 +68,7 @@ class Fitted:
 
     @property
     def mean_at_least(self) -> float | None:
-        """With no event: the 95% lower bound on the mean of an exponential law."""
+        """With no event: the 95% lower bound on the mean of an exponential distribution."""
         return self.sample.total / -math.log(0.05) if self.censored and not self.events else None
 
     def offered(self, only: str | None = None) -> Fit | None:
@@ -76,7 +76,7 @@ class Fitted:
         fits = (fit for fit in self.fits if only in (None, fit.dist))
         return next((fit for fit in fits if _is_in_range(fit)), None)
 
-    def law(self) -> str | None:
+    def distribution(self) -> str | None:
         """The offered fit, as a scenario would write it."""
         if not (fit := self.offered()):
             return "0 s" if self.events and self.zeros == self.events + self.censored else None
@@ -123,14 +123,17 @@ class FitResult:
     @property
     def lines(self) -> list[str]:
         """To paste into a scenario, taking a unit as a loop's processor or as a tier's member."""
-        lines, laws = [], [(self.up, ["lifetime"]), (self.down, ["repair_one", "repair_both"])]
+        lines, distributions = (
+            [],
+            [(self.up, ["lifetime"]), (self.down, ["repair_one", "repair_both"])],
+        )
         if self.model == "service":
-            laws = [(self.down, ["repair"])]
+            distributions = [(self.down, ["repair"])]
             if fit := self.up.offered("exponential"):
-                lines.append(f"mttf: {format_duration(fit.law.mean, 5)}")
-        for fitted, keys in laws:
-            if (law := fitted.law()) and (fitted.fits or fitted is self.down):
-                lines += [f"{key}: {law}" for key in keys]
+                lines.append(f"mttf: {format_duration(fit.distribution.mean, 5)}")
+        for fitted, keys in distributions:
+            if (distribution := fitted.distribution()) and (fitted.fits or fitted is self.down):
+                lines += [f"{key}: {distribution}" for key in keys]
                 if values := fitted.empirical():
                     lines.append(f"# or, for {' and '.join(keys)}: {values}")
         return lines
@@ -157,14 +160,14 @@ def _why_not_the_best(name: str, fitted: Fitted, only: str | None) -> str | None
     offered = fitted.offered(only)
     if not fitted.fits or offered is (best := fitted.fits[0]):
         return None
-    why = "a tier's mttf is the mean of an exponential law"
+    why = "a tier's mttf is the mean of an exponential distribution"
     if not (only and offered):
         size = format_duration(best.values[_size(best)][0])
-        why = f"a scenario cannot hold the {best.dist} law's {_size(best)} of {size}"
+        why = f"a scenario cannot hold the {best.dist} distribution's {_size(best)} of {size}"
     if not offered:
-        return f"no law of the {name} times is offered to paste, since {why}"
+        return f"no distribution of the {name} times is offered to paste, since {why}"
     return (
-        f"the law to paste for the {name} times is the {offered.dist} one, though its AIC is "
+        f"the line to paste for the {name} times is the {offered.dist} fit, though its AIC is "
         f"{offered.aic - best.aic:.1f} worse than the {best.dist} one's, since {why}"
     )
 
@@ -181,11 +184,11 @@ def _remarks(name: str, fitted: Fitted, only: str | None) -> Iterator[str]:
         yield f"{fitted.entered_late:,} {name} times count only from their age at entry"
     if bound := fitted.mean_at_least:
         yield (
-            f"no {name} time has ended, so no law can be fitted; an exponential one would have "
+            f"no {name} time has ended, so there is no fit; an exponential one would have "
             f"a mean over {format_duration(bound)}, with 95% confidence"
         )
     elif fitted.fits and fitted.censored > 4 * fitted.events:
-        yield f"most {name} times are censored, so their mean rests on the choice of law"
+        yield f"most {name} times are censored, so their mean rests on the choice of distribution"
     if why := _why_not_the_best(name, fitted, only):
         yield why
 

@@ -19,8 +19,8 @@ from loopbed_analysis.field.options import DATE_ORDERS
 from loopbed_analysis.field.reading.dates import Calendar, is_date, with_colon
 from loopbed_analysis.field.reading.lengths import is_length, parse_length
 from loopbed_analysis.field.vocabulary import plain, split_name
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import Invalid, quoted
-from loopbed_core.laws.plain import Floats
 from loopbed_core.units import HOUR, read_number
 
 #: Text, or a number that a spreadsheet has already read.

@@ -15,8 +15,8 @@ from loopbed_analysis.field.reading.table import Table
 from loopbed_analysis.field.records import Flags
 from loopbed_analysis.field.vocabulary import plain, word
 from loopbed_core import limits
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import Invalid, quoted
-from loopbed_core.laws.plain import Floats
 from loopbed_core.units import DecimalMark, read_number
 
 _MARKS: tuple[DecimalMark, ...] = (".", ",")

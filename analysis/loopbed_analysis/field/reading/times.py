@@ -16,8 +16,8 @@ from loopbed_analysis.field.reading.numbers import read_numbers
 from loopbed_analysis.field.reading.table import Table
 from loopbed_analysis.field.vocabulary import UNFINISHED, normal, plain, word
 from loopbed_core import units
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import InputError, Invalid, quoted
-from loopbed_core.laws.plain import Floats
 
 #: The dates that databases write where there is none.
 _NO_DATE = re.compile(

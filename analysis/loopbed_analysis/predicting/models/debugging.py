@@ -14,8 +14,8 @@ from scipy import linalg, sparse
 from scipy.integrate import solve_ivp
 
 from loopbed_analysis.predicting.prediction import Prediction
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import InputError
-from loopbed_core.laws.plain import Floats
 from loopbed_core.models.debugging import DebuggingSpec
 from loopbed_core.units import format_duration, format_number
 

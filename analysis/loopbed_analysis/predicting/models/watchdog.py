@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from loopbed_analysis.predicting.prediction import Prediction
-from loopbed_core.laws.plain import Law
+from loopbed_core.distributions.plain import Distribution
 from loopbed_core.models.watchdog import WatchdogSpec
 from loopbed_core.units import format_duration, format_number
 
 
-def _out_of_order(spec: WatchdogSpec, after: Law) -> float:
+def _out_of_order(spec: WatchdogSpec, after: Distribution) -> float:
     """The chance that a watchdog which works now does not after this time: 1 − E[P(t)].
 
     P(t) is a weighted mean of e^(−at) and e^(−bt), so nothing cancels when a nears b.

@@ -1,4 +1,4 @@
-"""The survival curves of field data, against the fitted laws."""
+"""The survival curves of field data, against the fitted distributions."""
 
 from __future__ import annotations
 
@@ -36,8 +36,10 @@ def draw(result: FitResult) -> Figure:
             behind = fit.aic - fitted.fits[0].aic
             label = f"{fit.dist}, " + (f"AIC +{behind:.1f}" if behind else "best")
             look = canvas.line_look(list(FAMILIES).index(fit.dist))
-            reached = fit.law.log_sf(np.array([curve.start]))
-            axes.plot(grid / size, np.exp(fit.law.log_sf(grid) - reached), label=label, **look)
+            reached = fit.distribution.log_sf(np.array([curve.start]))
+            axes.plot(
+                grid / size, np.exp(fit.distribution.log_sf(grid) - reached), label=label, **look
+            )
         of = f",\nof those that reach {format_duration(curve.start)}" if curve.start else ""
         axes.set(xlabel=f"{name} ({unit})", ylabel=f"share that lasts longer{of}")
         axes.set_title(f"{fitted.events:,} ended, {fitted.censored:,} censored")

@@ -100,6 +100,6 @@ def states(run: StoredRun) -> Iterator[Chart]:
     yield Chart(
         "states",
         "States over time",
-        f"The first states of one lane{where}; a dark frame means down.{biased}",
+        f"The first states of one replication{where}; a dark frame means down.{biased}",
         figure,
     )

@@ -51,7 +51,7 @@ function take(feed) {
   marks = timetable(sample?.delay);
   scrub.max = marks.at(-1)[0];
   byId("sample").textContent = !sample ? "This point has no events yet."
-    : "One lane of the run, with long waits cut short. A square node is down." +
+    : "One replication of the run, with long waits cut short. A square node is down." +
       (sample.biased ? " Its failures are biased, so they are far from typical." : "");
   return running;
 }

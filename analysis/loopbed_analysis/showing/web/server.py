@@ -26,11 +26,41 @@ from starlette.responses import (
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from loopbed_analysis.showing import tabular, wording
 from loopbed_analysis.showing.pages import HERE, render
-from loopbed_analysis.showing.web import feed
 from loopbed_analysis.store import layout
+from loopbed_analysis.store.layout import Record
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.errors import InputError, Invalid, LoopbedError
+
+_MOST_STEPS = 200
+
+
+def _feed(run: StoredRun, index: int | None) -> Record:
+    """About one point; by default the one that is being measured, or else the first."""
+    result = run.result
+    running = result.status == "running"
+    if result.points[0].drills is not None:
+        return {"running": running, "html": render("drills_so_far.html", run=run, charts={})}
+    if index is None or not 0 <= index < len(result.points):
+        index = max(run.traces, default=0) if running else 0
+    point, steps = result.points[index], run.progress.get(index, [])
+    return {
+        "running": running,
+        "verdict": result.verdict if result.status == "finished" else result.status,
+        "headline": wording.headline(result),
+        "labels": [wording.label(each.params) or result.title for each in result.points],
+        "point": index,
+        "tolerance": result.options["tolerance"],
+        "predicted": {
+            name: measure.predicted
+            for name, measure in tabular.comparable(result.model, point.measures).items()
+        },
+        "progress": steps[::-1][:: 1 + len(steps) // _MOST_STEPS][::-1],
+        "expectations": [{"ok": each.ok, "text": each.text} for each in point.expectations or []],
+        "trace": run.traces.get(index, []),
+    }
+
 
 FILES = (layout.RESULT, layout.TABLE, layout.SCENARIO, layout.BATCHES, layout.TRACE)
 _SOMETIMES = (layout.REPORT, layout.COUNTEREXAMPLE, layout.DRILLS, layout.HISTORY)
@@ -99,9 +129,7 @@ class Site:
 
     def feed(self, request: Request) -> Response:
         point = request.query_params.get("point", "")
-        return JSONResponse(
-            feed.feed(self.run(request), int(point[:9]) if point.isdecimal() else None)
-        )
+        return JSONResponse(_feed(self.run(request), int(point[:9]) if point.isdecimal() else None))
 
     def file(self, request: Request) -> Response:
         run, name = self.run(request), request.path_params["file"]

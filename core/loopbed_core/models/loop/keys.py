@@ -9,10 +9,10 @@ from typing import Annotated, Literal, Self
 from pydantic import WithJsonSchema, model_validator
 
 from loopbed_core import limits
+from loopbed_core.distributions.plain import SimpleDistribution
+from loopbed_core.distributions.syntax import parse_lifetime
 from loopbed_core.entries import entry, items, only_keys
 from loopbed_core.errors import Invalid, quoted
-from loopbed_core.laws.plain import SimpleLaw
-from loopbed_core.laws.syntax import parse_lifetime
 from loopbed_core.models import schemas, spec
 from loopbed_core.models.loop.script import (
     EXPECT_SCHEMA,
@@ -88,10 +88,10 @@ class LoopSpec(spec.Spec):
     ] = "single"
     delay: spec.Duration
     lifetime: Annotated[
-        SimpleLaw | None, parsed(parse_lifetime), WithJsonSchema(schemas.ref("lifetime"))
+        SimpleDistribution | None, parsed(parse_lifetime), WithJsonSchema(schemas.ref("lifetime"))
     ] = None
-    repair_one: spec.AnyLaw
-    repair_both: spec.AnyLaw
+    repair_one: spec.AnyDistribution
+    repair_both: spec.AnyDistribution
     backup_mttf: spec.MeanOrNever = math.inf
     acceptance: Annotated[Acceptance, parsed(_acceptance), WithJsonSchema(_ACCEPTANCE_SCHEMA)] = (
         "availability"

@@ -32,17 +32,21 @@ class Links:
         return fate
 
     def _drawn(self, sender: int, hop: int, at: int, message: Message) -> int:
-        kind, asker, nodes, copies = message.kind, message.asker, len(self.fates), 0
+        kind, requester, nodes, copies = message.kind, message.requester, len(self.fates), 0
         if kind in _PLACES:
             on_loop = kind != "request" or hop == sender % nodes + 1
             # A request that goes round a gap may cross a link again, on its way to another peer.
             detour = self.detours and kind == "request" and not (on_loop and hop == message.to)
             row = len(HOP_KINDS) + message.to - 1 if detour else _PLACES[kind]
-            copies = self.seen[key := (sender, hop, row, asker, message.request)]
+            copies = self.seen[key := (sender, hop, row, requester, message.request)]
             self.seen[key] = copies + 1
             usual = not copies and (0 < message.to <= nodes if detour else on_loop)
-            if usual and 0 < asker <= nodes and 0 <= message.request < len(self.fates[asker - 1]):
-                fates = self.fates[asker - 1][message.request]
+            if (
+                usual
+                and 0 < requester <= nodes
+                and 0 <= message.request < len(self.fates[requester - 1])
+            ):
+                fates = self.fates[requester - 1][message.request]
                 place = row * nodes + sender - 1
                 return fates[place] if place < len(fates) else 0
         return self.spare[(at + sender + copies) % len(self.spare)]

@@ -94,7 +94,7 @@ class Lossy(Struct, omit_defaults=True):
 
     timeout: int
     retries: int
-    #: By lane, then asker, then request number: for each of HOP_KINDS in turn, the fate of the hop
+    #: By lane, requester and request number: for each of HOP_KINDS in turn, the fate of the hop
     #: from each node. What a list lacks is 0.
     fates: list[list[list[list[int]]]] = []
     #: By lane: fates for the hops that the above do not provide for.

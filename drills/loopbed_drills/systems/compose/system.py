@@ -28,7 +28,7 @@ from loopbed_drills.systems.compose.layout import Layout
 from loopbed_drills.systems.compose.network import ComposeNetwork
 from loopbed_drills.systems.compose.project import to_yaml
 from loopbed_drills.systems.compose.replicas import by_part, scale, service_of
-from loopbed_drills.systems.journal import Journal
+from loopbed_drills.systems.journal import UndoJournal
 from loopbed_drills.systems.logs import masked_lines
 from loopbed_orchestrator.hosts import images
 
@@ -62,7 +62,7 @@ class Compose(System, Restarts, Freezes, Links, Filters):
         file: SystemFile,
         logs: Path | None,
         patience: float,
-        journals: list[Journal],
+        journals: list[UndoJournal],
         named: Collection[str] = (),
     ) -> None:
         """`named` are the parts that members and clients name, some of which may be replicas."""

@@ -8,18 +8,50 @@ Its methods are called over a socket, and it ends when that closes, as it does h
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
 import socket
 import subprocess
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from loopbed_drills.hosts import SUBNET
-from loopbed_drills.systems.network import namespaces
 from loopbed_drills.systems.network.delay_line import DelayLine
 from loopbed_drills.systems.network.survey import survey
+
+_CLONE_NEWNET = 0x40000000
+_OWN = "/proc/thread-self/ns/net"
+
+
+def _call(function: str, *arguments: int) -> None:
+    """Python has these two system calls only from 3.12 on."""
+    if getattr(ctypes.CDLL(None, use_errno=True), function)(*arguments):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), function)
+
+
+def enter_new() -> int:
+    """Move this thread to a new namespace, and return the descriptor that holds it."""
+    _call("unshare", _CLONE_NEWNET)
+    return os.open(_OWN, os.O_RDONLY)
+
+
+def enter(namespace: int) -> None:
+    _call("setns", namespace, _CLONE_NEWNET)
+
+
+@contextlib.contextmanager
+def inside(namespace: int) -> Iterator[None]:
+    """Sockets and processes that are made meanwhile stay in that namespace."""
+    before = os.open(_OWN, os.O_RDONLY)
+    try:
+        enter(namespace)
+        yield
+    finally:
+        enter(before)
+        os.close(before)
+
 
 _GATEWAY, _BEYOND_DELAY = SUBNET[-2], SUBNET[-3]
 _ROUTER_MAC, _HOST_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
@@ -40,7 +72,7 @@ def _set(settings: Mapping[str, object]) -> None:
 
 class Router:
     def __init__(self, ip: str, ss: str) -> None:
-        self._own = namespaces.enter_new()
+        self._own = enter_new()
         self._ip_program, self._ss_program = ip, ss
         self._addresses: dict[str, str] = {}
         self._spaces: dict[str, int] = {}
@@ -70,11 +102,11 @@ class Router:
         """Returns the path of each one's namespace."""
         self._addresses, paths = dict(addresses), {}
         for host, address in addresses.items():
-            self._spaces[host], device = namespaces.enter_new(), self._device(host)
+            self._spaces[host], device = enter_new(), self._device(host)
             paths[host] = f"/proc/{os.getpid()}/fd/{self._spaces[host]}"
             # Any user may listen on any port, and may ping.
             _set({"ip_unprivileged_port_start": 0, "ping_group_range": f"{os.getgid()} " * 2})
-            namespaces.enter(self._own)
+            enter(self._own)
             peer = f"name eth0 address {_HOST_MAC} netns {paths[host]}"
             self._ip(
                 f"link add {device} address {_ROUTER_MAC} type veth peer {peer}",
@@ -82,7 +114,7 @@ class Router:
                 f"neighbor add {address} lladdr {_HOST_MAC} dev {device}",
                 f"route add {address}/32 dev {device}",
             )
-            with namespaces.inside(self._spaces[host]):
+            with inside(self._spaces[host]):
                 self._ip(
                     "link set lo up",
                     "link set eth0 up",
@@ -118,7 +150,7 @@ class Router:
         with contextlib.ExitStack() as stack:
             sockets = {}
             for host, space in self._spaces.items():
-                with namespaces.inside(space):
+                with inside(space):
                     sockets[host] = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
                 sockets[host].bind((self._addresses[host], 0))
             return survey(sockets, self._line.seconds + _LATE if self._line.seconds else _PROMPT)
@@ -127,7 +159,7 @@ class Router:
         """Each host with an address and port on which it takes TCP connections."""
         found = []
         for host, space in self._spaces.items():
-            with namespaces.inside(space):
+            with inside(space):
                 done = subprocess.run([self._ss_program, "-Hltn"], capture_output=True, text=True)
             found += [(host, line.split()[3]) for line in done.stdout.splitlines()]
         return [each for each in found if int(each[1].rpartition(":")[2]) < _EPHEMERAL]

@@ -8,8 +8,17 @@ from heapq import heappush
 
 from loopbed_core.models.loop.wire import OFFLINE, Action, Routes
 from loopbed_node.effects import Effects, Enter
-from loopbed_node.models.loop.events import ACT, AT, DETAIL, HARDWARE, INJECTED, RANK, Event
-from loopbed_node.models.loop.hardware import RECEIVE, Hardware
+from loopbed_node.models.loop.hardware import (
+    ACT,
+    AT,
+    DETAIL,
+    HARDWARE,
+    INJECTED,
+    RANK,
+    RECEIVE,
+    Event,
+    Hardware,
+)
 from loopbed_node.models.loop.machine import LoopMachine
 
 

@@ -15,8 +15,16 @@ from loopbed_core.models.loop.wire import NO_CYCLE, Cycle, draws_of
 from loopbed_core.wire.protocol import Message, RepairRow, SentRow, StateRow
 from loopbed_node.effects import Effects, Repair
 from loopbed_node.hosting.contract import Journal
-from loopbed_node.models.loop.events import ACT, AT, DETAIL, INJECTED, TIMED, Event
 from loopbed_node.models.loop.machine import LoopMachine
+
+#: An event is a list, since a class in its place would cost a tenth of the speed. It holds its
+#: time, rank and serial number, which order the queue; then a function, and the hardware and the
+#: detail to call it with. To withdraw an event, set its function to None.
+Event = list[Any]
+AT, RANK, ACT, HARDWARE, DETAIL = 0, 1, 3, 4, 5
+
+#: At one instant, injections come first, then messages (whose rank is their sender), then timers.
+INJECTED, TIMED = 0, 1_000
 
 
 @dataclass(slots=True, eq=False)
@@ -108,9 +116,8 @@ class Hardware:
         return self.machine.on_repaired()
 
     def promise(self, now: int, accept: Message) -> None:
-        after = draws_of(self.cycles, accept.to, accept.request).trouble
-        if after is not None:
-            backup = accept.to, accept.request
+        backup = requester, request = accept.to, accept.request
+        if (after := draws_of(self.cycles, requester, request).trouble) is not None:
             event = [now + after, INJECTED, next(self.serial), _trouble, self, backup]
             self.troubles[backup] = event
             heappush(self.queue, event)
@@ -120,23 +127,22 @@ class Hardware:
         return self.machine.on_trouble(*backup)
 
     def receive(self, now: int, message: Message) -> Effects:
-        busy = False
         if message.to != self.node:
-            pass
-        elif message.kind == "request":
+            return self.machine.on_message(message, False)
+        if message.kind == "request":
             mask = draws_of(self.cycles, message.origin, message.request).busy
-            busy = self.busy or mask >> self.node - 1 & 1 == 1
-        elif message.kind == "release" and (
+            return self.machine.on_message(message, self.busy or mask >> self.node - 1 & 1 == 1)
+        if message.kind == "release" and (
             trouble := self.troubles.pop((message.origin, message.request), None)
         ):
             trouble[ACT] = None
-        return self.machine.on_message(message, busy)
+        return self.machine.on_message(message, False)
 
     def start_timer(self, now: int, name: Hashable, after: int) -> None:
         if not after >= 0:  # Unlike `after < 0`, this also refuses NaN.
             raise ValueError("a timer cannot run backwards")
-        if running := self.timers.get(name):
-            running[ACT] = None
+        if name in self.timers:
+            self.timers[name][ACT] = None
         self.timers[name] = event = [now + int(after), TIMED, next(self.serial), _wake, self, name]
         heappush(self.queue, event)
 

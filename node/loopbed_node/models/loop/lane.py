@@ -6,6 +6,7 @@ is up to its `Hardware`.
 
 from __future__ import annotations
 
+import math
 from heapq import heappop, heappush, heappushpop
 from itertools import count, repeat
 from typing import Any
@@ -19,10 +20,8 @@ from loopbed_node.effects import Cancel, Enter, Repair, Send, Timer
 from loopbed_node.hosting.contract import Host, Stage
 from loopbed_node.hosting.failures import MachineFailure
 from loopbed_node.models.loop.disturbance import Disturbance
-from loopbed_node.models.loop.events import ACT, AT, HARDWARE, INJECTED, Event
-from loopbed_node.models.loop.hardware import RECEIVE, Hardware
-from loopbed_node.models.loop.machine import LoopMachine
-from loopbed_node.models.loop.terms import TERMS
+from loopbed_node.models.loop.hardware import ACT, AT, HARDWARE, INJECTED, RECEIVE, Event, Hardware
+from loopbed_node.models.loop.machine import TERMS, LoopMachine
 
 #: So many events within one hop's time are a machine that runs without end.
 _FLOOD = 250_000
@@ -47,6 +46,8 @@ class LoopLane:
                 node, lane, self.new_machine(node), log, state, sent, repair,
                 self.setup.links[node], cycles, self.queue, self.serial, self.attempts, request,
             )  # fmt: skip
+        #: The nodes to which a message just takes `delay`.
+        self.near = {} if self.links else self.hosted
         self.disturbed: dict[int, Disturbance] = {}
         script = self.setup.script + (self.setup.reroutes[lane] if self.setup.reroutes else [])
         for action in script:
@@ -105,15 +106,15 @@ class LoopLane:
     def run(self, until: float, clock: int = 0) -> bool:
         """Nearly all of a simulation's time is spent here, and each call saved is 2% of it."""
         queue, lane, kinds, serial = self.queue, self.lane, self.kinds, self.serial
-        # The nodes to which a message just takes `delay`.
-        near = {} if self.links else self.hosted
-        is_plain, now = not (clock or self.disturbed), 0
+        near, is_plain, now = self.near, not (clock or self.disturbed), 0
+        has_end = until != math.inf  # since to compare with a float is slow
         # The latest message is mostly the next event, and then need not go through the heap.
         sent: Event | None = None
         effect: Any
         for _ in repeat(None, self.stint):
             if sent:
-                event, sent = heappushpop(queue, sent), None
+                event = heappushpop(queue, sent)
+                sent = None
             elif queue:
                 event = heappop(queue)
             else:
@@ -121,7 +122,7 @@ class LoopLane:
             due, _, _, act, hardware, detail = event
             if act is None:
                 continue
-            if due >= until:
+            if has_end and due >= until:
                 heappush(queue, event)
                 return True
             if not is_plain and not self._happens(event, clock):
@@ -146,7 +147,7 @@ class LoopLane:
                         elif hop in self.hosted:
                             self.deliver(hop, hardware.node, now, message)
                         else:  # Under the feature `ahead`, run on until an answer could be back.
-                            until = min(until, now + 2 * self.delay)
+                            until, has_end = min(until, now + 2 * self.delay), True
                     elif kind is Enter:
                         hardware.log_state((lane, now, effect.state))
                     elif kind is Timer:

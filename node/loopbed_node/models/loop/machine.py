@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextvars import ContextVar
 
 from loopbed_core.models.loop.wire import TRANSITIONS, Routes, default_timeout
 from loopbed_core.wire.protocol import Message
 from loopbed_node.effects import Cancel, Effects, Enter, Repair, Send, Timer
-from loopbed_node.models.loop.terms import TERMS
+
+#: Tells a new machine its timeout and attempts on imperfect links, with no change to `__init__`.
+TERMS: ContextVar[tuple[int, int] | None] = ContextVar("terms", default=None)
+
 
 _ENTER = {state: Enter(state) for state in TRANSITIONS}
 _COVERED = {"asking": "covered", "dark": "covered-both"}
@@ -36,7 +40,7 @@ class LoopMachine:
         #: The number of this node's latest request, and who accepted it.
         self.request = -1
         self.helper: int | None = None
-        #: The (asker, request) of each backup that this node gives.
+        #: The (requester, request) of each backup that this node gives.
         self.helping: set[tuple[int, int]] = set()
         #: Nodes whose accept of the open request is already void: those lost, and those aborted.
         self.gone: frozenset[int] = _NOBODY
@@ -56,7 +60,8 @@ class LoopMachine:
         effects: Effects = [self.enter("asking")]
         if self.coupled:
             effects += self.abort_all()
-        return effects + self._ask(request)
+        effects += self._ask(request)
+        return effects
 
     def on_message(self, message: Message, busy: bool) -> Effects:
         """A message came over a link. `busy` says that this node cannot help with it."""
@@ -154,10 +159,10 @@ class LoopMachine:
         return [self.send(Message("accept", self.node, request.origin, request.request))]
 
     def pass_on(self, request: Message) -> Effects:
-        """Ask the next node in loop order; if that is the asker, this is its refusal."""
-        asker, peers = request.origin, self.routes.peers
-        to = peers[0] if asker in peers else asker
-        return [self.send(Message("request", asker, to, request.request))]
+        """Ask the next node in loop order; if that is the requester, this is its refusal."""
+        requester, peers = request.origin, self.routes.peers
+        to = peers[0] if requester in peers else requester
+        return [self.send(Message("request", requester, to, request.request))]
 
     def abort_all(self) -> Effects:
         return [effect for backup in sorted(self.helping) for effect in self.on_trouble(*backup)]

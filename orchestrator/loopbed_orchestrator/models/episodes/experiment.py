@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
-from loopbed_core.laws.plain import Law, exponential
+from loopbed_core.distributions.plain import Distribution, exponential
 from loopbed_core.models.episode_wire import END, MOST_EVENTS, EpisodeSetup
 from loopbed_core.models.spec import Spec
 from loopbed_core.tally import Ratio, Tally
@@ -30,7 +30,7 @@ class EpisodeExperiment(Experiment, Generic[S]):
     """A job's `lanes` is here the number of episodes for each node."""
 
     tracks: ClassVar[Sequence[Track]]
-    #: The keys that a machine may `Await` (laws and means), and those that it may `Toss`.
+    #: The keys that a machine may `Await` (distributions and means), and those that it may `Toss`.
     waits: ClassVar[Sequence[str]]
     tosses: ClassVar[Sequence[str]] = ()
 
@@ -92,8 +92,8 @@ class EpisodeTrial(Trial):
         self.supplied[node, name] += 1
         rng = self.job.rng(node, names.index(name), block)
         size = min(max(self.job.lanes, 64) * 2 ** min(block, 8), _LARGEST_SUPPLY)
-        source: Law | float = getattr(experiment.spec, name)
-        if not isinstance(source, Law):
+        source: Distribution | float = getattr(experiment.spec, name)
+        if not isinstance(source, Distribution):
             if name in experiment.tosses:
                 return integers((rng.random(size) < source).astype(float))
             if math.isinf(source):

@@ -14,8 +14,8 @@ from loopbed_core.units import ticks
 from loopbed_orchestrator.campaign.experiment import Bias, Experiment, Job, TraceEvent, Trial
 from loopbed_orchestrator.models.loop.injection import draws
 from loopbed_orchestrator.models.loop.measuring import trials
-from loopbed_orchestrator.models.loop.measuring.long_lives import long_lanes, long_lives
 from loopbed_orchestrator.models.loop.measuring.paired import young_lives
+from loopbed_orchestrator.models.loop.measuring.soak import soak_lanes, soak_test
 from loopbed_orchestrator.models.loop.measuring.trials import SPAN_CYCLES, CycleTrial, SpanTrial
 from loopbed_orchestrator.models.loop.scripts.trial import ScriptTrial
 
@@ -36,7 +36,7 @@ def _lanes_with_cuts(spec: LoopSpec) -> int:
     if histories * cuts * spec.nodes > 8 * _REROUTES:
         raise InputError(
             f"link_mttf: is too short to run: each of {spec.nodes} nodes would follow about "
-            f"{cuts:,.0f} cuts in each lane; `loopbed predict` takes it"
+            f"{cuts:,.0f} cuts in each replication; `loopbed predict` takes it"
         )
     return int(_REROUTES / reroutes)
 
@@ -91,8 +91,8 @@ class LoopExperiment(Experiment):
         paired = LoopExperiment(self.spec, {"acceptance": self.acceptance}, None)
         paired.kind = young_lives
         if old:
-            paired.kind = partial(long_lives, small=small)
-            paired.pilot_lanes = long_lanes(self.nodes, small)
+            paired.kind = partial(soak_test, small=small)
+            paired.pilot_lanes = soak_lanes(self.nodes, small)
             paired.drawn = self.spec.uncut
         return paired
 

@@ -20,7 +20,7 @@ from loopbed_orchestrator.campaign.experiment import Job, Outcome, TraceEvent, T
 from loopbed_orchestrator.models.loop.audit.auditor import audited, facts_of, violated
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.fault_log import NEVER
-from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.invariants import Breach
 from loopbed_orchestrator.models.loop.audit.setting import Setting, Slack, patience
 from loopbed_orchestrator.models.loop.audit.suspects import suspects
 from loopbed_orchestrator.models.loop.cuts import as_steps, fault_log_of, reroutes
@@ -140,7 +140,7 @@ class LoopTrial(Trial):
             at = max(known, default=min(own[0].first for own in facts.lives.values()))
             at = min(at, NEVER if self.end is None else self.end) + self.setting.patience
         message = outcome.tally.violations[0].message
-        finding = Finding(at, "machine", failure.node, failure.node, message)
+        finding = Breach(at, "machine", failure.node, failure.node, message)
         if failure.at is not None:
             return Outcome(violated(self.spec, facts, finding))
         outcome.tally.suspects = suspects(self.spec, facts, finding)

@@ -9,7 +9,7 @@ import numpy as np
 
 from loopbed_analysis.predicting.models.loop.interpolation import evaluate
 from loopbed_analysis.predicting.models.loop.situations import Situations
-from loopbed_core.laws.plain import Floats, Law
+from loopbed_core.distributions.plain import Distribution, Floats
 
 
 class Backups(NamedTuple):
@@ -25,7 +25,7 @@ class Backups(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _transforms(repair: Law, rate: float) -> tuple[float, float]:
+def _transforms(repair: Distribution, rate: float) -> tuple[float, float]:
     """The chance of a Poisson event during the repair, and the mean time that is left after it."""
     hit = repair.hit(rate)
     if rate * repair.mean > 1:  # then the difference loses no digit, and saves an integral
@@ -33,7 +33,7 @@ def _transforms(repair: Law, rate: float) -> tuple[float, float]:
     return hit, repair.overrun(rate)
 
 
-def backups(situations: Situations, repair: Law, trouble: float) -> Backups:
+def backups(situations: Situations, repair: Distribution, trouble: float) -> Backups:
     """`trouble` is the rate at which a helper meets trouble."""
     hit, dropped = _transforms(repair, trouble)
     covered = hit / trouble if trouble else repair.mean

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse, special
 
 from loopbed_analysis.predicting.models.loop.situations import Ints, Outlook, Parting, Situations
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import InputError
-from loopbed_core.laws.plain import Floats
 from loopbed_core.topology import Network
 
 Flags = NDArray[np.bool_]
@@ -34,7 +34,7 @@ _STEPS = 40
 
 def any_network(network: Network, mttf: float, mttr: float, repair: float) -> Outlook:
     """`repair` is the longer of the mean repairs, which bounds the cuts that come during one."""
-    cables, work = len(network.cables), network.nodes**2 * len(_askers(network))
+    cables, work = len(network.cables), network.nodes**2 * len(_requesters(network))
     most, error, states = 0, math.inf, 1
     while cables <= _MOST_CABLES and error > _AIM:
         states += math.comb(cables, most + 1)
@@ -52,7 +52,7 @@ def any_network(network: Network, mttf: float, mttr: float, repair: float) -> Ou
     return Outlook(nodes, partitioned, most, error)
 
 
-def _askers(network: Network) -> range:
+def _requesters(network: Network) -> range:
     return range(1 if network.symmetric else network.nodes)
 
 
@@ -64,7 +64,7 @@ def _error(network: Network, most: int, mttf: float, mttr: float, repair: float)
     cables, down = len(network.cables), mttr / (mttf + mttr)
     at_the_limit = math.comb(cables, most) * down**most * (1 - down) ** (cables - most)
     beyond = special.bdtrc(most, cables, down) + at_the_limit * (cables - most) * repair / mttf
-    links = min(len(network.neighbours[node + 1]) for node in _askers(network))
+    links = min(len(network.neighbours[node + 1]) for node in _requesters(network))
     return float(beyond / max(down**links, 1e-300))
 
 
@@ -105,7 +105,7 @@ def _survey(network: Network, most: int) -> _Survey:
     )
     adjacent = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(states),) * 2)
     distance = _distances(network, states)
-    views = [_view(distance, asker) for asker in _askers(network)]
+    views = [_view(distance, requester) for requester in _requesters(network)]
     return _Survey(np.bitwise_count(states).astype(np.int64), adjacent, views)
 
 
@@ -123,16 +123,16 @@ def _distances(network: Network, states: Ints) -> Bytes:
     return distance
 
 
-def _view(distance: Bytes, asker: int) -> _View:
+def _view(distance: Bytes, requester: int) -> _View:
     nodes, _, size = distance.shape
     every = np.arange(size)
-    holder, travelled = np.full(size, asker), np.zeros(size, np.int16)
+    holder, travelled = np.full(size, requester), np.zeros(size, np.int16)
     answers = np.zeros((size, nodes), np.int16)
     for step in range(1, nodes + 1):  # the last step is the refusal
-        node = (asker + step) % nodes
-        is_peer = (distance[asker, node] < _FAR) & (distance[node, asker] < _FAR)
+        node = (requester + step) % nodes
+        is_peer = (distance[requester, node] < _FAR) & (distance[node, requester] < _FAR)
         travelled += distance[holder, node, every] * is_peer
-        answers[:, step - 1] = (travelled + distance[node, asker]) * is_peer
+        answers[:, step - 1] = (travelled + distance[node, requester]) * is_peer
         holder[is_peer] = node
     whole_rows = answers.view(np.dtype((np.void, answers.strides[0]))).ravel()
     _, first, row = np.unique(whole_rows, return_index=True, return_inverse=True)

@@ -19,8 +19,8 @@ from loopbed_analysis.predicting.models.loop.situations import Outlook, Situatio
 from loopbed_analysis.predicting.models.loop.waits import Waits
 from loopbed_analysis.predicting.prediction import Prediction
 from loopbed_analysis.predicting.tails import Tail
-from loopbed_core.laws import plain
-from loopbed_core.laws.plain import Floats, SimpleLaw
+from loopbed_core.distributions import plain
+from loopbed_core.distributions.plain import Floats, SimpleDistribution
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.models.loop.wire import CUT_SHARES, SHARES, TRANSITIONS, UP
 from loopbed_core.topology import build_network
@@ -32,7 +32,7 @@ _MOST_DRIFT = 0.01
 
 
 @lru_cache(maxsize=256)
-def _first_failure(lifetime: SimpleLaw) -> float:
+def _first_failure(lifetime: SimpleDistribution) -> float:
     return lifetime.first_of_two()
 
 
@@ -165,7 +165,7 @@ def _left_out(outlook: Outlook) -> list[str]:
     ]
 
 
-def _understood(lifetime: plain.Law) -> str:
+def _understood(lifetime: plain.Distribution) -> str:
     """A bare duration is a constant, which those who mean an MTTF do not expect."""
     mean = format_duration(lifetime.mean)
     if isinstance(lifetime, plain.Constant):

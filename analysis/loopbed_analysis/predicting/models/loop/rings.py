@@ -9,8 +9,8 @@ import numpy as np
 from scipy import linalg, special
 
 from loopbed_analysis.predicting.models.loop.situations import Ints, Outlook, Parting, Situations
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import InputError
-from loopbed_core.laws.plain import Floats
 
 #: A two-way ring has about n²/2 situations, each with n outcomes.
 MOST_NODES = 100

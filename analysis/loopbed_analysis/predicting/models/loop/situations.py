@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.topology import Network
 
 Ints = NDArray[np.int64]
@@ -49,8 +49,11 @@ class Outlook:
 
 def uncut(network: Network) -> Outlook:
     """For cables that never fail."""
-    askers = [1] if network.uniform else range(1, network.nodes + 1)
+    requesters = [1] if network.uniform else range(1, network.nodes + 1)
     peers = np.array([network.nodes - 1])
     return Outlook(
-        [Situations(np.ones(1), peers, np.array([network.answer_hops(node)])) for node in askers]
+        [
+            Situations(np.ones(1), peers, np.array([network.answer_hops(node)]))
+            for node in requesters
+        ]
     )

@@ -7,20 +7,20 @@ from scipy import special
 
 from loopbed_analysis.predicting.models.loop.interpolation import evaluate
 from loopbed_analysis.predicting.models.loop.situations import Situations
-from loopbed_core.laws.plain import Floats, SimpleLaw, SmoothLaw
+from loopbed_core.distributions.plain import Floats, SimpleDistribution, SmoothDistribution
 from loopbed_core.models.loop.keys import LoopSpec
 
 _GAUSS = np.polynomial.legendre.leggauss(48)
 
 
-def _gap_within(lifetime: SimpleLaw, wait: float) -> tuple[float, float]:
+def _gap_within(lifetime: SimpleDistribution, wait: float) -> tuple[float, float]:
     return lifetime.gap_within(wait)
 
 
 def _moments(spec: LoopSpec, waits: Floats) -> Floats:
     """For each wait d, in a new last axis: 1, d, and the chance and mean length of going dark."""
     assert spec.lifetime
-    smooth = (spec.lossy or spec.cables_fail) and isinstance(spec.lifetime, SmoothLaw)
+    smooth = (spec.lossy or spec.cables_fail) and isinstance(spec.lifetime, SmoothDistribution)
     q, z = evaluate(_gap_within, spec.lifetime, waits, smooth)
     common = spec.common_cause
     both, dark = common + (1 - common) * np.minimum(q, 1), common * waits + (1 - common) * z

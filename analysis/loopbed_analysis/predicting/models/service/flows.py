@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loopbed_analysis.predicting.models.service.states import Chances, ratio, states
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.models.service import ServiceSpec, Tier
 
 _CACHE_BYTES = 256 << 20

@@ -12,20 +12,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from loopbed_core.laws.built import Sum
-from loopbed_core.laws.plain import Constant, Floats, Law, SimpleLaw, SmoothLaw
+from loopbed_core.distributions.built import Sum
+from loopbed_core.distributions.plain import (
+    Constant,
+    Distribution,
+    Floats,
+    SimpleDistribution,
+    SmoothDistribution,
+)
 
 _LOGITS = np.linspace(-12, 60, 3601)
 
 
-def _atoms(law: Law) -> tuple[Floats, Floats]:
-    """Rising values and their chances, which stand in for the law far into its tail."""
-    if isinstance(law, Sum):
-        return reduce(_added, map(_atoms, law.parts))
-    assert isinstance(law, SimpleLaw)
+def _atoms(distribution: Distribution) -> tuple[Floats, Floats]:
+    """Rising values and their chances, which stand in for the distribution far into its tail."""
+    if isinstance(distribution, Sum):
+        return reduce(_added, map(_atoms, distribution.parts))
+    assert isinstance(distribution, SimpleDistribution)
     above = np.concatenate([[1], special.expit(-_LOGITS), [0]])
     middles = (above[1:] + above[:-1]) / 2
-    values = law.tail_quantile(middles) if isinstance(law, SmoothLaw) else law.quantile(1 - middles)
+    values = (
+        distribution.tail_quantile(middles)
+        if isinstance(distribution, SmoothDistribution)
+        else distribution.quantile(1 - middles)
+    )
     return _merged(values, -np.diff(above), 0.002)
 
 
@@ -43,9 +53,9 @@ def _added(a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Floats, 
 
 
 @lru_cache(maxsize=256)
-def _excesses(law: Law) -> tuple[Floats, Floats]:
+def _excesses(distribution: Distribution) -> tuple[Floats, Floats]:
     """Values t from 0, and E[max(T − t, 0)] at each; it is linear between them."""
-    values, chances = _atoms(law)
+    values, chances = _atoms(distribution)
     spans = np.diff(values, prepend=0) * np.cumsum(chances[::-1])[::-1]
     return np.append(0, values), np.append(np.cumsum(spans[::-1])[::-1], 0)
 
@@ -68,14 +78,14 @@ class Grid:
         self.cells, self.width = cells, allowance / (cells + 0.5)
         self.edges = self.width * np.arange(cells + 2)
 
-    def fresh(self, law: Law, share: float = 1.0) -> Floats:
+    def fresh(self, distribution: Distribution, share: float = 1.0) -> Floats:
         """For each count of cells, the chance that this share of a draw is longer."""
-        excess = share * np.interp(self.edges / share, *_excesses(law))
+        excess = share * np.interp(self.edges / share, *_excesses(distribution))
         return np.asarray(np.maximum(-np.diff(excess), 0) / self.width)
 
-    def log_residual(self, law: Law) -> Floats:
+    def log_residual(self, distribution: Distribution) -> Floats:
         """The log of the same, for what is left of a repair that is found under way."""
-        values, excess = _excesses(law)
+        values, excess = _excesses(distribution)
         left = np.interp(self.edges[:-1] + self.width / 2, values, excess) / (excess[0] or 1)
         return np.log(np.maximum(left, 1e-300))
 
@@ -98,16 +108,16 @@ class Grid:
             total = self.add(total, total)
         return total
 
-    def _times(self, law: Law, count: int) -> Total:
-        if isinstance(law, Constant) or not count:  # so that it is rounded only once
-            return Total.of(self.fresh(Constant(count * law.mean)))
-        half = self._times(law, count // 2)
+    def _times(self, distribution: Distribution, count: int) -> Total:
+        if isinstance(distribution, Constant) or not count:  # so that it is rounded only once
+            return Total.of(self.fresh(Constant(count * distribution.mean)))
+        half = self._times(distribution, count // 2)
         even = self.add(half, half)
-        return self.add(even, Total.of(self.fresh(law))) if count % 2 else even
+        return self.add(even, Total.of(self.fresh(distribution))) if count % 2 else even
 
-    def repeated(self, law: Law, count: float) -> Total:
+    def repeated(self, distribution: Distribution, count: float) -> Total:
         """The sum of so many draws on average: the whole number below that, or the one above."""
         whole, part = divmod(round(count, 9), 1)
-        few, more = self._times(law, int(whole)), self._times(law, int(whole) + 1)
+        few, more = self._times(distribution, int(whole)), self._times(distribution, int(whole) + 1)
         within = (1 - part) * few.within + part * more.within
         return Total(within, (1 - part) * few.over + part * more.over)

@@ -7,7 +7,7 @@ import numpy as np
 from loopbed_analysis.predicting.models.service.flows import Flows
 from loopbed_analysis.predicting.models.service.grid import Grid
 from loopbed_analysis.predicting.models.service.states import Counts, ratio
-from loopbed_core.laws.plain import Floats, Law
+from loopbed_core.distributions.plain import Distribution, Floats
 from loopbed_core.models.service import Objective, Tier
 
 #: Kinds of outage that are so much rarer than the commonest of their sort are left out.
@@ -32,7 +32,7 @@ class _Outages:
         ending = flows.states.down & (flows.bad[self.mended] < 1)
         self._after_steps(np.maximum(self.fatal, 0), ending, np.zeros(len(flows.bad), int), None)
 
-    def _lost(self, tier: Tier, repair: Law, shares: Floats, rates: Floats) -> None:
+    def _lost(self, tier: Tier, repair: Distribution, shares: Floats, rates: Floats) -> None:
         """Losses of these shares of the running members, which the tier lives through."""
         if not tier.shares_load:
             shares, rates = np.ones(1), np.array([shares @ rates])
@@ -40,9 +40,9 @@ class _Outages:
         _, bins = np.unique(np.round(50 * np.log(shares[kept])), return_inverse=True)
         totals = np.bincount(bins, rates[kept])
         for part, rate in zip(np.bincount(bins, (shares * rates)[kept]), totals, strict=True):
-            for law, chance in (tier.failover, tier.coverage), (repair, 1 - tier.coverage):
+            for distribution, chance in (tier.failover, tier.coverage), (repair, 1 - tier.coverage):
                 if chance:
-                    self.longer += rate * chance * self.grid.fresh(law, part / rate)
+                    self.longer += rate * chance * self.grid.fresh(distribution, part / rate)
 
     def _failovers(self, tier: Tier) -> None:
         flows, chances = self.flows, self.flows.chances[tier.name]
@@ -80,7 +80,9 @@ class _Outages:
                 under_way[:, index] = 0
                 self._add(cause.repair, rates[own], under_way, tier)
 
-    def _add(self, repair: Law, rates: Floats, under_way: Counts, tier: Tier | None) -> None:
+    def _add(
+        self, repair: Distribution, rates: Floats, under_way: Counts, tier: Tier | None
+    ) -> None:
         """Outages that end with a fresh repair, or sooner with one of those under way.
 
         A row of `under_way` counts them for each cause, and last for the tier's members.

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 
 Counts = NDArray[np.intp]
 

@@ -97,15 +97,15 @@ def _causes(run: StoredRun) -> Iterator[Chart]:
 
 
 def _episode(trace: list[Record], attempts: int) -> tuple[list[Record], list[Record]]:
-    """The hops and the asker's states of one traced cycle: with a loss, and many kinds of hop."""
+    """The hops and the states of one traced cycle: with a loss, and many kinds of hop."""
     requests: dict[tuple[int, int], list[Record]] = {}
     for event in trace:
         if event["event"] == "send":
-            asker = event["to"] if event["kind"] in ("accept", "abort") else event["origin"]
-            requests.setdefault((asker, event["request"] // attempts), []).append(event)
+            requester = event["to"] if event["kind"] in ("accept", "abort") else event["origin"]
+            requests.setdefault((requester, event["request"] // attempts), []).append(event)
     if not requests:
         return [], []
-    (asker, _), hops = max(
+    (requester, _), hops = max(
         requests.items(),
         key=lambda item: (
             len(item[1]) <= _MOST_HOPS,
@@ -116,7 +116,7 @@ def _episode(trace: list[Record], attempts: int) -> tuple[list[Record], list[Rec
     own = [
         e
         for e in trace
-        if e["event"] == "state" and e["node"] == asker and e["at"] >= hops[0]["at"]
+        if e["event"] == "state" and e["node"] == requester and e["at"] >= hops[0]["at"]
     ]
     own = own[next((i for i, e in enumerate(own) if e["state"] == "asking"), 0) :]
     return hops, own[: next((i + 1 for i, e in enumerate(own) if e["state"] == "healthy"), 6)]
@@ -127,7 +127,7 @@ def _sequence(run: StoredRun) -> Iterator[Chart]:
     every, changes = _episode(trace, scene.get("attempts", 1))
     if not (hops := every[: _MOST_HOPS if len({hop["hop"] for hop in every}) <= 8 else 6]):
         return
-    start, delay, asker = hops[0]["at"], scene["delay"], hops[0]["node"]
+    start, delay, requester = hops[0]["at"], scene["delay"], hops[0]["node"]
 
     def step(at: float) -> float:
         return round(float((at - start) / delay), 1)
@@ -173,7 +173,7 @@ def _sequence(run: StoredRun) -> Iterator[Chart]:
     yield Chart(
         "sequence",
         "The messages of one backup",
-        f"One backup as it happened{where}, from the failure at node {asker}.{part}",
+        f"One backup as it happened{where}, from the failure at node {requester}.{part}",
         figure,
     )
 

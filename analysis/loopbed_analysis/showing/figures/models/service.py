@@ -43,7 +43,7 @@ def outages(run: StoredRun) -> Iterator[Chart]:
     spec, point = run.scenario.points[0].spec, run.result.points[0]
     assert isinstance(spec, ServiceSpec)
     costs: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for strip in run.strips:
+    for strip in run.drill_records:
         if (drill := strip.drill).kind == "single" and spec.tier_of[drill.fail].spares:
             name = spec.tier_of[drill.fail].name
             role = what_was_lost(spec, drill, point, strip.every).removeprefix(f"{name}, ")

@@ -13,7 +13,7 @@ from loopbed_core.wire.protocol import RepairRow, SentRow, StateRow
 from loopbed_node.hosting.contract import Journal
 from loopbed_orchestrator.models.loop.audit.episode import episode_of
 from loopbed_orchestrator.models.loop.audit.facts import Facts
-from loopbed_orchestrator.models.loop.audit.invariants import Finding, findings
+from loopbed_orchestrator.models.loop.audit.invariants import Breach, findings
 from loopbed_orchestrator.models.loop.audit.service import Row, true_states
 from loopbed_orchestrator.models.loop.audit.setting import Setting
 from loopbed_orchestrator.models.loop.audit.suspects import suspects
@@ -29,7 +29,7 @@ class Audited(NamedTuple):
     #: For each node, the states that it was truly in.
     truths: list[list[Row]]
     #: The lane's first violation.
-    finding: Finding | None
+    finding: Breach | None
 
 
 def _by_lane(rows: list[R], lanes: Iterable[int]) -> dict[int, list[R]]:
@@ -61,7 +61,7 @@ def facts_of(
 
 
 def audited(facts: Facts) -> Audited:
-    truths, found = [], list[Finding]()
+    truths, found = [], list[Breach]()
     for node in facts.logs:
         truths.append(truth := true_states(facts, node))
         found += findings(facts, node, truth)
@@ -70,7 +70,7 @@ def audited(facts: Facts) -> Audited:
     return Audited(facts, truths, first)
 
 
-def violated(spec: LoopSpec, facts: Facts, finding: Finding) -> Tally:
+def violated(spec: LoopSpec, facts: Facts, finding: Breach) -> Tally:
     where = finding.culprit, facts.lane, finding.at / TICKS_PER_SECOND
     age = facts.life_at(finding.culprit, finding.at).number // facts.setting.attempts
     message = finding.message

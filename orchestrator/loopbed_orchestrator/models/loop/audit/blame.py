@@ -41,7 +41,7 @@ def _is_cut(facts: Facts, node: int, hop: Hop) -> bool:
 
 
 def _onward(facts: Facts, message: Message, node: int, since: float) -> Hop | None:
-    hops = facts.about(message.asker, message.request)
+    hops = facts.about(message.requester, message.request)
     own = (hop for sender, hop in hops if sender == node and hop.message == message)
     return next((hop for hop in own if hop.at >= since), None)
 
@@ -110,7 +110,7 @@ def for_false_up(facts: Facts, node: int, at: float) -> Blame:
     if backup.cause == "parted":
         return Blame(node, f"it had lost its route to or from node {helper}")
     if holder := abort_trip(facts, backup).holder:
-        return Blame(holder.node, f"node {helper} had met trouble, and {holder.deed}")
+        return Blame(holder.node, f"node {helper} had had a backup failure, and {holder.deed}")
     return Blame(node, f"node {helper} had aborted")
 
 
@@ -137,25 +137,25 @@ def requests(facts: Facts, node: int, since: float, until: float) -> list[tuple[
     ]
 
 
-def for_silence(facts: Facts, asker: int, life: Life) -> tuple[float, Blame] | None:
+def for_silence(facts: Facts, requester: int, life: Life) -> tuple[float, Blame] | None:
     """When a node had sat on a request or an accept of this life for a whole timeout.
 
     That is its fault on any links. It may be a bit late, leave out copies, or answer for another.
     """
-    setting, hops = facts.setting, list(facts.about(asker, *facts.numbers(life)))
+    setting, hops = facts.setting, list(facts.about(requester, *facts.numbers(life)))
     grace = max(setting.timeout, default_timeout(setting.network.nodes, setting.delay))
     acted: dict[tuple[int, str], float] = defaultdict(lambda: NEVER)
     for sender, hop in hops:
         acted[sender, hop.message.kind] = min(acted[sender, hop.message.kind], hop.at)
     for _, (sent, node, message, fate) in hops:
         kind, got = message.kind, sent + fate + setting.delay
-        if kind not in ("request", "accept") or node == asker or fate == LOST:
+        if kind not in ("request", "accept") or node == requester or fate == LOST:
             continue
         due = got + grace + setting.slack
         if due > facts.horizon or min(acted[node, kind], acted[node, "accept"]) <= due:
             continue
         network = setting.steady(got, got + grace)
-        if network and {asker, message.to} <= {node, *routes_of(network)[node].peers}:
+        if network and {requester, message.to} <= {node, *routes_of(network)[node].peers}:
             verb = "relay" if message.to != node else "accept or pass on"
             return due, Blame(node, f"node {node} did not {verb} the {kind}")
     return None
@@ -171,32 +171,32 @@ def for_giving_up(facts: Facts, node: int, since: float, until: float) -> Blame:
 
 
 def _follow(facts: Facts, request: Message, at: float, until: float) -> Blame:
-    asker = sender = request.origin
+    requester = sender = request.origin
     network, message = facts.setting.network, request
-    peers = (facts.setting.steady(at, until) or network).peers(asker)
+    peers = (facts.setting.steady(at, until) or network).peers(requester)
     for _ in range(10 * network.nodes):
         passed = network.after(sender)
-        while message.kind == "request" and passed not in (message.to, asker):
+        while message.kind == "request" and passed not in (message.to, requester):
             free = passed in peers and not any(facts.made_busy(passed, request, at, until))
             if free and not facts.setting.coupled:
                 return Blame(sender, f"node {sender} sent the request past node {passed}")
             passed = network.after(passed)
-        if message.to not in (*peers, asker):
+        if message.to not in (*peers, requester):
             return Blame(sender, f"node {sender} asked node {message.to}, which it had lost")
         at, holder = trip(facts, message, sender, at)
         if holder:
             return holder
         if at > until:
             break
-        if (sender := message.to) == asker:
+        if (sender := message.to) == requester:
             kind = "an accept" if message.kind == "accept" else "a refusal"
-            return Blame(asker, f"{kind} had reached it")
+            return Blame(requester, f"{kind} had reached it")
         replies = (
             (when, reply)
             for when, _, reply, _ in facts.hops(sender, at)
             if reply.request == request.request
             and (reply.kind, reply.origin if reply.kind == "request" else reply.to)
-            in (("request", asker), ("accept", asker))
+            in (("request", requester), ("accept", requester))
         )
         when, message = next(replies, (NEVER, message))
         if when > until:
@@ -205,4 +205,4 @@ def _follow(facts: Facts, request: Message, at: float, until: float) -> Blame:
         if free and message.kind == "request":
             return Blame(sender, f"node {sender} passed the request on though it was not busy")
         at = when
-    return Blame(asker, "it gave up while its answer was on the way")
+    return Blame(requester, "it gave up while its answer was on the way")

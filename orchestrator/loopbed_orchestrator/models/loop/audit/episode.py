@@ -9,7 +9,7 @@ from loopbed_core.tally import Episode, Moment
 from loopbed_core.units import in_seconds
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.fault_log import NEVER
-from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.invariants import Breach
 from loopbed_orchestrator.models.loop.audit.lives import Life
 from loopbed_orchestrator.models.loop.audit.service import Row, true_states
 from loopbed_orchestrator.models.loop.audit.words import Line, message_words, step_words
@@ -20,7 +20,7 @@ _HEAD, _TAIL = 8, 16
 _KINDS = {"action": "action", "state": "state", "order": "action", "message": "message"}
 
 
-def troubled_life(facts: Facts, finding: Finding) -> tuple[int, Life] | None:
+def troubled_life(facts: Facts, finding: Breach) -> tuple[int, Life] | None:
     """The last life with a failure by then: the node's own, unless it failed over another's."""
 
     def rank(each: tuple[int, Life]) -> tuple[bool, float]:
@@ -48,25 +48,25 @@ def _hardware(facts: Facts, node: int) -> Iterator[Line]:
         yield at, "order", node, f"node {node} stops, and orders the repair of {what}"
 
 
-def _lines(facts: Facts, asker: int, life: Life, involved: set[int]) -> Iterator[Line]:
+def _lines(facts: Facts, requester: int, life: Life, involved: set[int]) -> Iterator[Line]:
     faults, delay = facts.setting.faults, facts.setting.delay
     for at, step, futile in faults.steps if faults else ():
         if not futile and step.action not in ("fail", "trouble"):
             yield at, "action", step.nodes[0], step_words(step)
-    for backup in facts.backups[asker]:
+    for backup in facts.backups[requester]:
         helper = backup.accept.origin
         told = backup.aborted < NEVER or backup.cause == "gave up"
         if told and backup.trouble <= backup.aborted:
-            yield backup.trouble, "action", helper, f"node {helper} meets trouble"
+            yield backup.trouble, "action", helper, f"node {helper} has a backup failure"
         if facts.setting.coupled and backup.sent >= life.start:
             involved.add(helper)
     for node in facts.logs:
         for sent in facts.hops(node):
             at, hop, message, fate = sent
-            if message.asker != asker:
+            if message.requester != requester:
                 continue
-            asked = message.kind == "request" and hop == message.to != asker and fate != LOST
-            if asked and facts.draws(asker, message.request).busy >> hop - 1 & 1:
+            asked = message.kind == "request" and hop == message.to != requester and fate != LOST
+            if asked and facts.draws(requester, message.request).busy >> hop - 1 & 1:
                 yield at + fate + delay, "action", hop, f"node {hop} is busy for that request"
             if hop == message.to or node == message.origin or fate == LOST:
                 yield at, "message", node, message_words(node, sent)
@@ -87,33 +87,33 @@ def _stays(rows: Sequence[Row], start: float, until: float) -> list[tuple[float,
     return [(at, str(s)[:40]) for at, s in [(0.0, (["healthy", *before])[-1]), *within][-_TAIL:]]
 
 
-def episode_of(facts: Facts, finding: Finding) -> Episode | None:
+def episode_of(facts: Facts, finding: Breach) -> Episode | None:
     if not (troubled := troubled_life(facts, finding)):
         return None
-    asker, life = troubled
+    requester, life = troubled
     start, until = life.hurt, finding.at
     if (other := facts.life_at(finding.culprit, start)).hurt < start:
         start = other.hurt
     lines = [*_standing_cuts(facts, start)]
-    lines += _lines(facts, asker, life, {asker, finding.node, finding.culprit})
+    lines += _lines(facts, requester, life, {requester, finding.node, finding.culprit})
     moments = [
         Moment(in_seconds(at - start), _KINDS[kind], node, text)
         for at, kind, node, text in sorted(lines, key=lambda x: (x[0], [*_KINDS].index(x[1])))
         if start <= at <= until
     ]
     if (extra := len(moments) - _HEAD - _TAIL) > 1:
-        gap = Moment(moments[_HEAD].at, "action", asker, f"... {extra:,} more events ...")
+        gap = Moment(moments[_HEAD].at, "action", requester, f"... {extra:,} more events ...")
         moments[_HEAD:-_TAIL] = [gap]
-    actual = _stays(true_states(facts, asker), start, until)
+    actual = _stays(true_states(facts, requester), start, until)
     state = actual[-1][1]
-    fact = f"in truth node {asker} is {state} ({'up' if state in UP else 'down'})"
+    fact = f"in truth node {requester} is {state} ({'up' if state in UP else 'down'})"
     ends = {
         "machine": f"the machine of node {finding.culprit} fails",
         "refusal": "another node was free to help",
         "timeout": "no answer has come",
         "relay": "no answer has come",
-        "progress": f"node {asker} still has no repair under way",
+        "progress": f"node {requester} still has no repair under way",
     }
     last = ends.get(finding.rule, fact)
     moments.append(Moment(in_seconds(until - start), "violation", finding.culprit, last))
-    return Episode(moments, asker, _stays(facts.logs[asker].states, start, until), actual)
+    return Episode(moments, requester, _stays(facts.logs[requester].states, start, until), actual)

@@ -84,7 +84,7 @@ class Facts:
         self.releases: dict[Message, list[int]] = {}
         #: Each message that came to the node that it names as its origin, which only relays it.
         self._returned: set[tuple[Message, int]] = set()
-        #: By asker.
+        #: By requester.
         self.backups: dict[int, list[Backup]] = {node: [] for node in logs}
         #: Whether a helper accepted a request whose number has no draws.
         self.undrawn = False
@@ -95,8 +95,8 @@ class Facts:
         lives = self.lives[node]
         return lives[max(bisect_right(lives, at, key=_start) - 1, 0)]
 
-    def draws(self, asker: int, request: int) -> Cycle:
-        return draws_of(self.cycles, asker, request)
+    def draws(self, requester: int, request: int) -> Cycle:
+        return draws_of(self.cycles, requester, request)
 
     def _fates_of(self, node: int, links: Links | None) -> Iterator[int]:
         faults, delay = self.setting.faults, self.setting.delay
@@ -118,13 +118,13 @@ class Facts:
         for node in self.logs:
             for hop in self.hops(node):
                 if hop.message.kind in KINDS:
-                    found[hop.message.asker, hop.message.request].append((node, hop))
+                    found[hop.message.requester, hop.message.request].append((node, hop))
         return found
 
-    def about(self, asker: int, *requests: int) -> Iterator[tuple[int, Hop]]:
+    def about(self, requester: int, *requests: int) -> Iterator[tuple[int, Hop]]:
         """Each hop that is about one of these requests, with its sender."""
         for request in requests:
-            yield from self._by_request.get((asker, request), ())
+            yield from self._by_request.get((requester, request), ())
 
     def numbers(self, life: Life) -> range:
         """Those that a node has for its requests in this life."""
@@ -170,13 +170,13 @@ class Facts:
             accept, sent = backup.accept, backup.sent
             if self._returned and (accept, sent) in self._returned:
                 continue
-            asker, release = accept.to, Message("release", accept.to, helper, accept.request)
-            self.backups[asker].append(backup)
-            soonest = sent + hops[asker][0] * setting.delay
+            requester, release = accept.to, Message("release", accept.to, helper, accept.request)
+            self.backups[requester].append(backup)
+            soonest = sent + hops[requester][0] * setting.delay
             backup.start = start = _next(self.arrivals.get(accept, ()), soonest)
 
             due = sent - setting.slack  # on the real clock it may have been decided that early
-            cycle = self.draws(asker, accept.request)
+            cycle = self.draws(requester, accept.request)
             self.undrawn |= cycle is NO_CYCLE
             busy = cycle.busy >> helper - 1 & 1 == 1
             if cycle.trouble is not None:
@@ -198,13 +198,13 @@ class Facts:
             if released < end:
                 end, cause = released, "released"
             parted = NEVER
-            if faults and (parted := faults.parted(asker, helper, sent, end)) <= end:
+            if faults and (parted := faults.parted(requester, helper, sent, end)) <= end:
                 end, cause = parted, "parted"
             backup.end, backup.cause = end, cause if end < NEVER else ""
             backup.serves = start < end - setting.slack or self._brief(backup)
             if setting.coupled:
                 if faults:
-                    parted = faults.parted(asker, helper, due, gave_up)
+                    parted = faults.parted(requester, helper, due, gave_up)
                 freed = _next(self.arrivals.get(release, ()), due)
                 kept = accept, min(gave_up, parted, freed)
 

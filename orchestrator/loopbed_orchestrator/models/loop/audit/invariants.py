@@ -22,7 +22,7 @@ _REFUSED = ("refused", "refused-both")
 _IN_REPAIR = ("covered", "dropped", "refused")
 
 
-class Finding(NamedTuple):
+class Breach(NamedTuple):
     #: When it became a violation.
     at: float
     rule: str
@@ -32,12 +32,12 @@ class Finding(NamedTuple):
     message: str
 
 
-def _blamed(at: float, rule: str, node: int, what: str, who: blame.Blame) -> Finding:
+def _blamed(at: float, rule: str, node: int, what: str, who: blame.Blame) -> Breach:
     fault = "" if who.node == node else f"node {who.node} is at fault: "
-    return Finding(at, rule, node, who.node, f"{fault}node {node} {what}: {who.deed}")
+    return Breach(at, rule, node, who.node, f"{fault}node {node} {what}: {who.deed}")
 
 
-def findings(facts: Facts, node: int, truth: Sequence[Row]) -> Iterator[Finding]:
+def findings(facts: Facts, node: int, truth: Sequence[Row]) -> Iterator[Breach]:
     """The first of each kind, or more."""
     claims, life = facts.logs[node].states, facts.lives[node][-1]
     if claims != truth:
@@ -54,17 +54,17 @@ def findings(facts: Facts, node: int, truth: Sequence[Row]) -> Iterator[Finding]
         yield from _stall(facts, node)
 
 
-def _nonsense(node: int, claims: Sequence[Row]) -> Iterator[Finding]:
+def _nonsense(node: int, claims: Sequence[Row]) -> Iterator[Breach]:
     for (_, then, before), (_, at, state) in pairwise([(0, 0, "healthy"), *claims]):
         if state not in TRANSITIONS and state != OFFLINE:
             what = f"node {node} claimed to be {quoted(state)}, which is no state of the model"
-            yield Finding(at, "truth", node, node, what)
+            yield Breach(at, "truth", node, node, what)
         elif at < then:
             what = f"node {node} reported {state} after {before}, but with an earlier time"
-            yield Finding(then, "time", node, node, what)
+            yield Breach(then, "time", node, node, what)
 
 
-def _false_renewals(facts: Facts, node: int, claims: Sequence[Row]) -> Iterator[Finding]:
+def _false_renewals(facts: Facts, node: int, claims: Sequence[Row]) -> Iterator[Breach]:
     slack = facts.setting.slack
     for _, at, state in claims:
         if state != "healthy" or at > facts.horizon:
@@ -84,7 +84,7 @@ def _false_renewals(facts: Facts, node: int, claims: Sequence[Row]) -> Iterator[
         return
 
 
-def _false_counts(facts: Facts, node: int, claims: Sequence[Row]) -> Iterator[Finding]:
+def _false_counts(facts: Facts, node: int, claims: Sequence[Row]) -> Iterator[Breach]:
     """A state of repair says by its `-both` whether both processors have failed."""
     slack, lives = facts.setting.slack, facts.lives[node]
     for at, state in {at: state for _, at, state in claims}.items():  # the last of each instant
@@ -101,13 +101,13 @@ def _false_counts(facts: Facts, node: int, claims: Sequence[Row]) -> Iterator[Fi
             why = "both of its processors had failed"
         else:
             continue
-        yield Finding(at, "truth", node, node, f"node {node} claimed to be {state}, but {why}")
+        yield Breach(at, "truth", node, node, f"node {node} claimed to be {state}, but {why}")
         return
 
 
 def _false_service(
     facts: Facts, node: int, claims: Sequence[Row], truth: Sequence[Row]
-) -> Iterator[Finding]:
+) -> Iterator[Breach]:
     slack, faults = facts.setting.slack, facts.setting.faults
     # The backups that their helpers gave up, which are taken in turn: a long life has thousands.
     coming = [b for b in facts.backups[node] if b.cause != "busy" and b.gave_up <= b.end < NEVER]
@@ -164,7 +164,7 @@ def _uninformed(facts: Facts, node: int, backup: Backup) -> Iterator[tuple[float
         yield (told, ended) if told < ended else (ended, min(told, repaired))
 
 
-def _needless_refusal(facts: Facts, node: int, at: int, state: str) -> Iterator[Finding]:
+def _needless_refusal(facts: Facts, node: int, at: int, state: str) -> Iterator[Breach]:
     setting = facts.setting
     life = facts.life_at(node, at)
     if life.hurt > at and life.number:  # its repair took no time
@@ -206,7 +206,7 @@ def _answered(facts: Facts, node: int, since: float, until: float) -> bool:
     )
 
 
-def _stall(facts: Facts, node: int) -> Iterator[Finding]:
+def _stall(facts: Facts, node: int) -> Iterator[Breach]:
     life, setting = facts.lives[node][-1], facts.setting
     since = max(life.dead, setting.faults.whole_since) if setting.faults else life.dead
     at = since + setting.patience + setting.slack

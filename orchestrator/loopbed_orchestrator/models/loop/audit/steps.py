@@ -51,9 +51,9 @@ class Retelling:
         for step in self.cuts:
             self.standing.append(standing([*self.standing[-1], step]))
         self.backups: dict[tuple[int, int], list[Backup]] = defaultdict(list)
-        for asker, backups in facts.backups.items():
+        for requester, backups in facts.backups.items():
             for backup in backups:
-                self.backups[asker, backup.accept.request].append(backup)
+                self.backups[requester, backup.accept.request].append(backup)
 
     def steps(self, lives: Lives, until: float, refusing: bool, earlier: int) -> list[Step]:
         """What befell these lives, after so many `earlier` cuts and heals.

@@ -16,7 +16,7 @@ from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.units import TICKS_PER_SECOND, format_clock, ticks
 from loopbed_orchestrator.models.loop.audit.episode import begun_by, troubled_life
 from loopbed_orchestrator.models.loop.audit.facts import Facts
-from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.invariants import Breach
 from loopbed_orchestrator.models.loop.audit.lives import Life
 from loopbed_orchestrator.models.loop.audit.setting import patience
 from loopbed_orchestrator.models.loop.audit.steps import Lives, Retelling, Step
@@ -53,7 +53,7 @@ def _bursts(lives: Lives, pause: int) -> list[list[tuple[int, Life]]]:
 
 
 class _Scripts:
-    def __init__(self, spec: LoopSpec, facts: Facts, finding: Finding) -> None:
+    def __init__(self, spec: LoopSpec, facts: Facts, finding: Breach) -> None:
         self.spec, self.setting, self.until = spec, facts.setting, finding.at
         self.retelling = Retelling(facts)
         self.begun = sorted(begun_by(facts, finding.at), key=lambda each: each[1].hurt)
@@ -138,7 +138,7 @@ class _Scripts:
     def wearing(self) -> Iterator[Keys]:
         """Many lives, one at a time: for a fault that builds up. The last is always the core.
 
-        A helper or a relay is worn by several askers, so one asker's lives are repeated too.
+        A helper or a relay is worn by several requesters, so one's lives are repeated too.
         """
         if not self.core or len(self.begun) < 2:
             return
@@ -174,7 +174,7 @@ class _Scripts:
         return self._scenario(steps, len(turns) * period + self.stall)
 
 
-def suspects(spec: LoopSpec, facts: Facts, finding: Finding) -> list[Keys]:
+def suspects(spec: LoopSpec, facts: Facts, finding: Breach) -> list[Keys]:
     scripts = _Scripts(spec, facts, finding)
     short = [*scripts.retold(), *scripts.textbook()]
     found = [each for each in short if len(each["script"]) <= _MOST_STEPS]

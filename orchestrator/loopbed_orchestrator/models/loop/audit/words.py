@@ -13,7 +13,7 @@ _WORDS = {
     "fail": "a processor of node {} fails",
     "busy": "node {} becomes busy",
     "free": "node {} becomes free",
-    "trouble": "node {} meets trouble",
+    "trouble": "node {} has a backup failure",
     "cut": "the link between nodes {} and {} is cut",
     "heal": "the link between nodes {} and {} heals",
     "lose": "the next message from node {} to node {} is to be lost",

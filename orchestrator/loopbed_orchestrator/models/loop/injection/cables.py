@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import InputError
-from loopbed_core.laws.plain import Floats
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.topology import Network
 from loopbed_orchestrator.models.loop.injection.cut_sets import Aims, aims_of, members
@@ -136,12 +136,12 @@ class _Family:
 
 
 @lru_cache(maxsize=1024)
-def _family(network: Network, asker: int, p: float, name: str, down: float) -> _Family:
-    return _Family(aims_of(network, asker + 1, p)[name], down)
+def _family(network: Network, requester: int, p: float, name: str, down: float) -> _Family:
+    return _Family(aims_of(network, requester + 1, p)[name], down)
 
 
 def _families(spec: LoopSpec, p: float, name: str) -> list[_Family]:
-    """By asker, counted from 0."""
+    """By requester, counted from 0."""
     return [_family(spec.network, node, p, name, spec.cable_down) for node in range(spec.nodes)]
 
 
@@ -166,14 +166,14 @@ class Forcing:
     """A history for each cycle, with times counted from its first failure."""
 
     def __init__(
-        self, spec: LoopSpec, p: float, askers: Ints, waits: Floats, repairs: list[Floats]
+        self, spec: LoopSpec, p: float, requesters: Ints, waits: Floats, repairs: list[Floats]
     ) -> None:
         """`waits` is the ladder of times that an answer may take."""
         assert spec.link_mttr
-        self.spec, self.p, self.askers, self.mttr = spec, p, askers, spec.link_mttr
+        self.spec, self.p, self.requesters, self.mttr = spec, p, requesters, spec.link_mttr
         #: By rung, then cycle: a cut is forced within one of these times from the request.
         self.windows = {
-            "wait": np.repeat(waits[:, None], len(askers), axis=1),
+            "wait": np.repeat(waits[:, None], len(requesters), axis=1),
             "backup": np.array(repairs) + waits[-1],
         }
 
@@ -190,8 +190,8 @@ class Forcing:
 
     def _pull(self, lever: str, pulled: Flags, anchors: Anchors, rng: np.random.Generator) -> None:
         name, when = LEVERS[lever]
-        for asker, family in enumerate(_families(self.spec, self.p, name)):
-            cycles = np.flatnonzero(pulled & (self.askers == asker))
+        for requester, family in enumerate(_families(self.spec, self.p, name)):
+            cycles = np.flatnonzero(pulled & (self.requesters == requester))
             shares = family.standing if when == "request" else family.completing
             chosen = rng.choice(len(shares), len(cycles), p=shares / shares.sum())
             for cycle, place, pick in zip(cycles, chosen, rng.random(len(cycles)), strict=True):
@@ -207,14 +207,14 @@ class Forcing:
         """How often the lever's event is in each history, over how often it is in a plain one."""
         name, when = LEVERS[lever]
         families = _families(self.spec, self.p, name)
-        own = list(zip(self.askers.tolist(), histories, strict=True))
+        own = list(zip(self.requesters.tolist(), histories, strict=True))
         if when == "request":
-            seen = [families[asker].weight(_at_request(history)) for asker, history in own]
+            seen = [families[requester].weight(_at_request(history)) for requester, history in own]
             chances = np.array([each.standing.sum() for each in families])
-            return np.asarray(seen / chances[self.askers])
+            return np.asarray(seen / chances[self.requesters])
         cuts = [
-            (cycle, at, families[asker].weight(cut, 1 << cable))
-            for cycle, (asker, history) in enumerate(own)
+            (cycle, at, families[requester].weight(cut, 1 << cable))
+            for cycle, (requester, history) in enumerate(own)
             for at, cable, cut in history
             if at > 0 and cut >> cable & 1
         ]
@@ -222,7 +222,9 @@ class Forcing:
         windows = self.windows[when][:, cycles.astype(int)]
         density = weights * ((times <= windows) / windows).mean(axis=0)
         rates = np.array([each.completing.sum() for each in families]) / self.mttr
-        return np.asarray(np.bincount(cycles.astype(int), density, len(own)) / rates[self.askers])
+        return np.asarray(
+            np.bincount(cycles.astype(int), density, len(own)) / rates[self.requesters]
+        )
 
 
 def _at_request(history: History) -> int:

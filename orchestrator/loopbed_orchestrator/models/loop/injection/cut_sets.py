@@ -52,36 +52,36 @@ def _separating(network: Network, source: int, target: int) -> set[int]:
     return found
 
 
-def _helpers(network: Network, asker: int, p: float) -> dict[int, float]:
+def _helpers(network: Network, requester: int, p: float) -> dict[int, float]:
     """The likeliest to accept, with their chances; and the last, which others may ask first."""
     chances = defaultdict[int, float](float)
     for step in range(1, min(network.nodes, _MOST_HELPERS + 1)):
         if (chance := p * (1 - p) ** (step - 1)) >= p / 100:
-            chances[network.after(asker, step)] += chance
-    chances[network.after(asker, -1)] += _ASTRAY * p
+            chances[network.after(requester, step)] += chance
+    chances[network.after(requester, -1)] += _ASTRAY * p
     return chances
 
 
 @lru_cache(maxsize=256)
-def aims_of(network: Network, asker: int, p: float) -> dict[str, Aims]:
+def aims_of(network: Network, requester: int, p: float) -> dict[str, Aims]:
     """The sets that leave it no peer, those that part it from a helper, and single cables."""
-    if network.symmetric and asker > 1:
+    if network.symmetric and requester > 1:
         return {
-            name: {_turned(network, cut, asker - 1): weight for cut, weight in aims.items()}
+            name: {_turned(network, cut, requester - 1): weight for cut, weight in aims.items()}
             for name, aims in aims_of(network, 1, p).items()
         }
     cables = range(len(network.cables))
     parting: Aims = {}
     single = {1 << cable: _ASTRAY / len(cables) for cable in cables}
-    for helper, chance in _helpers(network, asker, p or 1).items():
+    for helper, chance in _helpers(network, requester, p or 1).items():
         for cut in sorted(
-            _separating(network, asker, helper) | _separating(network, helper, asker)
+            _separating(network, requester, helper) | _separating(network, helper, requester)
         ):
             parting[cut] = parting.get(cut, 0) + chance
-        for cable in _route(network, asker, helper, 0) + _route(network, helper, asker, 0):
+        for cable in _route(network, requester, helper, 0) + _route(network, helper, requester, 0):
             single[1 << cable] += chance
     # A node has a peer just when some route leads back to it.
-    isolating = dict.fromkeys(sorted(_separating(network, asker, asker)), 1.0)
+    isolating = dict.fromkeys(sorted(_separating(network, requester, requester)), 1.0)
     alike = dict.fromkeys(single, 1.0)
     return {"isolating": isolating, "parting": parting, "single": single, "any": alike}
 

@@ -14,7 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_core.laws.plain import Constant, Floats, SimpleLaw, SmoothLaw
+from loopbed_core.distributions.plain import (
+    Constant,
+    Floats,
+    SimpleDistribution,
+    SmoothDistribution,
+)
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_orchestrator.campaign.experiment import Bias
 from loopbed_orchestrator.models.loop.injection import cables, repairs
@@ -86,19 +91,24 @@ class Draws:
 
 
 def first_bias(spec: LoopSpec, acceptance: float, real_clock: bool = False) -> Bias:
-    """Equal shares for the parts whose events are rare. It looks at the laws, not the formula.
+    """Equal shares for the parts whose events are rare. It looks at the keys, not the formula.
 
     On the real clock no repair is made long, since the whole batch would wait for it.
     """
-    law, parts = spec.lifetime, ["plain"]
-    assert law
+    distribution, parts = spec.lifetime, ["plain"]
+    assert distribution
     levels = np.linspace(0.05, 0.85, 9)
-    usual = float(np.mean(_within(law, levels, law.quantile(levels), 2 * spec.delay)))
+    usual = float(
+        np.mean(_within(distribution, levels, distribution.quantile(levels), 2 * spec.delay))
+    )
     if usual < _RARE:
         parts.append("second")
-        if isinstance(law, SmoothLaw):
-            early = np.geomspace(_youngest(law, spec.delay) / 2, 0.05, 30)
-            if _within(law, early, law.quantile(early), 2 * spec.delay).max() > 4 * usual:
+        if isinstance(distribution, SmoothDistribution):
+            early = np.geomspace(_youngest(distribution, spec.delay) / 2, 0.05, 30)
+            if (
+                _within(distribution, early, distribution.quantile(early), 2 * spec.delay).max()
+                > 4 * usual
+            ):
                 parts.append("young")
     if 0 < acceptance < 1 and (1 - acceptance) ** (spec.nodes - 1) < _RARE:
         parts.append("refusal")
@@ -142,10 +152,15 @@ def ladder(spec: LoopSpec, reach: float) -> Floats:
 
 
 def draw(
-    spec: LoopSpec, p: float, bias: Bias, rng: np.random.Generator, askers: Ints, reach: float = 0
+    spec: LoopSpec,
+    p: float,
+    bias: Bias,
+    rng: np.random.Generator,
+    requesters: Ints,
+    reach: float = 0,
 ) -> Draws:
-    """A cycle for each of the `askers`, which are nodes counted from 0."""
-    law, size, attempts = spec.lifetime or Constant(0), len(askers), spec.attempts
+    """A cycle for each of the `requesters`, which are nodes counted from 0."""
+    distribution, size, attempts = spec.lifetime or Constant(0), len(requesters), spec.attempts
     one, both = spec.repair_one.sample(rng, size), spec.repair_both.sample(rng, size)
     busy = rng.random((size, attempts, spec.nodes - 1)) >= p
     rate = spec.trouble_rate
@@ -155,8 +170,8 @@ def draw(
     common = rng.random(size) < spec.common_cause if spec.common_cause else ones == 0
     rest = one, both, busy, trouble, hops.held, hops.lost
     if not bias:
-        a, b = law.sample(rng, size), law.sample(rng, size)
-        cuts, _ = _cuts(spec, p, askers, reach, [one, both], {}, rng)
+        a, b = distribution.sample(rng, size), distribution.sample(rng, size)
+        cuts, _ = _cuts(spec, p, requesters, reach, [one, both], {}, rng)
         return Draws(np.minimum(a, b), np.abs(a - b) * ~common, *rest, ones, ones, {}, cuts)
 
     names = list(bias)
@@ -171,15 +186,19 @@ def draw(
         ratios["long"] = repairs.pull_long(spec, one, both, pulled("long"), rng)
     passed = rng.random(size)
     if "young" in bias:
-        ratios["young"] = _pull_young(passed, pulled("young"), _youngest(law, spec.delay), rng)
+        ratios["young"] = _pull_young(
+            passed, pulled("young"), _youngest(distribution, spec.delay), rng
+        )
     level = np.minimum(-np.expm1(np.log1p(-passed) / 2), _LAST_LEVEL)
-    first = law.quantile(level)
+    first = distribution.quantile(level)
     later = np.minimum(level + rng.random(size) * (1 - level), _LAST_LEVEL)
     forced = pulled("second")
     gap = np.zeros(size)
-    gap[~forced] = np.maximum(law.quantile(later[~forced]) - first[~forced], 0)
+    gap[~forced] = np.maximum(distribution.quantile(later[~forced]) - first[~forced], 0)
     if "second" in bias:
-        ratios["second"] = _pull_second(ladder(spec, reach), law, level, first, gap, forced, rng)
+        ratios["second"] = _pull_second(
+            ladder(spec, reach), distribution, level, first, gap, forced, rng
+        )
     if "common" in bias:
         common |= pulled("common")
         ratios["common"] = common / spec.common_cause
@@ -188,9 +207,9 @@ def draw(
     aims = (silence.chance if silence else 0.0) ** (np.arange(attempts) / 2)
     aims /= aims.sum()
     if silence and "silence" in bias:
-        silence.pull(askers, busy, hops, pulled("silence"), pulled("once"), rng)
+        silence.pull(requesters, busy, hops, pulled("silence"), pulled("once"), rng)
     if silence and "stray" in bias:
-        silence.stray(askers, busy, hops, pulled("stray"), rng)
+        silence.stray(requesters, busy, hops, pulled("stray"), rng)
 
     def aimed(lever: str) -> tuple[Ints, Ints]:
         rows = np.flatnonzero(pulled(lever))
@@ -201,9 +220,9 @@ def draw(
     if "trouble" in bias:
         ratios["trouble"] = _pull_trouble(rate, trouble, one, both, aimed("trouble"), rng) @ aims
     if silence and ("silence" in bias or "stray" in bias):
-        ratios |= silence.ratios(askers, busy, hops)
+        ratios |= silence.ratios(requesters, busy, hops)
     on_cables = {lever: pulled(lever) for lever in cables.LEVERS if lever in bias}
-    cuts, of_cuts = _cuts(spec, p, askers, reach, [one, both], on_cables, rng)
+    cuts, of_cuts = _cuts(spec, p, requesters, reach, [one, both], on_cables, rng)
     ratios |= of_cuts
 
     density = {
@@ -220,7 +239,7 @@ def draw(
 def _cuts(
     spec: LoopSpec,
     p: float,
-    askers: Ints,
+    requesters: Ints,
     reach: float,
     repair_times: list[Floats],
     pulled: dict[str, Flags],
@@ -228,12 +247,12 @@ def _cuts(
 ) -> tuple[list[cables.History], dict[str, Floats]]:
     if not spec.cables_fail:
         return [], {}
-    return cables.Forcing(spec, p, askers, ladder(spec, reach), repair_times).draw(pulled, rng)
+    return cables.Forcing(spec, p, requesters, ladder(spec, reach), repair_times).draw(pulled, rng)
 
 
-def _youngest(law: SimpleLaw, delay: float) -> float:
+def _youngest(distribution: SimpleDistribution, delay: float) -> float:
     """The chance of a first failure within one hop's time: younger ones are all alike."""
-    return min(0.5, max(2 * float(law.cdf(np.array([delay]))[0]), 1e-30))
+    return min(0.5, max(2 * float(distribution.cdf(np.array([delay]))[0]), 1e-30))
 
 
 def _pull_young(passed: Floats, pulled: Flags, floor: float, rng: np.random.Generator) -> Floats:
@@ -244,22 +263,24 @@ def _pull_young(passed: Floats, pulled: Flags, floor: float, rng: np.random.Gene
     return 1 / (span * np.maximum(passed, floor))
 
 
-def _tie(law: SimpleLaw, level: Floats, first: Floats) -> Floats:
-    """The mass that is left at the very instant of the first failure, if the law has atoms."""
-    if isinstance(law, SmoothLaw):
+def _tie(distribution: SimpleDistribution, level: Floats, first: Floats) -> Floats:
+    """Of a distribution with atoms: the mass left at the very instant of the first failure."""
+    if isinstance(distribution, SmoothDistribution):
         return np.zeros(len(first))
-    mass = law.cdf(first) - level
+    mass = distribution.cdf(first) - level
     return np.where(mass > 1e-12, mass, 0.0)
 
 
-def _within(law: SimpleLaw, level: Floats, first: Floats, window: float) -> Floats:
-    """The chance of the second failure within `window` of a first at this level of the law."""
-    return (law.between(first, window) + _tie(law, level, first)) / (1 - level)
+def _within(
+    distribution: SimpleDistribution, level: Floats, first: Floats, window: float
+) -> Floats:
+    """The chance of the second failure within `window` of a first at this quantile."""
+    return (distribution.between(first, window) + _tie(distribution, level, first)) / (1 - level)
 
 
 def _pull_second(
     windows: Floats,
-    law: SimpleLaw,
+    distribution: SimpleDistribution,
     level: Floats,
     first: Floats,
     gap: Floats,
@@ -270,16 +291,18 @@ def _pull_second(
 
     A single window of the expected answer time would hide a node that answers late.
     """
-    chances = np.maximum([_within(law, level, first, window) for window in windows], 1e-100)
+    chances = np.maximum(
+        [_within(distribution, level, first, window) for window in windows], 1e-100
+    )
     rows = np.flatnonzero(pulled)
     rung, share = rng.integers(len(windows), size=len(rows)), rng.random(len(rows))
     start, window, left = first[rows], windows[rung], 1 - level[rows]
-    mass, tie = chances[rung, rows] * left, _tie(law, level[rows], start)
+    mass, tie = chances[rung, rows] * left, _tie(distribution, level[rows], start)
     # Where the window is too narrow for the quantile to resolve, the density is flat across it.
     flat = np.maximum(share * mass - tie, 0) / np.maximum(mass - tie, 1e-300) * window
     wide = window > 1e-7 * start
     target = np.minimum(level[rows][wide] + share[wide] * mass[wide], _LAST_LEVEL)
-    flat[wide] = law.quantile(target) - start[wide]
+    flat[wide] = distribution.quantile(target) - start[wide]
     gap[rows] = np.clip(flat, 0, window)
     return np.asarray(((gap <= windows[:, None]) / chances).mean(axis=0))
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.models.loop.wire import HOP_KINDS
 from loopbed_core.topology import Network
@@ -46,22 +46,22 @@ class Hops:
 
 @lru_cache(maxsize=4)
 def _ways(network: Network) -> Flags:
-    """By asker and by which neighbour accepts (last, none): the hops until the answer."""
+    """By requester and by which neighbour accepts (last, none): the hops until the answer."""
     nodes = network.nodes
     ways = np.zeros((nodes, nodes, 2 * nodes), dtype=bool)
-    for asker in range(1, nodes + 1):
+    for requester in range(1, nodes + 1):
         back = np.zeros((nodes + 1, nodes), dtype=bool)
-        for node in sorted(network.routes, key=lambda node: network.routes[node][asker][0])[1:]:
-            back[node] = back[network.routes[node][asker][1]]
+        for node in sorted(network.routes, key=lambda node: network.routes[node][requester][0])[1:]:
+            back[node] = back[network.routes[node][requester][1]]
             back[node, node - 1] = True
-        order = np.arange(asker - 1, asker - 1 + nodes) % nodes
-        ways[asker - 1, :, order] = np.tri(nodes, dtype=bool).T
-        ways[asker - 1, :, nodes:] = back[np.roll(order, -1) + 1]
+        order = np.arange(requester - 1, requester - 1 + nodes) % nodes
+        ways[requester - 1, :, order] = np.tri(nodes, dtype=bool).T
+        ways[requester - 1, :, nodes:] = back[np.roll(order, -1) + 1]
     return ways
 
 
 class Silence:
-    """How an attempt comes to get no answer in time. Arrays are by asker and outcome."""
+    """How an attempt comes to get no answer in time. Arrays are by requester and outcome."""
 
     def __init__(self, spec: LoopSpec, p: float) -> None:
         self.spec, self.ways = spec, _ways(spec.network)
@@ -73,7 +73,7 @@ class Silence:
         self.room = np.maximum(spare, 0) / (spec.jitter or 1)
         self.late = special.gammaincc(self.hops, self.room) if spec.jitter else 1.0 * (spare < 0)
         self.ways_in = chances * (self.hops * spec.loss + self.late)
-        #: By asker, the mean number of things that go wrong: a little over the chance of silence.
+        #: By requester, the mean number of mishaps: a little over the chance of silence.
         self.mishaps = self.ways_in.sum(axis=1)
 
     @property
@@ -113,7 +113,7 @@ class Silence:
 
     def pull(
         self,
-        askers: Ints,
+        requesters: Ints,
         busy: Flags,
         hops: Hops,
         pulled: Flags,
@@ -125,12 +125,12 @@ class Silence:
         It is chosen in proportion to its chance.
         """
         cycle, attempt = self._forced(pulled, once, rng)
-        asker, size = askers[cycle], len(cycle)
-        shares = np.cumsum(self.ways_in, axis=1)[asker]
+        requester, size = requesters[cycle], len(cycle)
+        shares = np.cumsum(self.ways_in, axis=1)[requester]
         outcome = (rng.random((size, 1)) * shares[:, -1:] > shares).sum(axis=1)
         place = np.arange(self.spec.nodes - 1) - outcome[:, None]
         busy[cycle, attempt] = (place < 0) | (busy[cycle, attempt] & (place > 0))
-        way, count, late = (each[asker, outcome] for each in (self.ways, self.hops, self.late))
+        way, count, late = (each[requester, outcome] for each in (self.ways, self.hops, self.late))
         losing = rng.random(size) * (count * self.spec.loss + late) > late
         if self.spec.loss:
             slot = np.argmax(rng.random(way.shape) * way, axis=1)
@@ -140,7 +140,7 @@ class Silence:
             self._stretch(hops, (cycle[~losing], attempt[~losing]), way[~losing], total[~losing])
 
     def stray(
-        self, askers: Ints, busy: Flags, hops: Hops, pulled: Flags, rng: np.random.Generator
+        self, requesters: Ints, busy: Flags, hops: Hops, pulled: Flags, rng: np.random.Generator
     ) -> None:
         """Lose any hop at all, or hold the answer back by anything up to twice its room."""
         cycle, attempt = self._forced(pulled, False, rng)
@@ -148,7 +148,7 @@ class Silence:
         slot = rng.integers(hops.lost.shape[2], size=losing.sum())
         hops.lost[cycle[losing], attempt[losing], slot] = True
         at = cycle[~losing], attempt[~losing]
-        which = askers[at[0]], self._outcomes(busy[at])
+        which = requesters[at[0]], self._outcomes(busy[at])
         self._stretch(hops, at, self.ways[which], rng.random(len(at[0])) * self._span()[which])
 
     def _losing_share(self) -> float:
@@ -159,9 +159,9 @@ class Silence:
     def _span(self) -> Floats:
         return np.asarray(self.hops + np.minimum(2 * self.room, _FURTHEST))
 
-    def ratios(self, askers: Ints, busy: Flags, hops: Hops) -> dict[str, Floats]:
+    def ratios(self, requesters: Ints, busy: Flags, hops: Hops) -> dict[str, Floats]:
         """The density of each lever over the plain one, at what was drawn."""
-        spec, which = self.spec, (askers[:, None], self._outcomes(busy))
+        spec, which = self.spec, (requesters[:, None], self._outcomes(busy))
         mishaps, stray = self.late[which], np.zeros(busy.shape[:2])
         if spec.loss or spec.jitter:
             way, losing = self.ways[which], self._losing_share()
@@ -180,7 +180,7 @@ class Silence:
             mishaps = mishaps + (hops.lost[..., : 2 * spec.nodes] & way).sum(axis=2)
             stray += losing * hops.lost.mean(axis=2) / spec.loss
         with np.errstate(divide="ignore"):
-            silence = np.log(mishaps) - np.log(np.maximum(self.mishaps, 1e-300))[askers, None]
+            silence = np.log(mishaps) - np.log(np.maximum(self.mishaps, 1e-300))[requesters, None]
             return {
                 "silence": self._over_attempts(silence),
                 "once": np.exp(silence[:, 0]),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.models.loop.wire import TRANSITIONS
 from loopbed_orchestrator.models.loop.injection import cables
@@ -31,10 +31,10 @@ _STORM = 12
 class _Meeting(NamedTuple):
     """A message about one node's request comes to another node, which is in some state."""
 
-    asker: int
+    requester: int
     other: int
     state: str
-    #: The hops from the asker's failure until then, and how many of its neighbours are busy.
+    #: The hops from the requester's failure until then, and how many of its neighbours are busy.
     hops: int
     busy: int
 
@@ -63,8 +63,8 @@ def _rough_draws(spec: LoopSpec, p: float, rng: np.random.Generator, counts: Int
         "loss": spec.loss and max(spec.loss, 0.1),
         "jitter": spec.jitter and max(spec.jitter, spec.wait / 4),
     }
-    askers = np.repeat(np.arange(len(counts)) % spec.nodes, counts)
-    return draw(spec.uncut.model_copy(update=rough), p if p in (0, 1) else 0.5, {}, rng, askers)
+    requesters = np.repeat(np.arange(len(counts)) % spec.nodes, counts)
+    return draw(spec.uncut.model_copy(update=rough), p if p in (0, 1) else 0.5, {}, rng, requesters)
 
 
 def _beyond(spec: LoopSpec, drawn: Draws) -> Floats:
@@ -100,12 +100,12 @@ def _meetings(spec: LoopSpec, p: float) -> Iterator[_Meeting]:
     pairs = (
         product(nodes, states) if spec.nodes <= _SMALL else zip(nodes[: 2 * _SMALL], cycle(states))
     )
-    for asker, state in pairs:
-        yield _Meeting(asker, network.after(asker), state, 1, 0)
+    for requester, state in pairs:
+        yield _Meeting(requester, network.after(requester), state, 1, 0)
         for busy in range(spec.nodes - 1 if 0 < p < 1 else int(p)):
-            _, relay = network.routes[network.after(asker, busy + 1)][asker]
-            if relay != asker:
-                yield _Meeting(asker, relay, state, busy + 2, busy)
+            _, relay = network.routes[network.after(requester, busy + 1)][requester]
+            if relay != requester:
+                yield _Meeting(requester, relay, state, busy + 2, busy)
                 break
 
 
@@ -114,13 +114,13 @@ def _arranged(spec: LoopSpec, p: float, rng: np.random.Generator) -> Plan:
     meetings, delay = list(_meetings(spec, p)), spec.delay
     counts = np.zeros((len(meetings), spec.nodes), np.int64)
     for lane, meeting in enumerate(meetings):
-        counts[lane, [meeting.asker - 1, meeting.other - 1]] = 1
+        counts[lane, [meeting.requester - 1, meeting.other - 1]] = 1
     drawn = _rough_draws(spec, p, rng, counts.ravel())
     drawn.held[:] = drawn.lost[:] = 0
     drawn.gap = _beyond(spec, drawn)
     drawn.trouble[:] = drawn.gap[:, None]
-    for lane, (asker, other, state, hops, busy) in enumerate(meetings):
-        a, b = (2 * lane, 2 * lane + 1) if asker < other else (2 * lane + 1, 2 * lane)
+    for lane, (requester, other, state, hops, busy) in enumerate(meetings):
+        a, b = (2 * lane, 2 * lane + 1) if requester < other else (2 * lane + 1, 2 * lane)
         refused, twice = state.startswith("refused"), state.endswith(("dark", "both"))
         if 0 < p < 1:
             drawn.busy[a], drawn.busy[b] = np.arange(spec.nodes - 1) < busy, refused

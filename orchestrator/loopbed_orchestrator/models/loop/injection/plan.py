@@ -15,8 +15,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.errors import InputError
-from loopbed_core.laws.plain import Floats
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_core.models.loop.wire import LOST, Cycle, Lossy
 from loopbed_core.units import TICKS_PER_SECOND
@@ -54,14 +54,14 @@ class Plan:
         return np.append(0, np.cumsum(self.counts))
 
     @cached_property
-    def askers(self) -> NDArray[np.int64]:
+    def requesters(self) -> NDArray[np.int64]:
         """For each cycle, its node, counted from 0."""
         return np.repeat(np.arange(len(self.counts)) % self.spec.nodes, self.counts)
 
     @cached_property
     def ages(self) -> NDArray[np.int64]:
         """For each cycle, how many its node has been through."""
-        return np.arange(len(self.askers)) - np.repeat(self.offsets[:-1], self.counts)
+        return np.arange(len(self.requesters)) - np.repeat(self.offsets[:-1], self.counts)
 
     def _dealt(self, rows: list[T]) -> list[list[list[T]]]:
         """From a row for each attempt of each cycle."""
@@ -72,10 +72,10 @@ class Plan:
     def cycles(self) -> list[list[list[Cycle]]]:
         """A later attempt has only its `busy` and `trouble`; the rest is 0."""
         drawn, nodes, attempts = self.draws, self.spec.nodes, self.spec.attempts
-        askers = np.repeat(self.askers, attempts)
-        size = len(askers)
+        requesters = np.repeat(self.requesters, attempts)
+        size = len(requesters)
         busy = np.zeros((size, nodes), dtype=bool)
-        asked = (askers[:, None] + np.arange(1, nodes)) % nodes
+        asked = (requesters[:, None] + np.arange(1, nodes)) % nodes
         busy[np.arange(size)[:, None], asked] = drawn.busy.reshape(size, nodes - 1)
         packed = np.packbits(busy, axis=1, bitorder="little")
         masks = packed[:, 0].tolist() if nodes <= 8 else [_mask(row.tobytes()) for row in packed]

@@ -1,4 +1,4 @@
-"""Long repairs, forced by a ladder up the tail of their law.
+"""Long repairs, forced by a ladder up the tail of their distribution.
 
 A draw's depth is −log of the chance of a longer one. The ladder spreads it evenly, so that a repair
 of one in a million is met as often as one of one in ten.
@@ -10,27 +10,33 @@ import math
 
 import numpy as np
 
-from loopbed_core.laws.built import Empirical, Sum
-from loopbed_core.laws.plain import Floats, Law, SmoothLaw
+from loopbed_core.distributions.built import Empirical, Sum
+from loopbed_core.distributions.plain import Distribution, Floats, SmoothDistribution
 from loopbed_core.models.loop.keys import LoopSpec
 from loopbed_orchestrator.models.loop.injection.hops import Flags
 
-#: The ladder ends at this chance, or at so many times the law's mean if that comes first.
+#: The ladder ends at this chance, or at so many times the distribution's mean if that comes first.
 #: Heartbeats and cables are followed through every repair, so it must not be endless.
 _FAINTEST, _LONGEST = 1e-30, 1000
 _LEAST_DEPTH = math.log(10)
 
 
-def _terms(law: Law) -> list[Law]:
-    return [term for part in law.parts for term in _terms(part)] if isinstance(law, Sum) else [law]
+def _terms(distribution: Distribution) -> list[Distribution]:
+    return (
+        [term for part in distribution.parts for term in _terms(part)]
+        if isinstance(distribution, Sum)
+        else [distribution]
+    )
 
 
-def _top(law: Law) -> float:
-    """The ladder's depth; 0 for a law with no tail that plain draws would miss."""
-    if isinstance(law, Empirical):
-        depth = math.log(len(law.values))
-    elif isinstance(law, SmoothLaw):
-        depth = -math.log(max(float(law.sf(np.array([_LONGEST * law.mean]))[0]), _FAINTEST))
+def _top(distribution: Distribution) -> float:
+    """The ladder's depth; 0 for a distribution with no tail that plain draws would miss."""
+    if isinstance(distribution, Empirical):
+        depth = math.log(len(distribution.values))
+    elif isinstance(distribution, SmoothDistribution):
+        depth = -math.log(
+            max(float(distribution.sf(np.array([_LONGEST * distribution.mean]))[0]), _FAINTEST)
+        )
     else:
         return 0
     return depth if depth > _LEAST_DEPTH else 0
@@ -40,17 +46,17 @@ def has_tail(spec: LoopSpec) -> bool:
     return any(map(_top, _terms(spec.repair_one) + _terms(spec.repair_both)))
 
 
-def _at_depth(law: Law, depth: Floats) -> Floats:
-    if isinstance(law, SmoothLaw):
-        return law.tail_quantile(np.exp(-depth))
-    assert isinstance(law, Empirical)
-    return law.quantile(-np.expm1(-depth))
+def _at_depth(distribution: Distribution, depth: Floats) -> Floats:
+    if isinstance(distribution, SmoothDistribution):
+        return distribution.tail_quantile(np.exp(-depth))
+    assert isinstance(distribution, Empirical)
+    return distribution.quantile(-np.expm1(-depth))
 
 
 def pull_long(
     spec: LoopSpec, one: Floats, both: Floats, pulled: Flags, rng: np.random.Generator
 ) -> Floats:
-    """Draws both repairs anew, with one term of their laws on the ladder in the `pulled` cycles.
+    """Draws both repairs anew, with one of their terms on the ladder in the `pulled` cycles.
 
     Returns the density of that over the plain one, at what was drawn.
     """

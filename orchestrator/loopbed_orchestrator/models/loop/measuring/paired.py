@@ -19,7 +19,7 @@ from loopbed_orchestrator.campaign.experiment import Job
 from loopbed_orchestrator.models.loop.audit.auditor import violated
 from loopbed_orchestrator.models.loop.audit.facts import Facts
 from loopbed_orchestrator.models.loop.audit.fault_log import NEVER
-from loopbed_orchestrator.models.loop.audit.invariants import Finding
+from loopbed_orchestrator.models.loop.audit.invariants import Breach
 from loopbed_orchestrator.models.loop.audit.service import true_states
 from loopbed_orchestrator.models.loop.audit.setting import span
 from loopbed_orchestrator.models.loop.injection.hops import Flags, Ints
@@ -47,7 +47,7 @@ class PairedTrial(MeasuringTrial):
             return Tally(halted=UNDRAWN)
         plan, histories = self.plan, (seen.history, self.seen(self._with_our_nodes()).history)
         theirs, ours = (weighted_cycles(each, plan.draws) for each in histories)
-        age, met_no_cut = plan.ages, np.ones(len(plan.askers), bool)
+        age, met_no_cut = plan.ages, np.ones(len(plan.requesters), bool)
         for history in histories if self.groups and plan.cuts else ():
             met_no_cut[_cycles_with_cuts(history, plan)] = False
         groups = [each & met_no_cut for each in self.groups] or [met_no_cut]
@@ -100,7 +100,7 @@ class PairedTrial(MeasuringTrial):
         [facts] = self.facts(journals, {lane: self.stopped.get(lane, NEVER)})
         down = f"was down for {span(ticks(theirs))}, and loopbed's own for {span(ticks(ours))}"
         message = f"on one of the same failures, node {node} {down}"
-        finding = Finding(_last_fall(facts, node, age), "age", node, node, message)
+        finding = Breach(_last_fall(facts, node, age), "age", node, node, message)
         return violated(self.spec, facts, finding)
 
 

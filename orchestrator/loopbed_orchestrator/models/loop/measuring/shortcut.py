@@ -86,7 +86,7 @@ class _Cycles:
 
     def __init__(self, setting: Setting, plan: Plan, journals: Mapping[int, Journal]) -> None:
         self.setting, self.plan, self.logs = setting, plan, list(journals.values())
-        self.nodes, self.each, self.size = len(journals), int(plan.counts[0]), len(plan.askers)
+        self.nodes, self.each, self.size = len(journals), int(plan.counts[0]), len(plan.requesters)
         node, lane, times, code = self._table("states", lambda names: [_coded(CODE, names)])
         instance = lane * self.nodes + node - 1
         self.history = history = History(instance, code, times, len(plan.counts), self.nodes)
@@ -150,8 +150,8 @@ class _Cycles:
         setting, drawn, nodes = self.setting, self.plan.draws, self.nodes
         table = self._table("sent", _spelled)
         node, lanes, times, hops, kind, origin, to, number = table[:, table[4] != _ABSENT]
-        asker, other = np.where(kind == _KINDS["release"], (origin, to), (to, origin))
-        cycle = self._cycle(lanes, asker, number)
+        requester, other = np.where(kind == _KINDS["release"], (origin, to), (to, origin))
+        cycle = self._cycle(lanes, requester, number)
 
         def rows_of(name: str, which: NDArray[np.bool_]) -> Ints:
             chosen = np.flatnonzero(which & (kind == _KINDS[name]))
@@ -172,7 +172,7 @@ class _Cycles:
 
         pairs = product(range(1, nodes + 1), repeat=2)
         way = _ints([setting.network.routes[a][b][0] for a, b in pairs]).reshape(nodes, nodes)
-        own = self.plan.askers
+        own = self.plan.requesters
         place = (helper - 1 - own) % nodes
         _sure(
             ~served

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_core.laws.plain import Floats
+from loopbed_core.distributions.plain import Floats
 from loopbed_core.models.loop.wire import SHARES
 from loopbed_core.tally import Ratio, Tally
 from loopbed_core.units import TICKS_PER_SECOND

@@ -30,7 +30,7 @@ from loopbed_orchestrator.models.loop.trial import LoopTrial
 WARM_UP_CYCLES, SPAN_CYCLES = 10, 30
 UNDRAWN = (
     "a node asked under a number that it was not given, and for such a request no neighbour is "
-    "ever busy or in trouble"
+    "ever busy, and no backup fails"
 )
 
 
@@ -110,12 +110,12 @@ def cycles_per_node(spec: LoopSpec, real_clock: bool) -> int:
 def plan_cycles(spec: LoopSpec, acceptance: float, job: Job) -> Plan:
     """Where cables fail, each node's cycle has a history of its own, and so a lane of its own."""
     each = cycles_per_node(spec, bool(job.experiment.speed))
-    askers = np.repeat(np.arange(job.lanes * spec.nodes) % spec.nodes, each)
-    drawn = draw(spec, acceptance, job.bias, job.rng(), askers, job.reach)
+    requesters = np.repeat(np.arange(job.lanes * spec.nodes) % spec.nodes, each)
+    drawn = draw(spec, acceptance, job.bias, job.rng(), requesters, job.reach)
     if not spec.cables_fail:
         return Plan(spec, drawn, np.full(job.lanes * spec.nodes, each))
     cuts = list(map(on_the_clock, drawn.cuts, integers(on_clock(drawn.first))))
-    return Plan(spec, drawn, np.eye(spec.nodes, dtype=np.int64)[askers].ravel(), cuts)
+    return Plan(spec, drawn, np.eye(spec.nodes, dtype=np.int64)[requesters].ravel(), cuts)
 
 
 def _overlaps(spec: LoopSpec, acceptance: float, job: Job) -> list[Plan]:
@@ -140,7 +140,9 @@ class CycleTrial(MeasuringTrial):
             return Tally(halted=UNDRAWN)
         groups: list[tallies.Pick] = [slice(None)]
         if not self.spec.alike:
-            groups = [np.flatnonzero(self.plan.askers == node) for node in range(self.spec.nodes)]
+            groups = [
+                np.flatnonzero(self.plan.requesters == node) for node in range(self.spec.nodes)
+            ]
         plain_share = self.job.bias.get("plain", 1.0)
         tally = tallies.by_cycle(seen.history, self.plan.draws, plain_share, groups, self.outage)
         tally.longest_wait = seen.longest_wait / TICKS_PER_SECOND

@@ -24,8 +24,8 @@ from loopbed_orchestrator.models.loop.cuts import as_steps
 from loopbed_orchestrator.models.loop.injection.cables import plain_histories
 from loopbed_orchestrator.models.loop.injection.plan import on_the_clock, plan_until
 from loopbed_orchestrator.models.loop.scripts import timeline
-from loopbed_orchestrator.models.loop.scripts.expectations import check
 from loopbed_orchestrator.models.loop.scripts.faults import Faults
+from loopbed_orchestrator.models.loop.scripts.timeline import check
 from loopbed_orchestrator.models.loop.trial import LoopTrial, action_event
 
 _MOST_ROUTES = 2_000_000

@@ -1,4 +1,4 @@
-"""Laws that are built from other things: from observed values, or as a sum of laws."""
+"""Distributions that are built from other things: from observed values, or as a sum."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbed_core.laws.plain import Floats, Law, SimpleLaw
+from loopbed_core.distributions.plain import Distribution, Floats, SimpleDistribution
 
 
 @dataclass(frozen=True)
-class Sum(Law):
-    parts: tuple[Law, ...]
+class Sum(Distribution):
+    parts: tuple[Distribution, ...]
 
     @property
     def mean(self) -> float:
@@ -44,7 +44,7 @@ class Sum(Law):
 
 
 @dataclass(frozen=True)
-class Empirical(SimpleLaw):
+class Empirical(SimpleDistribution):
     """Uniform between neighbours among the sorted values, so a repeated value is an atom."""
 
     values: tuple[float, ...] = field(repr=False)

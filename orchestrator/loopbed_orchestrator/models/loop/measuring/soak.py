@@ -1,4 +1,4 @@
-"""Lanes in which a user's nodes grow old."""
+"""The soak test: lanes in which a user's nodes grow old."""
 
 from __future__ import annotations
 
@@ -33,14 +33,14 @@ _ROOM = 0.98 * limits.PACKET_BYTES
 _LANE_DRAWS, _DRAWS = 3_000_000, 25_000_000
 
 
-def long_lanes(nodes: int, small: bool) -> int:
+def soak_lanes(nodes: int, small: bool) -> int:
     """Enough for every node of up to 32 to grow old. A larger loop's cycles are too dear."""
     if small:
         return min(nodes, 32)
     return max(2, min(math.ceil(nodes / _TOGETHER), 256 // nodes)) if nodes <= 128 else 1
 
 
-def long_lives(spec: LoopSpec, acceptance: float, job: Job, small: bool) -> PairedTrial:
+def soak_test(spec: LoopSpec, acceptance: float, job: Job, small: bool) -> PairedTrial:
     """In `small` lanes one node grows old at a time, and only as old as a packet has room for."""
     p, together = 1.0 if spec.coupled else acceptance, 1 if small else _TOGETHER
     draws = together * spec.attempts * spec.nodes * (4 if spec.loss or spec.jitter else 1)
@@ -48,13 +48,16 @@ def long_lives(spec: LoopSpec, acceptance: float, job: Job, small: bool) -> Pair
     while True:
         rng = job.rng()
         counts = _counts(spec.nodes, job.lanes, together, life)
-        askers = np.repeat(np.arange(len(counts)) % spec.nodes, counts)
-        compared = Plan(spec, draw(spec.uncut, p, job.bias, rng, askers, job.reach), counts)
-        hurried, lived = _cut_cables(compared, life, rng) if spec.cables_fail else 0, len(askers)
+        requesters = np.repeat(np.arange(len(counts)) % spec.nodes, counts)
+        compared = Plan(spec, draw(spec.uncut, p, job.bias, rng, requesters, job.reach), counts)
+        hurried, lived = (
+            _cut_cables(compared, life, rng) if spec.cables_fail else 0,
+            len(requesters),
+        )
         if spec.cables_fail and not spec.coupled:
             pairs = min(_PAIRS, job.experiment.most_lanes * spec.nodes)
             compared = _with_pairs(compared, p, job.reach, pairs, rng)
-        ages, is_life = compared.ages, np.arange(len(compared.askers)) < lived
+        ages, is_life = compared.ages, np.arange(len(compared.requesters)) < lived
         groups = [is_life & (ages >= hurried), ages >= OLD_AGE, ~is_life & (ages == 1)]
         rough = _rough_life(spec, p, rng, math.ceil(life / _TOGETHER) if small else life)
         trial = PairedTrial(acceptance, job, compared, rough, groups=groups)
@@ -105,15 +108,15 @@ def _with_pairs(plan: Plan, p: float, reach: float, pairs: int, rng: np.random.G
     Each further lane has two cycles of one node. Cuts are made common in the first, and the second
     bears its weight.
     """
-    spec, askers = plan.spec, np.arange(pairs) % plan.spec.nodes
+    spec, requesters = plan.spec, np.arange(pairs) % plan.spec.nodes
     levers = ["plain", *cables.HARMLESS, *cables.rare_levers(spec, p, 1)]
-    first = draw(spec, p, dict.fromkeys(levers, 1 / len(levers)), rng, askers, reach)
+    first = draw(spec, p, dict.fromkeys(levers, 1 / len(levers)), rng, requesters, reach)
     second = replace(
-        draw(spec.uncut, p, {}, rng, askers), weight=first.weight, first_weight=first.weight
+        draw(spec.uncut, p, {}, rng, requesters), weight=first.weight, first_weight=first.weight
     )
     in_turn = (first + second).taken(np.arange(2 * pairs).reshape(2, -1).T.ravel())
     drawn = replace(plan.draws + in_turn, parts=plan.draws.parts or first.parts)
-    counts = np.append(plan.counts, 2 * np.eye(spec.nodes, dtype=np.int64)[askers])
+    counts = np.append(plan.counts, 2 * np.eye(spec.nodes, dtype=np.int64)[requesters])
     cuts = [*plan.cuts, *map(on_the_clock, first.cuts, integers(on_clock(first.first)))]
     return Plan(spec, drawn, counts, cuts, detours=False)
 

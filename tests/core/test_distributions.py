@@ -1,4 +1,4 @@
-"""Empirical laws, sums, and heavy tails."""
+"""Empirical distributions, sums, and heavy tails."""
 
 from pathlib import Path
 
@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import loopbed
-from loopbed_core.laws.built import Empirical, Sum
-from loopbed_core.laws.plain import Gamma, exponential
+from loopbed_core.distributions.built import Empirical, Sum
+from loopbed_core.distributions.plain import Gamma, exponential
 from support import CASES, STRESSED
 
 ROUGH = {"on": "sim", "seed": 1, "precision": "4%", "tolerance": "8%"}
@@ -16,27 +16,29 @@ TIED = VALUES | {"values": [*range(100, 400), 200, 200, 200]}
 
 
 @pytest.mark.parametrize("width", [1e-9, 0.3, 2])
-def test_evenly_spaced_values_are_a_uniform_law(width):
+def test_evenly_spaced_values_are_a_uniform_distribution(width):
     share = min(width, 1)
     dark = width**2 - width**3 / 3 if width < 1 else width - 1 / 3
     for count in (2, 11):
-        law = Empirical(tuple(np.linspace(1, 2, count)))
-        assert law.gap_within(width) == pytest.approx((2 * share - share**2, dark), rel=1e-6, abs=0)
-        assert (law.mean, law.first_of_two()) == pytest.approx((1.5, 4 / 3))
+        distribution = Empirical(tuple(np.linspace(1, 2, count)))
+        assert distribution.gap_within(width) == pytest.approx(
+            (2 * share - share**2, dark), rel=1e-6, abs=0
+        )
+        assert (distribution.mean, distribution.first_of_two()) == pytest.approx((1.5, 4 / 3))
 
 
 @pytest.mark.parametrize("width", [0.05, 1.5, 5])
 def test_repeated_values_against_sampling(width):
-    law, rng = Empirical((0, 1, 1, 1, 1.1, 2, 7, 7)), np.random.default_rng(1)
-    a, b = law.sample(rng, 400_000), law.sample(rng, 400_000)
+    distribution, rng = Empirical((0, 1, 1, 1, 1.1, 2, 7, 7)), np.random.default_rng(1)
+    a, b = distribution.sample(rng, 400_000), distribution.sample(rng, 400_000)
     gap = np.abs(a - b)
     seen = (gap <= width).mean(), np.maximum(width - gap, 0).mean()
-    assert law.gap_within(width) == pytest.approx(seen, rel=0.015)
-    assert law.hit(1 / width) == pytest.approx(1 - np.exp(-a / width).mean(), rel=0.01)
+    assert distribution.gap_within(width) == pytest.approx(seen, rel=0.015)
+    assert distribution.hit(1 / width) == pytest.approx(1 - np.exp(-a / width).mean(), rel=0.01)
 
 
 @pytest.mark.parametrize("rate", [1e-12, 0.1, 50])
-def test_a_sum_of_exponentials_is_a_gamma_law(rate):
+def test_a_sum_of_exponentials_is_a_gamma_distribution(rate):
     added, gamma = Sum((exponential(2),) * 3), Gamma(3, 2)
     for name in ("hit", "log_miss", "overrun"):
         assert getattr(added, name)(rate) == pytest.approx(
@@ -61,8 +63,8 @@ def test_they_are_predicted_and_measured(case, keys):
 def test_a_file_of_values_is_inlined_in_the_run_folder():
     Path("in").mkdir()
     Path("in/repairs.txt").write_text("1,5\n4\n2\n")
-    law = {"dist": "empirical", "values": ["1 h"]}
-    text = loopbed.load(STRESSED | {"repair_one": law}).to_yaml()
+    distribution = {"dist": "empirical", "values": ["1 h"]}
+    text = loopbed.load(STRESSED | {"repair_one": distribution}).to_yaml()
     Path("in/s.yaml").write_text(text.replace("values:\n  - 1 h", "file: repairs.txt\n  unit: h"))
     result = loopbed.run("in/s.yaml", on="sim", seed=1, cycles=100, out="out")
     Path("in/repairs.txt").write_text("hours,censored\n1,yes\n2,no\n")
@@ -83,5 +85,5 @@ def test_a_heavy_tail_is_inconclusive_with_that_cause_unless_it_does_not_matter(
     heavy = {"dist": "lognormal", "sigma": 4.5, "median": "1 min"}
     result = loopbed.run(STRESSED | {"repair_one": heavy}, on="sim", seed=1)
     assert (result.exit_code, result.points[0].stopped) == (3, "tail")
-    assert "repair_one is too heavy-tailed" in result.points[0].notes[0]
+    assert "repair_one is too heavy-tailed" in result.points[0].notes[1]
     assert loopbed.run(loopbed.load("millisecond-links", repair_both=heavy), **ROUGH).exit_code == 0

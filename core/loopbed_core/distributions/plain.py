@@ -1,4 +1,4 @@
-"""Probability laws of durations, in seconds."""
+"""Probability distributions of durations, in seconds."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from loopbed_core.errors import InputError
 
 Floats = NDArray[np.float64]
 
-# Panels of logit(probability). Integrating over it spreads every law, at every scale, over the
+# Panels of logit(probability). Integrating over it spreads any family, at every scale, over the
 # same range, where an integral over seconds would miss the mass altogether.
 _HALF = np.array([0.0, 2, 4, 7, 10, 14, 19, 25, 32, 42, 56, 80, 130, 250])
 _PANELS = np.concatenate([-_HALF[:0:-1], _HALF])
 _NODES, _WEIGHTS = special.roots_legendre(6)
 
 
-class Law(ABC):
+class Distribution(ABC):
     """What any duration in a scenario can do."""
 
     @property
@@ -52,8 +52,8 @@ class Law(ABC):
         return 0.0
 
 
-class SimpleLaw(Law):
-    """A law with a distribution function, as a lifetime needs."""
+class SimpleDistribution(Distribution):
+    """A distribution with a distribution function, as a lifetime needs."""
 
     @abstractmethod
     def cdf(self, t: Floats) -> Floats: ...
@@ -96,7 +96,7 @@ class SimpleLaw(Law):
 
 
 @dataclass(frozen=True)
-class Constant(SimpleLaw):
+class Constant(SimpleDistribution):
     value: float
 
     @property
@@ -125,8 +125,8 @@ class Constant(SimpleLaw):
         return 1.0, width
 
 
-class SmoothLaw(SimpleLaw):
-    """A law with a density."""
+class SmoothDistribution(SimpleDistribution):
+    """A distribution with a density."""
 
     @abstractmethod
     def log_pdf(self, t: Floats) -> Floats: ...
@@ -190,7 +190,7 @@ class SmoothLaw(SimpleLaw):
             )
         total = float(found.integral.sum())
         if not math.isfinite(total) or found.error.sum() > 1e5 * floor:
-            raise InputError(f"the law {self} is too extreme to integrate to six digits")
+            raise InputError(f"the distribution {self} is too extreme to integrate to six digits")
         return total
 
     def first_of_two(self) -> float:
@@ -211,7 +211,7 @@ class SmoothLaw(SimpleLaw):
 
 
 @dataclass(frozen=True)
-class Gamma(SmoothLaw):
+class Gamma(SmoothDistribution):
     shape: float
     scale: float
 
@@ -249,7 +249,7 @@ class Gamma(SmoothLaw):
 
 
 @dataclass(frozen=True)
-class Weibull(SmoothLaw):
+class Weibull(SmoothDistribution):
     shape: float
     scale: float
 
@@ -291,7 +291,7 @@ class Weibull(SmoothLaw):
 
 
 @dataclass(frozen=True)
-class Lognormal(SmoothLaw):
+class Lognormal(SmoothDistribution):
     sigma: float
     median: float
 

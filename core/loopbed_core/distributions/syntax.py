@@ -1,4 +1,4 @@
-"""Laws as a scenario writes them."""
+"""Distributions as a scenario writes them."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import Any
 
 from loopbed_core import limits
+from loopbed_core.distributions import plain
+from loopbed_core.distributions.built import Empirical, Sum
 from loopbed_core.entries import entry, items, only_keys
 from loopbed_core.errors import Invalid
-from loopbed_core.laws import plain
-from loopbed_core.laws.built import Empirical, Sum
 from loopbed_core.units import (
     parse_bounded,
     parse_choice,
@@ -30,7 +30,7 @@ KEYS = {
 }
 #: The least and the most of each family's shape, or sigma.
 SHAPES = {"gamma": (0.02, 10_000), "weibull": (0.05, 200), "lognormal": (0.005, 10)}
-# Each of these fixes a law's size, so that setting one replaces the others.
+# Each of these fixes a distribution's size, so that setting one replaces the others.
 SIZES = ("mean", "scale", "median")
 
 
@@ -47,13 +47,13 @@ def parse_time_unit(value: object) -> float:
     return parse_unit(str(value))
 
 
-def _empirical(values: object, unit: float | None) -> plain.Law:
+def _empirical(values: object, unit: float | None) -> plain.Distribution:
     given = items(values, lambda value: value, 1, limits.EMPIRICAL_VALUES)
     return _parsed_values(tuple(map(str, given)), unit)
 
 
 @lru_cache(maxsize=16)
-def _parsed_values(values: tuple[str, ...], unit: float | None) -> plain.Law:
+def _parsed_values(values: tuple[str, ...], unit: float | None) -> plain.Distribution:
     """Cached, since each point of a sweep has the same long list."""
 
     def parse(value: str) -> float:
@@ -63,11 +63,13 @@ def _parsed_values(values: tuple[str, ...], unit: float | None) -> plain.Law:
     return Empirical(seconds) if len(set(seconds)) > 1 else plain.Constant(seconds[0])
 
 
-def parse_law(value: object) -> plain.Law:
+def parse_distribution(value: object) -> plain.Distribution:
     if not isinstance(value, Mapping):
         return plain.Constant(parse_duration(value))
     if "sum" in value:
-        parts = entry(only_keys(value, "sum"), "sum", lambda each: items(each, parse_law, 1, 100))
+        parts = entry(
+            only_keys(value, "sum"), "sum", lambda each: items(each, parse_distribution, 1, 100)
+        )
         return Sum(tuple(parts))
     if "dist" not in value:
         only_keys(value, "dist", "sum", "shape", "sigma", "values", "file", *SIZES)
@@ -75,7 +77,7 @@ def parse_law(value: object) -> plain.Law:
     only_keys(value, "dist", *KEYS[dist])
     if dist == "empirical":
         if "file" in value:
-            raise Invalid("cannot be swept alone; sweep the whole law", "file")
+            raise Invalid("cannot be swept alone; sweep the whole distribution", "file")
         unit = (
             entry(only_keys(value, "dist", "values", "unit"), "unit", parse_time_unit)
             if "unit" in value
@@ -94,10 +96,10 @@ def parse_law(value: object) -> plain.Law:
     return plain.Lognormal(sigma, _size(value, "median", math.exp(sigma**2 / 2)))
 
 
-def parse_lifetime(value: object) -> plain.SimpleLaw:
-    law = parse_law(value)
-    if not isinstance(law, plain.SimpleLaw):
-        raise Invalid("a sum serves for any law but a lifetime")
-    if not law.mean:
+def parse_lifetime(value: object) -> plain.SimpleDistribution:
+    distribution = parse_distribution(value)
+    if not isinstance(distribution, plain.SimpleDistribution):
+        raise Invalid("a sum serves for any distribution but a lifetime")
+    if not distribution.mean:
         raise Invalid("must be longer than 0")
-    return law
+    return distribution

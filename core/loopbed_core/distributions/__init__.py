@@ -1,0 +1,1 @@
+"""Probability distributions of durations, and how a scenario writes them."""

@@ -1,1 +1,0 @@
-"""Probability laws of durations, and how a scenario writes them."""
