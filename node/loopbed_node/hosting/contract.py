@@ -44,6 +44,8 @@ class Stage:
     journals: dict[int, Journal]
     #: The kinds of message that even a lane which need not journal them all must.
     kinds: frozenset[str] = KINDS
+    #: Whether all nodes are hosted here and are the built-in one, on links that never fail them.
+    is_usual: bool = False
 
 
 class Lane(Protocol):

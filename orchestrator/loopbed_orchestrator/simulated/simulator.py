@@ -38,7 +38,7 @@ class Batch:
         # Requests serve only to find who is at fault, so the built-in node need not journal them.
         kinds = protocol.KINDS if machine or self.traced else protocol.KINDS - {"request"}
         self.stage = Stage(
-            setup, experiment.delay, machine or self.host.machine, self.journals, kinds
+            setup, experiment.delay, machine or self.host.machine, self.journals, kinds, flat
         )
         self.until = math.inf if self.trial.end is None else self.trial.end + 1
         #: The lane that is being run.

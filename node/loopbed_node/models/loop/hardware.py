@@ -45,6 +45,9 @@ class Hardware:
     attempts: int
     #: Its cycle's first number, that cycle's draws, and how many processors have failed in it.
     request: int
+    #: If a message is known to be answered, or to arrive, within this time, then events that would
+    #: surely be withdrawn are not queued at all.
+    longest_wait: int | None
     cycle: Cycle = NO_CYCLE
     failed: int = 0
     failure: Event | None = None
@@ -68,9 +71,6 @@ class Hardware:
         self.cycle = cycle = own[request] if request < len(own) else NO_CYCLE
         if cycle.first is None:
             self.failure = None
-            # A small lane's queue is by now mostly withdrawn events, which go faster all at once.
-            if len(self.queue) < 64:
-                self.queue[:] = sorted([event for event in self.queue if event[ACT]])
         else:
             event = [now + cycle.first, INJECTED, next(self.serial), _fail, self, cycle.gap]
             heappush(self.queue, event)
@@ -80,7 +80,8 @@ class Hardware:
         if gap is not None and self.failure:
             at = self.failure[AT] + gap
             self.failure = [at, INJECTED, next(self.serial), _fail, self, None]
-            heappush(self.queue, self.failure)
+            if self.longest_wait is None or gap <= self.longest_wait:
+                heappush(self.queue, self.failure)
         if self.repair or self.failed == 2:  # only in a script
             return []
         self.failed += 1
@@ -116,8 +117,11 @@ class Hardware:
         return self.machine.on_repaired()
 
     def promise(self, now: int, accept: Message) -> None:
-        backup = requester, request = accept.to, accept.request
-        if (after := draws_of(self.cycles, requester, request).trouble) is not None:
+        cycle, wait = draws_of(self.cycles, accept.to, accept.request), self.longest_wait
+        if (after := cycle.trouble) is None:
+            return
+        if wait is None or after <= 2 * wait + cycle.repair_one + cycle.repair_both:
+            backup = accept.to, accept.request
             event = [now + after, INJECTED, next(self.serial), _trouble, self, backup]
             self.troubles[backup] = event
             heappush(self.queue, event)
@@ -132,10 +136,10 @@ class Hardware:
         if message.kind == "request":
             mask = draws_of(self.cycles, message.origin, message.request).busy
             return self.machine.on_message(message, self.busy or mask >> self.node - 1 & 1 == 1)
-        if message.kind == "release" and (
-            trouble := self.troubles.pop((message.origin, message.request), None)
-        ):
-            trouble[ACT] = None
+        if self.troubles and message.kind == "release":
+            trouble = self.troubles.pop((message.origin, message.request), None)
+            if trouble:
+                trouble[ACT] = None
         return self.machine.on_message(message, False)
 
     def start_timer(self, now: int, name: Hashable, after: int) -> None:

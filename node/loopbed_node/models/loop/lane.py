@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 
 from loopbed_core.models.loop.links import Links
-from loopbed_core.models.loop.wire import LOST, Action, LoopSetup, event_limit
+from loopbed_core.models.loop.wire import LOST, Action, LoopSetup, default_timeout, event_limit
 from loopbed_core.wire.protocol import Message
 from loopbed_node.effects import Cancel, Enter, Repair, Send, Timer
 from loopbed_node.hosting.contract import Host, Stage
@@ -39,12 +39,14 @@ class LoopLane:
         self.serial, cycles = count(), self.setup.cycles[lane]
         # `renew` counts up before it begins a cycle, so start one cycle early.
         request = self.setup.request - self.attempts
+        longest_wait = default_timeout(self.setup.nodes, self.delay) if stage.is_usual else None
         self.hosted: dict[int, Hardware] = {}
         for node, log in stage.journals.items():
             state, sent, repair = log.writers
             self.hosted[node] = Hardware(
                 node, lane, self.new_machine(node), log, state, sent, repair,
                 self.setup.links[node], cycles, self.queue, self.serial, self.attempts, request,
+                longest_wait,
             )  # fmt: skip
         #: The nodes to which a message just takes `delay`.
         self.near = {} if self.links else self.hosted
