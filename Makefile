@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := @$(BIN)/python scripts/install.py
 
-.PHONY: run drill test test-slow test-drills test-docker verify bench figure lint base-image compose-v2
+.PHONY: run drill test test-slow test-drills test-docker verify bench figure lint base-image tools
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
@@ -19,10 +19,9 @@ test-slow:  ## kills, restarts and live pages
 	$(MAKE) test ARGS="-m slow $(ARGS)"
 
 test-drills:  ## on real processes, apart from the tests that load the machine
-	$(MAKE) test ARGS="-m 'drills and not alone' $(ARGS)"
-	$(MAKE) test ARGS="-m alone -n 0"
+	$(MAKE) test ARGS="-m drills $(ARGS)"
 
-test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image compose-v2` first
+test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image tools` first
 	$(BIN)/pytest -m 'docker and not verify' $(ARGS)
 
 verify: $(VENV)/.dev  ## the long studies
@@ -49,10 +48,10 @@ lint: $(VENV)/.dev
 base-image: | $(BIN)/python  ## the image loopbed-base, for builds with no registry
 	scripts/base-image $(BIN)/python
 
-compose-v2: .tools/bin/docker-compose  ## from conda-forge, for the tests on a machine that has only 1.29
+tools: .tools/bin/actionlint  ## Compose v2 and actionlint from conda-forge, for the tests
 
-.tools/bin/docker-compose:
-	micromamba create --quiet --yes --prefix $(CURDIR)/.tools --channel conda-forge docker-compose=2.40.1
+.tools/bin/actionlint:
+	micromamba create --quiet --yes --prefix $(CURDIR)/.tools --channel conda-forge docker-compose=2.40.1 actionlint=1.7.12
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "loopbed needs Python 3.11+: try make PYTHON=python3.11")'

@@ -39,14 +39,14 @@ _ONLY_ON = {
 }
 
 
-def _share(value: object) -> float:
+def parse_share(value: object) -> float:
     if not 0 < (share := parse_probability(value)) < 1:
         raise Invalid(f"must be above 0% and under 100%, got {quoted(value)}")
     return share
 
 
 def _rarest(value: object) -> float:
-    if (share := _share(value)) < 0.0001:
+    if (share := parse_share(value)) < 0.0001:
         raise Invalid(f"must be at least 0.01%, which takes 30,000 drills; got {quoted(value)}")
     return share
 
@@ -85,7 +85,7 @@ def _reader(given: dict[str, Any]) -> Callable[..., Any]:
 def _common(read: Callable[..., Any]) -> dict[str, Any]:
     return {
         "seed": read("seed", _seed, secrets.randbelow(10**9)),
-        "tolerance": read("tolerance", _share, 0.05),
+        "tolerance": read("tolerance", parse_share, 0.05),
         "budget": read("budget", _budget, "10 min"),
         "cycles": read("cycles", lambda value: parse_whole(value, 1, 10**12)),
     }
@@ -230,7 +230,7 @@ class Options:
             broker=broker,
             group=group,
             **_common(read),
-            precision=read("precision", _share, 0.02),
+            precision=read("precision", parse_share, 0.02),
             one_sided=bool(given.get("one_sided")),
             sampling=read("sampling", lambda value: parse_choice(value, ("auto", "plain")), "auto"),
             machine=machine,

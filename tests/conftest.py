@@ -63,7 +63,7 @@ def each_compose(request, tmp_path_factory, monkeypatch):
         words = [docker, "compose"]
     version = subprocess.run([*words, "version", "--short"], capture_output=True, text=True)
     if version.returncode or version.stdout.startswith("1.29") != (request.param == "1.29"):
-        lacking(f"there is no Compose {request.param}; `make compose-v2` installs version 2")
+        lacking(f"there is no Compose {request.param}; `make tools` installs version 2")
     (folder / "docker-compose").write_text(f'#!/bin/sh\nexec {" ".join(words)} "$@"\n')
     (folder / "docker").write_text(f'#!/bin/sh\ntest "$1" != compose && exec {docker} "$@"\n')
     for each in folder.iterdir():

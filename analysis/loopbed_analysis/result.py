@@ -9,7 +9,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from loopbed_core.drills import Background, Drill, Latency, Setup
+from loopbed_core.drills import Background, Drill, Entry, Latency, Setup
 from loopbed_core.tally import Expectation, Moment, Violation
 
 FORMAT = 1
@@ -73,6 +73,20 @@ class Loss(Struct):
     hangs: int
     #: What such a drill may cost on average.
     promised: float | None
+    #: Of the requests: those that the lost member took. A cost divided by this is a failover.
+    share: float = 1.0
+    #: The longest that a served probe took.
+    slowest: float | None = None
+    lost_writes: int | None = None
+    #: The number of its worst drill; and whether its drills are among those that differ.
+    drill: int | None = None
+    differs: bool = False
+
+
+class Timeline(Struct):
+    #: Its number, from 1.
+    drill: int
+    entries: list[Entry]
 
 
 class Downtime(Struct):
@@ -131,6 +145,10 @@ class Account(Struct):
     #: By tier, or `deploy.TIER`: a promise that the drills support, where the step offers one.
     promises: dict[str, float] = {}
     details: list[str] = []
+    #: Of that drill, or else of the worst one.
+    timeline: Timeline | None = None
+    #: For `repeat`: the drill as it went before.
+    repeated: Drill | None = None
 
 
 class Improvement(Struct):

@@ -6,7 +6,7 @@ import itertools
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from msgspec import Struct, field
@@ -58,6 +58,16 @@ class Reach(Struct, frozen=True, omit_defaults=True):
         return both_there and not ((one, other) in self.lost and (other, one) in self.lost)
 
 
+class Witness(Struct, frozen=True, omit_defaults=True):
+    """A write that shows a flaw. Times are in seconds from the drill's fault."""
+
+    number: int
+    #: None if it never was.
+    acknowledged: float | None
+    #: When a read that lacked it began, if it was stale.
+    read: float | None = None
+
+
 class Drill(Struct, frozen=True, omit_defaults=True):
     """Times are in seconds: failed probes times the time between two."""
 
@@ -80,8 +90,11 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     problem: str = ""
     #: With a factory, the default is written out too.
     role: Role | None = field(default_factory=lambda: None)
-    #: How many probes the two outages were counted over.
+    #: The member at the other end of a `cut`.
+    peer: str = ""
+    #: How many probes the two outages were counted over; and those that failed, by cause.
     probes: int = 0
+    errors: dict[str, int] = field(default_factory=lambda: {})  # noqa: PIE807
     #: The probes of the time that the fault was held after its outage, and those that failed.
     #: For a hang, they are those of the second half of the patience.
     held: int = 0
@@ -102,6 +115,8 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     #: In a deploy: the members that did not end within the grace.
     killed: list[str] = []
     latency: Latency | None = None
+    #: The longest that a served probe took.
+    slowest: float | None = None
     #: If writes were read back: those acknowledged since the last drill, and those now missing.
     acknowledged: int | None = None
     lost: int | None = None
@@ -109,6 +124,9 @@ class Drill(Struct, frozen=True, omit_defaults=True):
     lost_while_down: int = 0
     duplicates: int | None = None
     staleness: float | None = None
+    lost_writes: list[Witness] = []
+    duplicate_writes: list[Witness] = []
+    stale_write: Witness | None = None
     #: Why no read could be trusted while the member was down.
     unread: str = ""
     #: The wall-clock time of the fault, in ISO 8601.
@@ -153,6 +171,26 @@ class Background(Struct, frozen=True):
         )
 
 
+class Entry(Struct, frozen=True, omit_defaults=True):
+    """A line of a drill's timeline."""
+
+    #: In seconds from the fault.
+    at: float
+    text: str
+    #: The process or service that logged it; nothing if loopbed did or saw it.
+    source: str = ""
+    #: How many lines like it were logged.
+    count: int = 1
+    #: Where there is no room for all, those of the lowest rank are shown.
+    rank: int = 0
+
+
+def most_telling(entries: Sequence[Entry], most: int = 12) -> list[Entry]:
+    """In their own order."""
+    kept = sorted(range(len(entries)), key=lambda place: entries[place].rank)[:most]
+    return [entries[place] for place in sorted(kept)]
+
+
 class DrillRecord(Struct, frozen=True):
     """A drill's probes, numbered from the fault."""
 
@@ -175,6 +213,7 @@ class DrillRecord(Struct, frozen=True):
     returned: int | None = None
     #: The drawn wait before the fault, as a share of the longest. It also picks a `cut`'s peer.
     wait: float = 0.0
+    timeline: list[Entry] = []
     #: If it broke the promise: by process or service, the lines that were logged during it.
     logs: dict[str, list[str]] = {}
     #: The time of its fault in the history; None if it was made before there was one.

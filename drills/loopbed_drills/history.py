@@ -83,6 +83,8 @@ class Fault(Event, frozen=True):
     hold: float = 0.0
     watch: float = 0.0
     reach: Reach | None = None
+    #: The member at the other end of a `cut`.
+    peer: str = ""
 
 
 class Mend(Event, frozen=True):
@@ -108,6 +110,14 @@ class Leader(Event, frozen=True):
     members: list[str]
 
 
+class Logged(Event, frozen=True):
+    """A line that is not usual in quiet times, with the count of those like it in its drill."""
+
+    source: str
+    text: str
+    count: int = 1
+
+
 class Hang(Event, frozen=True):
     """Probes were still failing when patience was over."""
 
@@ -126,4 +136,18 @@ class Halt(Event, frozen=True):
     error: str
 
 
-Record = Start | Request | Write | Read | Fault | Mend | Ready | Verify | Leader | Hang | End | Halt
+Record = (
+    Start
+    | Request
+    | Write
+    | Read
+    | Fault
+    | Mend
+    | Ready
+    | Verify
+    | Leader
+    | Logged
+    | Hang
+    | End
+    | Halt
+)

@@ -38,6 +38,7 @@ Settings = Annotated[
     list[str] | None, opt("KEY=VALUE", "Override a key, and drop a sweep over it.", "--set")
 ]
 Junit = Annotated[Path | None, opt("FILE", "Also write the verdicts as JUnit XML.")]
+Markdown = Annotated[Path | None, opt("FILE", "Also write a summary, for a pull request.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print all that drills found.")]
 Out = Annotated[Path | None, opt("DIR", "Default: runs/<time>-<name>.")]
@@ -51,7 +52,7 @@ Yes = Annotated[
 ]
 
 
-_OUTPUTS = ("junit", "no_report", "verbose", "as_json")
+_OUTPUTS = ("junit", "markdown", "no_report", "verbose", "as_json")
 
 
 def _version(wanted: bool) -> None:
@@ -125,6 +126,7 @@ def run(
     ] = False,
     out: Out = None,
     junit: Junit = None,
+    markdown: Markdown = None,
     no_report: NoReport = False,
     verbose: Verbose = False,
     as_json: AsJson = False,
@@ -133,7 +135,7 @@ def run(
     given = without(locals(), "scenario", "settings", "out", *_OUTPUTS)
     from loopbed.cli import runs
 
-    outputs = runs.Outputs(junit, as_json, not no_report, verbose)
+    outputs = runs.Outputs(junit, markdown, as_json, not no_report, verbose)
     raise typer.Exit(runs.run(_load(scenario, settings), given, out, outputs))
 
 
@@ -147,6 +149,7 @@ def resume(
     system: System = None,
     yes: Yes = False,
     junit: Junit = None,
+    markdown: Markdown = None,
     no_report: NoReport = False,
     verbose: Verbose = False,
     as_json: AsJson = False,
@@ -155,7 +158,7 @@ def resume(
     given = without(locals(), "folder", *_OUTPUTS)
     from loopbed.cli import runs
 
-    outputs = runs.Outputs(junit, as_json, not no_report, verbose)
+    outputs = runs.Outputs(junit, markdown, as_json, not no_report, verbose)
     raise typer.Exit(runs.resume(folder, given, outputs))
 
 
@@ -167,6 +170,7 @@ def repeat(
     yes: Yes = False,
     out: Out = None,
     junit: Junit = None,
+    markdown: Markdown = None,
     no_report: NoReport = False,
     verbose: Verbose = False,
     as_json: AsJson = False,
@@ -174,8 +178,22 @@ def repeat(
     """Make one drill of a run again."""
     from loopbed.cli import runs
 
-    outputs = runs.Outputs(junit, as_json, not no_report, verbose)
+    outputs = runs.Outputs(junit, markdown, as_json, not no_report, verbose)
     raise typer.Exit(runs.repeat(folder, number, {"system": system, "yes": yes}, out, outputs))
+
+
+@app.command()
+def compare(
+    before: Annotated[Path, typer.Argument(metavar="BEFORE", help="A run's folder.")],
+    after: Annotated[Path, typer.Argument(metavar="AFTER", help="Another, of the same model.")],
+    tolerance: Annotated[str, opt("5%", "By how much AFTER may be worse.")] = "5%",
+    markdown: Markdown = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show two runs side by side, and exit with 1 if the second is worse."""
+    from loopbed.cli.comparing import compare_runs
+
+    raise typer.Exit(compare_runs(before, after, tolerance, markdown, as_json))
 
 
 @app.command()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from loopbed_analysis.field.fitting.ranking import FitResult
 from loopbed_analysis.showing import tabular
-from loopbed_analysis.showing.console import console, say, table
+from loopbed_analysis.showing.console import console, say, table, verbatim
 from loopbed_core.units import format_number
 
 _HEADINGS = {
@@ -44,5 +44,5 @@ def show_fit(result: FitResult) -> None:
         for dist, why in fitted.failed.items():
             say(out, f"> no {dist} fit: {why}")
     if result.lines:
-        say(out, f"\n# {_HEADINGS[result.model]}:", "bold")
-        say(out, "\n".join(result.lines))
+        verbatim(out, f"\n# {_HEADINGS[result.model]}:", "bold")
+        verbatim(out, "\n".join(result.lines))

@@ -48,6 +48,7 @@ def _from_compose(files: Sequence[Path]) -> None:
     _write({SCENARIO: made.scenario.encode(), SYSTEM: made.system.encode()})
     parts = {
         "Guessed, with a comment in the files on each guess:": made.guesses,
+        "Left out:": made.left_out,
         "Stop your own copy first, since the drilled one would clash with it:": made.clashes,
         "A run will ask first, since a copy cannot have its own of these:": made.shared,
         "Before you run it:": made.edits,
@@ -56,7 +57,7 @@ def _from_compose(files: Sequence[Path]) -> None:
         if lines:
             say(out, title, "bold")
         for line in lines:
-            say(out, f"  - {line}")
+            say(out, f"  - {line}", hang=4)
 
 
 def initialise(files: Sequence[Path], example: str | None) -> None:

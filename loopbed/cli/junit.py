@@ -1,4 +1,4 @@
-"""A result as JUnit XML: a test case for each point, or for each finding of drills."""
+"""A result as JUnit XML: a test case for each point, or for each finding and row of drills."""
 
 from __future__ import annotations
 
@@ -9,13 +9,19 @@ from pathlib import Path
 from xml.etree import ElementTree as xml
 
 from loopbed_analysis.result import PointResult, Result
-from loopbed_analysis.showing import wording
+from loopbed_analysis.showing import account, wording
+from loopbed_core.drills import most_telling
 from loopbed_core.errors import LoopbedError, printable
 from loopbed_core.system.files import write_atomically
 
 
 def _document(suite: xml.Element) -> bytes:
-    counts = {"tests": "testcase", "failures": "*/failure", "errors": "*/error"}
+    counts = {
+        "tests": "testcase",
+        "failures": "*/failure",
+        "errors": "*/error",
+        "skipped": "*/skipped",
+    }
     for attribute, path in counts.items():
         suite.set(attribute, str(len(suite.findall(path))))
     root = xml.Element("testsuites")
@@ -41,6 +47,13 @@ def _causes(result: Result, point: PointResult, broken: list[str]) -> list[str]:
     return broken or judged + point.notes
 
 
+def _timeline(point: PointResult) -> list[str]:
+    if not (point.account and (shown := point.account.timeline)):
+        return []
+    rows = map(account.entry_cells, most_telling(shown.entries))
+    return [account.timeline_title(point, shown), *(" ".join(filter(None, row)) for row in rows)]
+
+
 def _add_findings(suite: xml.Element, result: Result) -> None:
     """The worst comes first, and has the run's time and notes."""
     [point], names = result.points, Counter[str]()
@@ -55,8 +68,24 @@ def _add_findings(suite: xml.Element, result: Result) -> None:
         case = xml.SubElement(suite, "testcase", classname="loopbed.service", name=name, time=time)
         if each.verdict != "agrees":
             _fail(case, each.verdict, [each.message], [f"Next: {each.step}"])
-        lines = point.notes if is_first else [each.message]
+        lines = [*point.notes, *_timeline(point)] if is_first else [each.message]
         xml.SubElement(case, "system-out").text = printable("\n".join(lines))
+
+
+def _add_rows(suite: xml.Element, point: PointResult) -> None:
+    for loss in point.account.losses if point.account else ():
+        name = printable(f"{loss.lost}, by {loss.fault}")
+        case = xml.SubElement(suite, "testcase", classname="loopbed.drills", name=name, time="0")
+        cells = list(account.loss_cells(loss).items())[2:]
+        lines = [", ".join(f"{column} {cell}" for column, cell in cells)]
+        if loss.drill and point.drills and (causes := account.causes(point.drills[loss.drill - 1])):
+            lines.append(f"failed probes in its worst drill, number {loss.drill}: {causes}")
+        if not loss.drills:
+            xml.SubElement(case, "skipped", message="not tried")
+        elif loss.differs:
+            _fail(case, "differs", lines[:1], lines[1:])
+        else:
+            xml.SubElement(case, "system-out").text = printable("\n".join(lines))
 
 
 def to_junit(result: Result) -> bytes:
@@ -64,6 +93,7 @@ def to_junit(result: Result) -> bytes:
     suite = xml.Element("testsuite", name=name, time=f"{wall:.3f}")
     if result.points[0].findings:
         _add_findings(suite, result)
+        _add_rows(suite, result.points[0])
         return _document(suite)
     is_whole = result.status == "finished"
     times = result.point_times or [wall / len(result.points)] * len(result.points)

@@ -18,8 +18,9 @@ from loopbed.running.resuming import options_to_repeat, stored_drill_options, st
 from loopbed.running.runner import Run
 from loopbed.running.work import Work
 from loopbed_analysis.result import Result
+from loopbed_analysis.showing import markdown
 from loopbed_analysis.showing.account import with_account
-from loopbed_analysis.showing.console import console, say
+from loopbed_analysis.showing.console import console, say, verbatim
 from loopbed_analysis.showing.wording import label
 from loopbed_analysis.store import layout
 from loopbed_analysis.store.reader import StoredRun
@@ -30,9 +31,23 @@ from loopbed_core.scenarios.scenario import Scenario
 from loopbed_core.system.files import write_atomically
 
 
+def prepare_markdown(path: Path | None, stopgap: str) -> None:
+    """So that CI finds no earlier run's file. The name may have followed the option by mistake."""
+    if not path:
+        return
+    if path.suffix in (".yaml", ".yml", ".json"):
+        raise InputError(f"--markdown: {path} is no name for a Markdown file")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{stopgap}\n")
+    except OSError as error:
+        raise InputError(f"--markdown: cannot write {path}: {error.strerror}") from None
+
+
 @dataclass(frozen=True)
 class Outputs:
     junit: Path | None
+    markdown: Path | None
     as_json: bool
     report: bool
     verbose: bool
@@ -47,6 +62,7 @@ class Outputs:
             raise InputError(f"--junit: cannot write {self.junit}: {error.strerror}") from None
         if self.junit:
             write_error(self.junit, "unfinished", "the run did not come to its end")
+        prepare_markdown(self.markdown, "The run did not come to its end.")
 
     def deliver(self, result: Result, folder: Path) -> None:
         if result.error:
@@ -58,9 +74,11 @@ class Outputs:
             words = ["loopbed", "resume", str(folder)]
             if MODELS[result.model].drilled:
                 words += ["--system", result.options["system"]]
-            say(console(stderr=True), f"to finish it: {shlex.join(words)}")
+            verbatim(console(stderr=True), f"to finish it: {shlex.join(words)}")
         if self.junit:
             write_atomically(self.junit, to_junit(result))
+        if self.markdown:
+            write_atomically(self.markdown, markdown.of_result(result))
         if self.report and (folder / layout.RESULT).exists():
             from loopbed_analysis.showing.report import write_report
 

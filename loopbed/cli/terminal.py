@@ -11,7 +11,7 @@ from rich.text import Text
 
 from loopbed_analysis.result import MeasureResult, PointResult, Result
 from loopbed_analysis.showing import account, tabular, wording
-from loopbed_analysis.showing.console import STYLES, console, say, table
+from loopbed_analysis.showing.console import STYLES, console, say, table, verbatim
 from loopbed_analysis.showing.summary import setting, summary
 from loopbed_core.errors import printable
 from loopbed_core.tally import Moment
@@ -130,9 +130,9 @@ def _show(result: Result, verbose: bool) -> None:
         say(out, f"\nwhat led to it{wording.at_point(result.points[shown.point or 0])}", "bold")
         out.print(_timeline(wording.episode_moments(shown.episode)))
     if shown and shown.replay:
-        say(out, f"> {shown.replay}")
+        verbatim(out, f"> {shown.replay}")
     for line in filter(None, [result.replay, wording.ages(result)]):
-        say(out, f"> {line}")
+        verbatim(out, f"> {line}")
     if len(result.points) > 1:
         _show_summary(out, result)
     if measured:

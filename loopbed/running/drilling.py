@@ -133,22 +133,23 @@ class Drilling(Work):
     def last_drill(self, copy: int) -> Drill | None:
         return self._catch_up().last_drill(copy)
 
-    def _store_drills(self, logs: dict[str, list[str]]) -> None:
+    def _store_drills(self) -> None:
         new, self._stored = (
             self.summed_up.drill_records[self._stored :],
             len(self.summed_up.drill_records),
         )
         self.cycles_run += len(new)
         if self.folder and new:
-            self.folder.append(layout.DRILLS, [structs.replace(each, logs=logs) for each in new])
+            self.folder.append(layout.DRILLS, new)
 
     def _show_progress(self, runner: Runner) -> None:
         done, to_do = len(self.evidence.drills), runner.planner.needs.total()
         text = f"{done:,} of {counted(done + to_do, 'drill')}"
         if runner.planner.is_surveying:
             text = f"the survey, which holds each fault long: {text}"
-        elif reached := max((each.resolution for each in self.evidence.series), default=0):
-            text += f"; resolution {percent(reached)} (goal {percent(self.options.rarest)})"
+        elif (reached := max((each.resolution for each in self.evidence.series), default=1)) < 1:
+            text += f"; would find a flaw that strikes {percent(reached)} of the time"
+            text += f" (goal {percent(self.options.rarest)})"
         if runner.time_left and to_do:
             text += f"; {format_duration(max(runner.time_left, 1), 2)} left"
         self.watcher.show(done / (done + to_do), text)
@@ -159,9 +160,9 @@ class Drilling(Work):
             if "copies" not in self.options.given:
                 self.options = replace(self.options, copies=max(runner.peak, 1))
 
-        def on_drill(logs: dict[str, list[str]]) -> None:
+        def on_drill() -> None:
             take_stock()
-            self._store_drills(logs)
+            self._store_drills()
             saver.submit(self._save)
             self._show_progress(runner)
 
@@ -171,7 +172,7 @@ class Drilling(Work):
                 self.watcher.show(0, f"waiting for the system to come up; the probe fails: {cause}")
 
         replay, adviser = self.summed_up, Adviser()
-        self._store_drills({})  # a kill may have come between a drill's end and its line
+        self._store_drills()  # a kill may have come between a drill's end and its line
         drills = [each.drill for each in self.earlier] or replay.drills
         planner = Planner(
             replay.spec,
@@ -195,7 +196,7 @@ class Drilling(Work):
                     self.failure = InfrastructureError("; ".join(runner.left))
                 self._catch_up().close()
                 take_stock()
-                self._store_drills({})
+                self._store_drills()
         if planner.advice.is_settled:
             self.stopped = "verdict"
         elif planner.needs:
@@ -209,4 +210,6 @@ class Drilling(Work):
             point, self.evidence, ends.get(status, "interrupted"), self.target.warnings
         )
         point.setup = describe(self.target)
+        if point.account and self.options.drill:
+            point.account.repeated = self.earlier[self.options.drill - 1].drill
         return [point], violations

@@ -197,7 +197,7 @@ def test_drills_are_watched_and_reported_with_names_as_text(page):
         wait_for(Path("runs/d/result.json").exists)
         page.goto(f"{site}/runs/d/")
         expect(page.locator("#headline")).to_contain_text("Still running")
-        expect(page.locator(".strips li").nth(2)).to_be_visible()
+        expect(page.locator(".strips > li").nth(2)).to_be_visible()
         Path("last").write_text(MARKUP)
         expect(page.locator("#headline.differs")).to_contain_text(MARKUP)
         assert run.wait(60) == 1

@@ -12,10 +12,9 @@ from xml.etree import ElementTree
 import pytest
 
 import loopbed
-from drilling import files, made_up, service, toy_system
+from drilling import files, made_up_run, service, toy_system
 from loopbed.cli.junit import to_junit
 from loopbed.cli.terminal import print_result
-from loopbed_analysis.result import Result
 from loopbed_core.units import YEAR, parse_duration
 from support import ROOT, cli
 
@@ -23,9 +22,7 @@ TIME = r"[\d.]+ (?:ms|s|min|h)\b"
 
 
 def result_of(scenario, cost, **options):
-    point, violations = made_up(scenario, cost, **options)
-    run = {"status": "finished", "verdict": point.verdict, "timing": {"wall_s": 60.0}}
-    return Result(model="service", title="T", **run, violations=violations, points=[point])
+    return made_up_run(scenario, cost, **options).result
 
 
 @pytest.fixture
@@ -47,7 +44,7 @@ def test_an_outage_is_shown_as_it_was_and_leaders_stand_apart(screen, leader):
     text, guessed = screen(result), "" if leader else r"\?"
     assert re.search(rf"web, leader{guessed} +kill +\d+ +20.5 s +20.\d s +30 s", text)
     assert re.search(r"\n +pause +\d+ +23 s +23(.\d)? s", text)
-    assert re.search(rf"web, follower{guessed} +kill +\d+ +0 s +0 s *\n", text)
+    assert re.search(rf"web, follower{guessed} +kill +\d+ +0 s +0 s +0 *\n", text)
     assert "Agrees: " in text
     assert len(text.splitlines()) <= 28
 
@@ -118,6 +115,47 @@ def test_what_would_help_gives_what_such_a_scenario_predicts():
     )
 
 
+def test_one_figure_is_the_failover_and_a_fix_gets_another_headline(screen):
+    slow, quick = (
+        screen(result_of(service(failover="unknown"), lambda *_, s=s: s)) for s in (14, 1)
+    )
+    assert re.search(r"one of 2 +kill +\d+ +28 s +28 s", slow)
+    assert "the failover of web takes 28 s" in slow
+    assert ("longest outage was 28 s" in slow, "longest outage was 2 s" in quick) == (True, True)
+
+
+def test_what_was_not_tried_is_marked_and_junit_has_a_case_for_each_row(screen):
+    scenario = service(serving="one")
+    scenario["tiers"]["cache"] = {"mttf": "1 y", "repair": "4 s", "drill": False}
+    result = result_of(scenario, leader_costs, leader=True)
+    assert re.search(r"cache +any +0 +not tried", screen(result))
+    cases = ElementTree.fromstring(to_junit(result)).findall("*/*[@classname='loopbed.drills']")
+    assert {case.get("name"): case[0].tag for case in cases} == {
+        "cache, by any": "skipped",
+        "web, leader, by kill": "failure",
+        "web, leader, by pause": "failure",
+        "web, follower, by kill": "system-out",
+        "web, follower, by pause": "system-out",
+    }
+
+
+def test_lines_wrap_between_words_to_the_width_of_the_terminal(screen, monkeypatch):
+    result = result_of(service(serving="one"), leader_costs, leader=True)
+    whole = screen(result)
+    monkeypatch.setenv("COLUMNS", "80")
+    wrapped = screen(result)
+    assert max(map(len, wrapped.splitlines())) <= 80 < max(map(len, whole.splitlines()))
+    assert wrapped.split() == whole.split()
+
+
+@pytest.mark.parametrize(("partial", "doubted"), [(["cut"], False), ([], True)])
+def test_followers_that_cost_more_cast_doubt_on_leader_only_if_they_were_gone(partial, doubted):
+    scenario, options = service("abc", serving="one", failover="30 s"), {"faults": ["cut"]}
+    options |= {"leader": True, "partial_faults": partial}
+    result = result_of(scenario, lambda drill, rng: 3 * (drill.fail != "a"), **options)
+    assert any("is `leader` right" in each for each in result.points[0].notes) == doubted
+
+
 def test_junit_gives_a_time_and_the_cause():
     case = ElementTree.fromstring(to_junit(result_of(service(), lambda order, rng: 3))).find("*/*")
     assert float(case.get("time")) == 60
@@ -144,7 +182,7 @@ def test_a_refused_run_spares_a_file_that_followed_junit_by_mistake():
 def test_drills_of_an_earlier_release_are_told_in_the_same_way():
     shutil.copytree(ROOT / "tests/stored/format-1-drills", "old")
     done = cli("resume", "old")
-    assert ("Outage that clients saw" in done.stdout, done.stderr.count("error")) == (True, 0)
+    assert ("Outage in one drill" in done.stdout, done.stderr.count("error")) == (True, 0)
     assert 'id="losses"' in Path("old/report.html").read_text()
     refused = cli("repeat", "old", "9999", "--system=system.yaml")
     assert (refused.returncode, "there is no drill 9999" in refused.stderr) == (2, True)
@@ -164,7 +202,9 @@ def test_a_drill_that_hung_is_shown_with_its_logs_and_can_be_repeated():
     command = re.search("To make that drill again: loopbed (.*)", done.stdout)[1]
     page = Path("out/report.html").read_text()
     assert ("&lt;i&gt;alive" in page, "<i>alive" in page) == (True, False)
-    again = cli(*command.split(), "--json", env=env)
-    [drill] = json.loads(again.stdout)["points"][0]["drills"]
+    again = cli(*command.split(), "--out=again", env=env)
+    [drill] = json.loads(Path("again/result.json").read_text())["points"][0]["drills"]
+    assert re.search(r"before +now.*\noutage +hang +hang", again.stdout, re.S)
+    assert sum(drill["errors"].values()) * 0.05 == pytest.approx(drill["outage"])
     assert (again.returncode, drill["fail"], drill["hang"]) == (1, "a", True)
     assert abs(datetime.fromisoformat(drill["began"]) - datetime.now(UTC)) < timedelta(minutes=1)

@@ -55,14 +55,29 @@ def test_a_proxy_and_a_scaled_service_need_no_edit(capsys):
     tiers, system = drafted()
     assert list(tiers) == ["edge", "web", "db"]
     assert tiers["web"]["members"] == ["web#1", "web#2", "web#3"]
-    assert (tiers["web"]["failover"], tiers["db"]["drill"]) == ("unknown", False)
+    assert (tiers["web"]["failover"], "drill" in tiers["db"]) == ("unknown", False)
     assert system["compose"] == ["compose.yaml", "compose.override.yaml"]
-    assert "Before you run it" not in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "Before you run it" not in said
+    for left_out in "grafana and migrate, which no request", "lost writes", "network faults":
+        assert left_out in said.partition("Left out:")[2]
     made = target()
     assert (made.warnings, made.why_one_copy) == ([], "")
     assert [(port.service, port.container) for port in made.layout.moved.values()] == [
         ("edge", "80")
     ]
+
+
+def test_a_lone_database_is_drilled_and_its_writes_are_read_back(capsys):
+    compose({"db": {"image": "redis", "ports": ["6379:6379"]}, "worker": WEB})
+    tiers, _ = drafted()
+    settings = target().settings(0.05, 0.1)
+    assert (list(tiers), list(settings.faults["db"]), settings.reads) == (
+        ["db"],
+        ["kill", "pause"],
+        True,
+    )
+    assert "Before you run it" not in capsys.readouterr().out
 
 
 def test_numbered_services_of_one_image_are_a_tier_whatever_their_names():
@@ -96,6 +111,11 @@ def test_etcd_needs_a_majority_and_is_asked_at_every_member():
             },
             "PGPASSWORD",
         ),
+        (
+            {"db": {"image": "redis", "ports": ["6379:6379"], "command": "--requirepass x"}},
+            "set REDIS_PASSWORD",
+        ),
+        ({"proxy": PROXY, "web": WEB, "redis-exporter": WEB}, "faults in redis-exporter and web"),
         ({"lb": PROXY | {"devices": ["/dev/kvm"]}, "w1": WEB, "w2": WEB}, "A run will ask first"),
     ],
 )

@@ -85,18 +85,38 @@ def test_haproxy_waits_for_its_checks_to_time_out_when_a_server_is_isolated():
     assert slowest > 2 * 0.08  # one round trip connects, and one asks
 
 
-@pytest.mark.drills
-@pytest.mark.alone
-def test_the_tutorial_fails_a_promise_and_then_keeps_it():
-    need("haproxy")
-    page = (ROOT / "docs/drills/tutorial.md").read_text()
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    runs = [
-        subprocess.run(block, shell=True, env=os.environ | {"PATH": path}, capture_output=True)
-        for block in re.findall(r"```sh\n(.*?)```", page, re.S)
-    ]
-    assert [each.returncode for each in runs] == [0, 1, 0], runs
-    assert b"Differs: the failover of web takes" in runs[1].stdout
+TUTORIAL = (ROOT / "docs/drills/tutorial.md").read_text()
+
+
+@pytest.mark.docker
+def test_the_tutorial_finds_a_flaw_fixes_it_and_gates_on_it():
+    need_base_image()
+    Path("examples").symlink_to(EXAMPLES.parent)
+    env = OFFLINE | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+    def run(block, folder="shop"):
+        return subprocess.run(
+            block, shell=True, env=env, cwd=folder, capture_output=True, text=True
+        )
+
+    first, *others = re.findall(r"```sh\n(.*?)```", TUTORIAL, re.S)
+    runs = [run(first, "."), *map(run, others)]
+    print(*(each.stdout for each in runs))
+    assert [each.returncode for each in runs] == [0, 1, 0, 0], runs
+    assert re.search(r"proxy: .* is DOWN.*\nDiffers: the failover of web", runs[1].stdout, re.S)
+    assert "\nBetter: " in runs[3].stdout
+    # A pull request that takes the fix back.
+    gate = re.search("loopbed compare before after (--markdown.*)", TUTORIAL)[1]
+    env["GITHUB_STEP_SUMMARY"] = "summary"
+    assert run(f"loopbed compare after before {gate}").returncode == 1
+    assert "**Worse: " in Path("shop/summary").read_text()
+
+
+def test_the_tutorials_workflow_passes_actionlint():
+    tool = shutil.which("actionlint", path=ROOT / ".tools/bin") or need("actionlint")
+    [workflow] = re.findall(r"```yaml\n(.*?)```", TUTORIAL, re.S)
+    done = subprocess.run([tool, "-"], input=workflow, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "")
 
 
 @pytest.mark.parametrize(

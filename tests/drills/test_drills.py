@@ -43,7 +43,7 @@ def test_a_sound_system_agrees_after_all_four_kinds_of_drill():
         ("late", "ab", "alone takes the service down"),
         ("again", "ab", "of requests go on failing for as long as a member of web is down"),
         ("once", "ab", "the failover of web takes"),
-        ("return", "ab", "losing a by kill costs the most"),
+        ("return", "ab", "losing a alone by kill costs the most"),
         ("needed", "ab", "losing b alone takes the service down"),
         ("pair", "abc", " is down takes the service down, though the model survives that"),
         ("blackout", "ab", "does not come back by itself after a blackout of web"),

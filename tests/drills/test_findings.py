@@ -16,11 +16,11 @@ SECTIONS = (ROOT / "docs/drills/findings.md").read_text().split("\n## ")
 
 
 def both_runs(word, *options, keys=None):
-    """The point of each. `options`, and `keys` of the system file, make a short form."""
+    """Each run's point, and their comparison. `options`, and the system's `keys`, shorten them."""
     Path("examples").symlink_to(ROOT / "examples")
     [section] = (each for each in SECTIONS[1:] if word in each.partition("\n")[0])
-    points = []
-    for block in re.findall(r"```sh\n(.*?)```", section, re.S):
+    points, [comparing] = [], re.findall("loopbed (compare .*)\n", section)
+    for block in re.findall(r"```sh\n(.*?)(?:loopbed compare.*?)?```", section, re.S):
         *edits, command = block.splitlines()
         subprocess.run(["sh", "-ec", "\n".join(edits)], check=True)
         words = shlex.split(command)[1:]
@@ -32,7 +32,8 @@ def both_runs(word, *options, keys=None):
         result = json.loads(done.stdout)
         points += result["points"]
         print(word, result["timing"], *(points[-1][key] for key in ("verdict", "notes", "outages")))
-    return points
+    print(cli(*comparing.split()).stdout)
+    return *points, json.loads(cli(*comparing.split(), "--json").stdout)
 
 
 def seconds_lost(point):
@@ -57,19 +58,21 @@ BRIEF = {"patience": "25 s", "faults": {"partition": "99%", "kill": "1%"}}
 def test_sentinel_loses_writes_until_a_lone_primary_refuses_them(options, keys, mended):
     need_namespaces()
     need("redis-sentinel")
-    before, after = both_runs("Sentinel", *options, keys=keys)
+    before, after, compared = both_runs("Sentinel", *options, keys=keys)
     assert (before["verdict"], after["verdict"]) == ("differs", mended)
     assert 0 < seconds_lost(after) < 5 < 15 < seconds_lost(before)
+    assert (len(compared["old_violations"]), compared["new_violations"]) == (1, [])
 
 
 @pytest.mark.verify
 def test_patroni_loses_writes_until_replication_is_synchronous():
     need_namespaces()
     need("patroni")
-    before, after = both_runs("Patroni")
+    before, after, compared = both_runs("Patroni")
     verdicts = [each["measures"]["data_loss.pg"]["verdict"] for each in (before, after)]
     assert (verdicts, max(lost(after))) == (["differs", "agrees"], 0)
     assert max(before["drills"], key=lambda each: each["lost"] or 0)["fault"] == "partition"
+    assert "acknowledged write" in compared["old_violations"][0]
 
 
 #: Other tests stall the machine now and then, for longer than the example's own timeout.
@@ -88,19 +91,21 @@ LENIENT |= {"patience": "5 s", "faults": ["kill"]}
 )
 def test_a_rolling_restart_drops_requests_until_haproxy_tries_another_server(options, keys):
     need("haproxy")
-    before, after = both_runs("HAProxy", *options, keys=keys)
+    before, after, compared = both_runs("HAProxy", *options, keys=keys)
     assert [each["measures"]["deploy.web"]["verdict"] for each in (before, after)] == [
         "differs",
         "agrees",
     ]
     assert after["measures"]["deploy.web"]["measured"] == 0
+    assert keys or compared["changes"][0]["verdict"] == "better"
 
 
 @pytest.mark.verify
 def test_etcd_loses_time_but_no_writes():
     need_namespaces()
     need("etcd")
-    points = both_runs("etcd")
+    *points, compared = both_runs("etcd")
+    assert {each["verdict"] for each in compared["changes"]} - {None} == {"better"}
     assert [each["verdict"] for each in points] == ["differs", "agrees"]
     for point in points:
         assert {each["fault"] for each in point["drills"]} >= {"partition", "cut"}

@@ -3,15 +3,16 @@
 docs/drills/verdict.md gives the figures that this prints.
 """
 
+import itertools
 from collections import Counter
 
 import pytest
 
-from drilling import flawed, made_up, service, steady, study
+from drilling import compared, flawed, made_up, made_up_run, service, steady, study
 
 pytestmark = pytest.mark.verify
 
-RUNS = 400
+RUNS, PAIRS = 400, 200
 
 
 @pytest.fixture(
@@ -57,6 +58,29 @@ def test_half_the_promise_agrees(shares, sigma):
 
     found = shares(f"half the promise, sigma {sigma}", lognormal if sigma else steady(1))
     assert found["agrees"] >= 0.95
+
+
+@pytest.mark.parametrize("sigma", [0.3, 0.5, 1])
+@pytest.mark.parametrize(("serving", "leader"), [("all", False), ("one", False), ("one", True)])
+def test_compare_seldom_raises_a_false_alarm_and_finds_a_doubled_failover(serving, leader, sigma):
+    """docs/compare.md gives these figures."""
+    scenario, seeds = service(failover="unknown", serving=serving), itertools.count()
+
+    def run(mean):
+        def cost(drill, rng):
+            share = 0.5 if serving == "all" else drill.fail == "a"
+            return share * mean * rng.lognormal(-(sigma**2) / 2, sigma)
+
+        return made_up_run(scenario, cost, seed=next(seeds), leader=leader, copies=10)
+
+    alarms = found = 0
+    for _ in range(PAIRS):
+        before = run(2)
+        alarms += compared(before, run(2)).exit_code
+        found += compared(before, run(4)).exit_code
+    print(f"\n{serving}, leader {leader}, sigma {sigma}: {alarms} false alarms, {found} found")
+    assert alarms < 0.05 * PAIRS
+    assert found > 0.9 * PAIRS or sigma == 1
 
 
 @pytest.mark.parametrize("burst", [1, 4])

@@ -13,6 +13,8 @@ import loopbed
 from loopbed_analysis.judging.points import unjudged
 from loopbed_analysis.judging.verdict import Judge
 from loopbed_analysis.predicting.prediction import predict_point
+from loopbed_analysis.result import Result
+from loopbed_analysis.showing.comparing import compare
 from loopbed_core.drills import Background, Drill, DrillRecord
 from loopbed_drills.checkers.advice import Adviser
 from loopbed_drills.checkers.replay import Replay
@@ -145,6 +147,21 @@ def made_up(scenario, cost, seed=0, *, most=10**6, errors=None, stray=0.0, copie
             )
         planner.end(*plans)
     return judged(replay.evidence())
+
+
+def made_up_run(scenario, cost, **options):
+    """What stands in for its folder."""
+    point, violations = made_up(scenario, cost, **options)
+    run = {"status": "finished", "verdict": point.verdict, "timing": {"wall_s": 60.0}}
+    result = Result(model="service", title="T", **run, violations=violations, points=[point])
+    records = [SimpleNamespace(every=EVERY)]
+    return SimpleNamespace(
+        path="run", result=result, scenario=loopbed.load(scenario), drill_records=records
+    )
+
+
+def compared(before, after, tolerance=0.05):
+    return compare(before, after, tolerance)
 
 
 def study(failover, members, serving, runs, *, coverage="100%", **options):

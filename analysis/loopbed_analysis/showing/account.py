@@ -5,19 +5,32 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from msgspec.structs import replace
 
-from loopbed_analysis.result import Account, Downtime, Improvement, Loss, PointResult, Result
-from loopbed_analysis.showing import tabular
+from loopbed_analysis.result import (
+    Account,
+    Downtime,
+    Improvement,
+    Loss,
+    PointResult,
+    Result,
+    Timeline,
+)
+from loopbed_analysis.showing import drills, tabular
 from loopbed_analysis.showing.outline import outline
 from loopbed_analysis.store.reader import StoredRun
+from loopbed_core.drills import Drill, Entry
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import YEAR, counted, format_duration, format_measured, format_nines
 
-LOSS_COLUMNS = ("lost", "by", "drills", "median", "worst", "promised mean")
-LOSS_TITLE = "Outage that clients saw in one drill (failed probes × the time between probes)"
+LOSS_TITLE = "Outage in one drill: for how long a lost member's requests went unserved"
+_LOSS_COLUMNS = (
+    *("lost", "by", "drills", "median", "worst", "promised mean"),
+    *("hangs", "slowest answer", "lost writes"),
+)
 
 
 def with_account(run: StoredRun) -> Result:
@@ -49,22 +62,61 @@ def what_was_done(point: PointResult) -> str:
     return f"{done} on {setup.system}, probed every {format_measured(setup.every)} by {setup.probe}"
 
 
-def loss_rows(losses: Sequence[Loss]) -> list[list[str]]:
-    """What was lost stands only in the first of its rows."""
-    rows, last = [], None
-    for each in losses:
-        first, last = each.lost != last, each.lost
-        worst = f"{each.hangs:,} hung" if each.hangs else format_measured(each.worst)
-        lost, promised = each.lost if first else "", format_measured(each.promised)
-        rows.append(
-            [lost, each.fault, f"{each.drills:,}", format_measured(each.median), worst, promised]
-        )
-    return rows
+def loss_cells(loss: Loss) -> dict[str, str]:
+    """By column, without those that are empty."""
+    times = (
+        format_measured(each and each / loss.share)
+        for each in (loss.median, loss.worst, loss.promised)
+    )
+    lost = "" if loss.lost_writes is None else f"{loss.lost_writes:,}"
+    figures = [f"{loss.drills:,}", *times, f"{loss.hangs:,}", format_measured(loss.slowest), lost]
+    cells = [loss.lost, loss.fault, *(figures if loss.drills else ["0", "not tried"])]
+    return {column: cell for column, cell in zip(_LOSS_COLUMNS, cells, strict=False) if cell}
+
+
+def loss_table(losses: Sequence[Loss]) -> tuple[list[str], list[list[str]]]:
+    """Its columns and rows. What was lost stands only in the first of its rows."""
+    cells = list(map(loss_cells, losses))
+    columns = [column for column in _LOSS_COLUMNS if any(column in each for each in cells)]
+    rows = [[each.get(column, "") for column in columns] for each in cells]
+    for row, (above, loss) in zip(rows[1:], pairwise(losses), strict=True):
+        row[0] *= above.lost != loss.lost
+    return columns, rows
+
+
+def entry_cells(entry: Entry) -> tuple[str, str, str]:
+    count = f"({entry.count:,}×) " if entry.count > 1 else ""
+    return f"{entry.at:.2f} s", entry.source, count + entry.text
+
+
+def timeline_title(point: PointResult, timeline: Timeline) -> str:
+    assert point.drills
+    return f"Drill {timeline.drill} ({drills.title(point.drills[timeline.drill - 1])})"
+
+
+def causes(drill: Drill) -> str:
+    """Why its probes failed."""
+    return "; ".join(f"{count:,} × {cause}" for cause, count in drill.errors.items())
+
+
+def beside_earlier(point: PointResult) -> list[list[str]]:
+    """For `repeat`: a label, the drill as it went before, and as it went now."""
+    if not (point.account and point.account.repeated and point.drills):
+        return []
+    both = point.account.repeated, point.drills[0]
+    share = point.account.losses[0].share if point.account.losses else 1.0
+    rows = [
+        ["drill", *map(drills.title, both)],
+        ["outage", *(drills.outcome(each, share) for each in both)],
+        ["failed probes", *map(causes, both)],
+        ["slowest answer", *(format_measured(each.slowest) for each in both)],
+    ]
+    return [row for row in rows if any(row[1:])]
 
 
 def worst_losses(losses: Sequence[Loss], most: int) -> list[Loss]:
     """In their own order."""
-    ranked = sorted(losses, key=lambda each: (each.hangs, each.worst or 0), reverse=True)
+    ranked = sorted(losses, key=lambda e: (e.differs, e.hangs, e.worst or 0), reverse=True)
     return [each for each in losses if each in ranked[:most]]
 
 

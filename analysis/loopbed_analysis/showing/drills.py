@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple, get_args
 
+from loopbed_analysis.result import Account, PointResult
 from loopbed_core.drills import Drill, DrillKind, DrillRecord, Reach
-from loopbed_core.models.promises import broke_promise
+from loopbed_core.models.promises import broke_promise, share_of
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_core.units import counted, format_duration, format_number
 
@@ -40,6 +41,10 @@ class Shown(NamedTuple):
     number: int
     strip: DrillRecord
     broke_promise: bool
+    #: Whether its timeline is shown.
+    is_told: bool
+    #: As in a `Loss`.
+    share: float
 
 
 class Group(NamedTuple):
@@ -62,11 +67,19 @@ class Group(NamedTuple):
         return [(round(100 * t / self.seconds, 2), f"{format_number(t)} s") for t in times]
 
 
-def groups(spec: ServiceSpec, strips: Sequence[DrillRecord]) -> list[Group]:
-    """Of the latest drills, and of the earlier ones that went wrong."""
-    every = [Shown(n, s, broke_promise(spec, s.drill, s.every)) for n, s in enumerate(strips, 1)]
-    wrong = [each for each in every[:-_MOST_STRIPS] if each.broke_promise]
-    wrong.sort(key=lambda each: _gravity(each.strip.drill))
+def groups(spec: ServiceSpec, strips: Sequence[DrillRecord], point: PointResult) -> list[Group]:
+    """Of the latest drills, and of the earlier ones that went wrong or that the account names."""
+    named = {e.drill for e in point.findings} | {
+        e.drill for e in (point.account or Account()).losses
+    }
+    every = []
+    for number, strip in enumerate(strips, 1):
+        broke = broke_promise(spec, strip.drill, strip.every)
+        every.append(
+            Shown(number, strip, broke, broke or number in named, share_of(spec, strip.drill))
+        )
+    wrong = [each for each in every[:-_MOST_STRIPS] if each.is_told]
+    wrong.sort(key=lambda each: (each.number in named, _gravity(each.strip.drill)))
     found: dict[tuple[int, str], list[Shown]] = defaultdict(list)
     for each in sorted(wrong[-_MOST_STRIPS:]) + every[-_MOST_STRIPS:]:
         drill = each.strip.drill
@@ -102,17 +115,18 @@ def title(drill: Drill) -> str:
     down = ", ".join(drill.down)
     more = {"pair": f" with {down} down", "blackout": " blackout"}.get(drill.kind, "")
     role = f" as {drill.role}" if drill.role else ""
-    return f"{drill.fail}{role}{more}, {drill.fault}" + (", not drawn" if drill.repeat else "")
+    fault = f"{drill.fault} from {drill.peer}" if drill.peer else drill.fault
+    return f"{drill.fail}{role}{more}, {fault}" + (", not drawn" if drill.repeat else "")
 
 
-def outcome(drill: Drill) -> str:
-    cost = "hang" if drill.hang else format_duration(drill.cost, 3)
+def outcome(drill: Drill, share: float) -> str:
+    cost = "hang" if drill.hang else format_duration(drill.cost / share, 3)
     if drill.blind:
         cost = "not noticed"
     elif drill.kind == "blackout" and not drill.hang:
         cost = "noticed"
     elif drill.return_outage and not drill.hang:
-        cost += f", of which {format_duration(drill.return_outage, 3)} on return"
+        cost += f", of which {format_duration(drill.return_outage / share, 3)} on return"
     flaws = [
         drill.lost and f"{counted(drill.lost, 'write')} lost",
         drill.duplicates and counted(drill.duplicates, "duplicate"),

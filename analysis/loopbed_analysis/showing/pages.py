@@ -12,6 +12,7 @@ from markupsafe import Markup, escape
 from loopbed_analysis.showing import account, drills, tabular, wording
 from loopbed_analysis.showing.summary import summary
 from loopbed_core import units
+from loopbed_core.drills import most_telling
 
 HERE = Path(__file__).parent
 
@@ -31,7 +32,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(told=account, drills=drills, wording=wording, tabular=tabular)
-    environment.globals.update(sweep_summary=summary, units=units)
+    environment.globals.update(sweep_summary=summary, units=units, most_telling=most_telling)
     environment.filters["prose"] = _prose
     return environment
 

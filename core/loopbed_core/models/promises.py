@@ -32,6 +32,18 @@ def promised_cost(spec: ServiceSpec, drill: Drill) -> float | None:
     return None
 
 
+def share_of(spec: ServiceSpec, drill: Drill) -> float:
+    """Of the requests: those that the lost member took, if it was one of several that serve."""
+    tier = tier_of(spec, drill)
+    return tier.share if tier and drill.kind == "single" and tier.spares else 1.0
+
+
+def timed_cost(spec: ServiceSpec, drill: Drill) -> float:
+    """With no spare, the outage under the fault is only as long as loopbed holds it."""
+    is_lone = drill.kind == "single" and not spec.tier_of[drill.fail].spares
+    return drill.return_outage if is_lone else drill.cost
+
+
 def broke_promise(spec: ServiceSpec, drill: Drill, every: float) -> bool:
     """Whether it went wrong, or cost more than is promised by over one probe."""
     promised = promised_cost(spec, drill)

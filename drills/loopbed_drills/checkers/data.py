@@ -12,7 +12,7 @@ from loopbed_core.models.service import Tier
 from loopbed_core.units import counted, format_measured
 from loopbed_drills.checkers import bounds, survey
 from loopbed_drills.checkers.evidence import Evidence
-from loopbed_drills.checkers.wording import MORE_DRILLS, too_few, with_fault
+from loopbed_drills.checkers.wording import MORE_DRILLS, numbers_of, too_few, with_fault
 
 
 def _by_tier(
@@ -61,8 +61,10 @@ def lost_writes(evidence: Evidence) -> Iterator[Finding]:
         message = f"{lost:,} of {of:,} acknowledged writes were lost in the drills of {tier.name}"
         if worst.lost:
             limit = format_measured(allowed) if math.isfinite(allowed) else "any"
+            which = f" ({numbers_of(worst.lost_writes)})" if worst.lost_writes else ""
             message = (
-                f"{with_fault(worst)} lost {counted(worst.lost, 'acknowledged write')}, which is "
+                f"{with_fault(worst)} lost {counted(worst.lost, 'acknowledged write')}{which}, "
+                "which is "
                 f"{format_measured(seconds)} of writing, where `data_loss` allows {limit}; "
                 + message
             )
@@ -85,6 +87,7 @@ def duplicates(evidence: Evidence) -> Iterator[Finding]:
             message = (
                 f"{counted(worst.duplicates, 'write')} took effect twice in {with_fault(worst)}"
             )
+            message += f" ({numbers_of(worst.duplicate_writes)})" if worst.duplicate_writes else ""
             step = "retry only what is safe to repeat, or write `duplicates: any` in the tier"
             if tier.duplicates == "any":
                 yield found("agrees", f"{message}, as `duplicates: any` allows")
@@ -120,9 +123,11 @@ def staleness(evidence: Evidence) -> Iterator[Finding]:
         )
         message = "every read showed every write that had been acknowledged when it began"
         if seconds:
+            witness = drill.stale_write if drill else evidence.quiet_stalest
+            which = f"write {witness.number}, which" if witness else "a write that"
             message = (
-                f"a read {f'in {with_fault(drill)}' if drill else 'in quiet times'} lacked a write "
-                f"that had been acknowledged {format_measured(seconds)} before"
+                f"a read {f'in {with_fault(drill)}' if drill else 'in quiet times'} lacked {which} "
+                f"had been acknowledged {format_measured(seconds)} before"
             )
             message += f", where `staleness` allows {format_measured(allowed)}" * math.isfinite(
                 allowed

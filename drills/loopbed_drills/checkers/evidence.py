@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from loopbed_analysis.predicting.models.service.flows import Flows
-from loopbed_core.drills import Background, Drill, DrillKind, Latency
+from loopbed_core.drills import Background, Drill, DrillKind, Entry, Latency, Witness
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.checkers.series import Deploys, Failover
 from loopbed_drills.history import Halt
@@ -39,6 +39,9 @@ class Evidence:
     #: In quiet times.
     latency: Latency | None = None
     made_again: int = 0
+    quiet_stalest: Witness | None = None
+    #: Those of `drills`.
+    timelines: Sequence[list[Entry]] = ()
 
     @cached_property
     def tiers(self) -> list[Tier]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from statistics import fmean
+from statistics import fmean, median
 
 from loopbed_analysis.result import Finding
 from loopbed_core.drills import Drill
@@ -44,11 +44,15 @@ def _errors_that_go_on(series: Series) -> Iterator[str]:
 
 def _outliers(series: Series) -> list[str]:
     """A mean hides that a few failovers are far slower than the rest."""
-    slow = [each.cost for each in series.timed if each.cost > 2 * series.allowed]
+    costs = [each.cost for each in series.timed]
+    usual = max(series.allowed * series.share, median(costs or [0]))
+    slow = [each for each in costs if each > 2 * usual]
     if not series.promise or not 0 < len(slow) < 0.4 * len(series.timed):
         return []
     count = f"{len(slow)} of {len(series.timed)} drills"
-    return [f"{count} cost far more than the rest, up to {format_measured(max(slow))}"]
+    return [
+        f"{count} cost far more than the rest, up to {format_measured(max(slow) / series.share)}"
+    ]
 
 
 def _offer(series: Series) -> dict[str, float]:
@@ -60,9 +64,9 @@ def _too_slow(evidence: Evidence, series: Series) -> Finding:
     alike: dict[tuple[str, str], list[Drill]] = defaultdict(list)
     for each in series.timed:
         alike["the leader" if each.role == "leader" else each.fail, each.fault].append(each)
-    member, fault = max(alike, key=lambda key: fmean(each.cost for each in alike[key]))
-    number = evidence.number(max(alike[member, fault], key=lambda each: each.cost))
-    differs = partial(Finding, "outage", series.measure, "differs", drill=number)
+    dearest = max(alike.values(), key=lambda drills: fmean(each.cost for each in drills))
+    worst = max(dearest, key=lambda each: each.cost)
+    differs = partial(Finding, "outage", series.measure, "differs", drill=evidence.number(worst))
     if isinstance(series, Deploys):
         count = f"{sum(series.failed):,} probes failed, in {sum(map(bool, series.failed))}"
         step = "take each member out of service before it stops, or raise `costs` under `deploys`"
@@ -71,7 +75,7 @@ def _too_slow(evidence: Evidence, series: Series) -> Finding:
         return differs(
             f"{errors}; so {_estimate(series)}", "stop requests from reaching a lost member"
         )
-    parts = [_estimate(series), *_outliers(series), f"losing {member} by {fault} costs the most"]
+    parts = [_estimate(series), *_outliers(series), f"{with_fault(worst)} costs the most"]
     step = "shorten the health checks or timeouts that notice a lost member"
     returning = sum(d.return_outage for d in series.timed) / sum(d.cost for d in series.timed)
     if returning >= 0.2:
@@ -104,8 +108,9 @@ def _of_series(evidence: Evidence, series: Series) -> Iterator[Finding]:
         yield _too_slow(evidence, series)
     if cut := _cut_off(evidence, series):
         yield open_(
-            f"{with_fault(cut)} was cut off after an outage of {format_measured(cut.cost)}, which "
-            "is longer than is promised and than in any drill that ended",
+            f"{with_fault(cut)} was cut off after an outage of "
+            f"{format_measured(cut.cost / series.share)}, which is longer than is promised "
+            "and than in any drill that ended",
             "run anew, and let the run come to its end",
         )
     if not isinstance(series, Deploys):

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from msgspec.structs import replace
 
-from loopbed_core.drills import Background, Drill, DrillRecord, Latency
+from loopbed_core.drills import Background, Drill, DrillRecord, Latency, Witness
+from loopbed_core.models.promises import broke_promise
 from loopbed_core.models.service import ServiceSpec
 from loopbed_drills.checkers.evidence import Evidence, TwoLeaders
 from loopbed_drills.checkers.summary import Period
-from loopbed_drills.checkers.writes import Balance, Writes
+from loopbed_drills.checkers.timeline import timeline
+from loopbed_drills.checkers.writes import Writes
 from loopbed_drills.history import (
     End,
     Fault,
@@ -28,6 +29,9 @@ from loopbed_drills.history import (
 )
 from loopbed_drills.settings import LATE_SHARE, Settings
 
+#: Of one drill. The history has them all.
+_MOST_WITNESSES = 10_000
+
 
 class _Copy:
     def __init__(self, start: Start, settings: Settings) -> None:
@@ -36,14 +40,19 @@ class _Copy:
         self.is_new = True
         #: Why no read could be trusted while the member was down, if that is so.
         self.unread = ""
-        #: This drill's balance at its latest mend.
-        self.at_mend = Balance()
+        #: At this drill's latest mend: how many audits it had had, and how many writes were lost.
+        self.audits_at_mend = self.lost_at_mend = 0
         self.last_drill: Drill | None = None
 
     @property
     def why_unread(self) -> str:
         read = self.writes.unsettled
         return read.error or "no read showed a new write" if read else ""
+
+
+def _since(origin: float, witness: Witness) -> Witness:
+    times = witness.acknowledged, witness.read
+    return Witness(witness.number, *(None if t is None else round(t - origin, 3) for t in times))
 
 
 def _two_leaders(period: Period) -> Iterator[tuple[str, bool, float]]:
@@ -74,6 +83,7 @@ class Replay:
         self.cut_off: list[Drill] = []
         self.background, self.quiet = Background(), Counter[int]()
         self.quiet_staleness = 0.0
+        self.quiet_stalest: Witness | None = None
         self.two_leaders: list[TwoLeaders] = []
         self.led: set[str] = set()
         self.halt: Halt | None = None
@@ -101,11 +111,9 @@ class Replay:
             if isinstance(record, Fault) and not copy.period.all_of(Fault):
                 self._end_quiet_time(copy)
             elif isinstance(record, Mend):
-                copy.unread, copy.at_mend = (
-                    copy.why_unread,
-                    dataclasses.replace(copy.writes.balance),
-                )
-                copy.writes.unsettled = None
+                copy.unread, copy.writes.unsettled = copy.why_unread, None
+                copy.audits_at_mend = copy.writes.balance.audits
+                copy.lost_at_mend = len(copy.writes.balance.lost)
             elif isinstance(record, Leader) and len(record.members) == 1:
                 self.led.add(record.tier)
             copy.period.events.append(record)
@@ -118,29 +126,32 @@ class Replay:
 
     def _end_quiet_time(self, copy: _Copy) -> None:
         balance = copy.writes.take_balance()
-        self.quiet_staleness = max(self.quiet_staleness, balance.staleness or 0.0)
+        if (balance.staleness or 0.0) > self.quiet_staleness:
+            self.quiet_staleness, self.quiet_stalest = balance.staleness or 0.0, balance.stalest
         if copy.is_new and balance.duplicates:
             copy.writes.counts_duplicates = False
         # Later ones may be the last drill's doing, so they must not be dropped.
-        copy.writes.balance.duplicates, copy.is_new = (
-            0 if copy.is_new else balance.duplicates,
-            False,
-        )
+        copy.writes.balance.duplicates = [] if copy.is_new else balance.duplicates
+        copy.is_new = False
 
     def _of_data(self, copy: _Copy, drill: Drill, has_ended: bool) -> dict[str, Any]:
         trouble, balance, period = copy.why_unread, copy.writes.take_balance(), copy.period
-        is_read = balance.audits > copy.at_mend.audits
+        is_read, origin = balance.audits > copy.audits_at_mend, period.opening.at
+        twice = balance.duplicates if copy.writes.counts_duplicates else None
         found = {
-            "lost": balance.lost if is_read or balance.lost else None,
-            "lost_while_down": 0 if drill.kind == "deploy" else copy.at_mend.lost,
-            "duplicates": balance.duplicates if copy.writes.counts_duplicates else None,
+            "lost": len(balance.lost) if is_read or balance.lost else None,
+            "lost_while_down": 0 if drill.kind == "deploy" else copy.lost_at_mend,
+            "duplicates": None if twice is None else len(twice),
+            "lost_writes": [_since(origin, each) for each in balance.lost[:_MOST_WITNESSES]],
+            "duplicate_writes": [_since(origin, each) for each in (twice or [])[:_MOST_WITNESSES]],
+            "stale_write": balance.stalest and _since(origin, balance.stalest),
             "staleness": balance.staleness and max(round(balance.staleness, 4), 1e-4),
             "unread": "" if drill.hang else copy.unread,
         }
         if found["lost"] is not None:
             found["acknowledged"] = len(period.sent) - len(period.errors)
         if all(tier.staleness is None for tier in self.spec.tiers):  # reads were too few to tell
-            found["staleness"] = None
+            found["staleness"] = found["stale_write"] = None
         if trouble and has_ended and not (drill.hang or drill.problem):
             found["problem"] = f"the writes could not be read back: {trouble}"
         return found
@@ -154,8 +165,12 @@ class Replay:
         data = self._of_data(copy, drill_record.drill, has_ended) if self.settings.reads else {}
         drill = replace(drill_record.drill, two_leaders=max(longest.values(), default=0.0), **data)
         self.two_leaders += [TwoLeaders(*key, seconds, drill) for key, seconds in longest.items()]
-        copy.unread, copy.at_mend = "", Balance()
-        return replace(drill_record, drill=drill)
+        copy.unread, copy.audits_at_mend, copy.lost_at_mend = "", 0, 0
+        entries, logs = timeline(copy.period, drill), dict[str, list[str]]()
+        for each in entries if broke_promise(self.spec, drill, self.settings.every) else ():
+            if each.source:
+                logs.setdefault(each.source, []).append(each.text)
+        return replace(drill_record, drill=drill, timeline=entries, logs=logs)
 
     def _is_spoilt(self, period: Period, drill: Drill) -> bool:
         """One that went badly is kept, or a flaw that loads the machine would never count."""
@@ -203,6 +218,8 @@ class Replay:
             self.halt,
             Latency.of(self.quiet),
             self.made_again,
+            self.quiet_stalest,
+            [each.timeline for each in self.drill_records],
         )
 
 

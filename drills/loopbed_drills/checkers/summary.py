@@ -22,6 +22,7 @@ from loopbed_drills.history import (
     as_ranges,
 )
 from loopbed_drills.outages import RECURRING, most_by_chance, outages
+from loopbed_drills.patterns import pattern
 from loopbed_drills.settings import Settings
 
 E = TypeVar("E", bound=Event)
@@ -30,11 +31,24 @@ E = TypeVar("E", bound=Event)
 _CLEARLY = 1 - 1e-5
 #: A slow probe takes this share of its timeout, and this many times as long as is usual.
 _SLOW_OF_TIMEOUT, _SLOWER = 0.2, 5
+_MOST_CAUSES = 10
 
 
 def _runs(numbers: Iterable[int], origin: int) -> list[tuple[int, int]]:
     """Each run of consecutive numbers: its first, counted from the origin, and its length."""
     return [(first - origin, last - first + 1) for first, last in as_ranges(numbers)]
+
+
+def _by_cause(errors: Iterable[str]) -> dict[str, int]:
+    """The commonest first. Where they are many, the first of a pattern stands for the rest."""
+    counts = Counter(errors)
+    if len(counts) > _MOST_CAUSES:
+        first, each_counted, counts = dict[str, str](), counts, Counter[str]()
+        for text, count in each_counted.items():
+            counts[first.setdefault(pattern(text), text)] += count
+    kept = dict(counts.most_common(_MOST_CAUSES))
+    rest = counts.total() - sum(kept.values())
+    return kept | {"other causes": rest} if rest else kept
 
 
 class Period:
@@ -58,6 +72,18 @@ class Period:
 
     def all_of(self, kind: type[E]) -> list[E]:
         return [each for each in self.events if isinstance(each, kind)]
+
+    @property
+    def opening(self) -> Fault:
+        """The fault that the drill is timed from."""
+        faults = self.all_of(Fault)
+        return faults[-1] if faults[-1].drill == "pair" else faults[0]
+
+    @property
+    def counted(self) -> range:
+        """The probes that the drill's cost is counted over."""
+        ends = (self._index(hang.at) for hang in self.all_of(Hang))
+        return range(self._first_to_meet(self.opening), next(ends, len(self.sent)))
 
     def _index(self, time: float) -> int:
         return bisect_left(self.sent, time)
@@ -112,14 +138,10 @@ class Period:
 
     def drill_record(self, has_spare: bool) -> DrillRecord:
         """It says nothing yet of the data or the leaders."""
-        settings, faults, hang = (
-            self.settings,
-            self.all_of(Fault),
-            next(iter(self.all_of(Hang)), None),
-        )
-        fault, mends = faults[-1], self.all_of(Mend)
-        opening = fault if fault.drill == "pair" else faults[0]
-        first, end = self._first_to_meet(opening), self._index(hang.at) if hang else len(self.sent)
+        settings, faults, hang = self.settings, self.all_of(Fault), bool(self.all_of(Hang))
+        fault, mends, opening = faults[-1], self.all_of(Mend), self.opening
+        first, end = self.counted.start, self.counted.stop
+        served = (self.took[i] for i in self.counted if i not in self.errors)
         mended = min(self._index(mends[0].at), end) if mends and fault.drill != "deploy" else end
         back = [each for each in self.all_of(Ready) if each.outcome == "ok" and not hang]
         found = {} if hang else self._of_return()
@@ -140,11 +162,14 @@ class Period:
             fault=fault.fault,
             outage=settings.seconds(len(self._failed(first, mended))),
             return_outage=settings.seconds(len(self._failed(mended, end))),
-            hang=hang is not None,
+            hang=hang,
             repeat=fault.repeat,
             survey=fault.survey and fault.drill != "pair",
             role=fault.role,
+            peer=fault.peer,
             probes=end - first,
+            errors=_by_cause(self.errors[i] for i in self._failed(first, end)),
+            slowest=max(served, default=None),
             watched=fault.watch,
             reach=fault.reach,
             killed=[member for each in mends for member in each.killed],

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from loopbed_core.drills import Drill
+from collections.abc import Sequence
+
+from loopbed_core.drills import Drill, Witness
+from loopbed_core.units import listed
+from loopbed_drills.history import as_ranges
 
 MORE_DRILLS = "allow more drills with --cycles or --budget, or ask for less with --rarest"
 SEE_LOGS = "see in the report what the members logged, and fix that"
@@ -22,8 +26,9 @@ def too_few(drills: str, reached: float, rarest: float, more: int) -> str:
 
 
 def in_words(drill: Drill) -> str:
+    one = f"the {drill.role} {drill.fail}" if drill.role else f"{drill.fail} alone"
     return {
-        "single": f"losing {drill.fail} alone",
+        "single": f"losing {one}",
         "pair": f"losing {drill.fail} while {', '.join(drill.down)} is down",
         "shared": f"losing {drill.fail}",
         "blackout": f"a blackout of {drill.fail} ({', '.join(drill.down)})",
@@ -31,5 +36,18 @@ def in_words(drill: Drill) -> str:
     }[drill.kind]
 
 
+def fault_of(drill: Drill) -> str:
+    return f"{drill.fault} from {drill.peer}" if drill.peer else drill.fault
+
+
 def with_fault(drill: Drill) -> str:
-    return in_words(drill) if drill.kind == "deploy" else f"{in_words(drill)} by {drill.fault}"
+    return in_words(drill) if drill.kind == "deploy" else f"{in_words(drill)} by {fault_of(drill)}"
+
+
+def numbers_of(witnesses: Sequence[Witness]) -> str:
+    """Such as `writes 7, 9 to 12 and 31 more`."""
+    ranges = as_ranges(sorted(each.number for each in witnesses))
+    names = [str(first) if first == last else f"{first} to {last}" for first, last in ranges[:2]]
+    if rest := sum(last - first + 1 for first, last in ranges[2:]):
+        names.append(f"{rest:,} more")
+    return f"{'write' if len(witnesses) == 1 else 'writes'} {listed(names)}"

@@ -8,19 +8,21 @@ from __future__ import annotations
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from loopbed_core.drills import Witness
 from loopbed_drills.history import Read, Start, Write
 
 
 @dataclass
 class Balance:
-    """Of a stretch of time."""
+    """Of a stretch of time. The witnesses' times are on the copy's clock."""
 
-    lost: int = 0
-    duplicates: int = 0
+    lost: list[Witness] = field(default_factory=list)
+    duplicates: list[Witness] = field(default_factory=list)
     #: The longest that a write had been acknowledged when a read lacked it; None with no read.
     staleness: float | None = None
+    stalest: Witness | None = None
     #: How many times it was settled which writes are lost.
     audits: int = 0
 
@@ -56,6 +58,10 @@ class Writes:
             self.numbers.append(write.number)
             self.times.append(write.at + write.took)
 
+    def _acknowledged(self, number: int) -> float | None:
+        place = bisect_left(self.numbers, number)
+        return self.times[place] if number in self.numbers[place : place + 1] else None
+
     def _not_in(self, read: Read) -> Iterator[int]:
         """By their places among the acknowledged writes."""
         numbers, place, count = self.numbers, 0, len(self.numbers)
@@ -78,8 +84,12 @@ class Writes:
             return
         ages = {self.numbers[place]: read.at - self.times[place] for place in self._not_in(read)}
         # Only a write that turns up was late. One that does not will be found lost.
-        late = [age for number, age in self.lacking.items() if number not in ages]
-        self.balance.staleness = max(self.balance.staleness or 0.0, *late, 0.0)
+        late = ((age, number) for number, age in self.lacking.items() if number not in ages)
+        (age, number), balance = max(late, default=(0.0, 0)), self.balance
+        if age > (balance.staleness or 0.0):
+            at = self._acknowledged(number) or 0.0
+            balance.stalest = Witness(number, at, at + age)
+        balance.staleness = max(balance.staleness or 0.0, age)
         self.lacking = ages
         self._count_duplicates(read)
         if read.before is not None and self._shows_any(read, range(read.before, self.sent.stop)):
@@ -88,7 +98,8 @@ class Writes:
     def _count_duplicates(self, read: Read) -> None:
         for first, last in read.repeated if self.counts_duplicates else ():
             ours = range(max(first, self.sent.start), min(last + 1, self.sent.stop))
-            self.balance.duplicates += len(new := set(ours) - self.repeated)
+            new = set(ours) - self.repeated
+            self.balance.duplicates += [Witness(n, self._acknowledged(n)) for n in sorted(new)]
             self.repeated |= new
 
     @staticmethod
@@ -104,10 +115,10 @@ class Writes:
             self._turned_up_at = read.at + read.took
         if self._missing and read.at < self._turned_up_at + self.settle:
             return
+        self.balance.lost += [Witness(n, self._acknowledged(n)) for n in sorted(self._missing)]
         for number in sorted(self._missing, reverse=True):
             place = bisect_left(self.numbers, number)
             del self.numbers[place], self.times[place]
             self.lacking.pop(number, None)
-        self.balance.lost += len(self._missing)
         self.balance.audits += 1
         self.unsettled = None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from loopbed_core.errors import InputError, Invalid, Path, hint, quoted
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.config import network_checks
-from loopbed_drills.system_file import SystemFile
+from loopbed_drills.system_file import PRIVATE, SystemFile
 from loopbed_drills.systems import kinds, users
 from loopbed_drills.systems.variables import stand_ins
 from loopbed_drills.words import Command, Variables, find_program
@@ -90,8 +90,10 @@ def _check_faults(system: SystemFile) -> None:
             if name not in system.known_faults:
                 raise Invalid(f"unknown fault {quoted(name)}; {hint(name, possible)}")
             if name not in possible:
-                needs = "` or `".join(kinds.kinds_that_make(system.known_faults[name]))
-                raise Invalid(f"`{system.kind}` cannot make {quoted(name)}; it needs `{needs}`")
+                able = kinds.kinds_that_make(system.known_faults[name])
+                needs = "` or `".join(able).replace(PRIVATE, f"processes` with `{PRIVATE}")
+                advice = f"only `{needs}` can, so take it out, or write your own under `commands`"
+                raise Invalid(f"`{system.kind}` cannot make {quoted(name)}; {advice}")
     with system.at("blackout"):
         if system.blackout and not kinds.blackout_faults(system):
             raise Invalid("needs a fault that takes a member away, which is one with no `landed`")

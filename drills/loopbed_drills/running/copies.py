@@ -59,6 +59,8 @@ class Copy:
         self.reader: Reader | None = None
         self.leaders: dict[str, Leaders] = {}
         self.to_listen = self.to_be_healthy = 0.0
+        #: When its history began, or its last drill ended.
+        self.quiet_from = 0.0
         drilled = [tier for tier in spec.tiers if tier.drill]
         self.parts = system.file.parts(*(member for tier in drilled for member in tier.members))
         self._tasks: list[asyncio.Task[None]] = []
@@ -131,6 +133,7 @@ class Copy:
     async def begin_history(self) -> None:
         """With a quiet time. A `read` that fails in it is a mistake, and no finding."""
         self.prober.record_to(self.history.append)
+        self.quiet_from = self.prober.now()
         await asyncio.sleep(self.settle)
         if self.reader and (trouble := await self.reader.audit()):
             cause = f"the writes cannot be read back: {trouble}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -37,6 +38,8 @@ class DrillRun:
         self.active: ActiveFault | None = None
         #: How many servers listened before the fault.
         self.servers = 0
+        #: When its first fault was made.
+        self.began = math.inf
 
     async def _wait(self) -> None:
         """At random, so that faults fall in every phase of the system's own checks."""
@@ -52,8 +55,10 @@ class DrillRun:
         self.role = roles[member]
         return member
 
-    def _note_fault(self, at: float, kind: DrillKind, fail: str, members: Sequence[str]) -> None:
-        plan = self.plan
+    def _note_fault(
+        self, at: float, kind: DrillKind, fail: str, members: Sequence[str], peer: str = ""
+    ) -> None:
+        plan, self.began = self.plan, min(self.began, at)
         fault = Fault(
             *self.prober.since(at),
             drill=kind,
@@ -68,6 +73,7 @@ class DrillRun:
             hold=plan.hold,
             watch=plan.watch,
             reach=self.active.reach if self.active else None,
+            peer=peer,
         )
         self.prober.note(fault)
 
@@ -78,7 +84,8 @@ class DrillRun:
         peers = self.plan.peers(copy.spec, self.plan.members if kind == "pair" else members)
         at, before = prober.now(), prober.known
         await copy.call(self.active.take, members, peers)
-        self._note_fault(at, kind, fail, members)
+        peer = peers.get(fail, "") if self.active.fault.needs_peer else ""
+        self._note_fault(at, kind, fail, members, peer)
         return before, prober.next
 
     async def _until_calm(self, since: int) -> None:

@@ -52,6 +52,10 @@ class Prober:
     def now(self) -> float:
         return round(time.monotonic() - self.began, 4)
 
+    def origin(self) -> float:
+        """The time on the wall clock at which its own shows 0."""
+        return time.time() - self.now()
+
     def since(self, at: float) -> tuple[int, float, float]:
         """The first fields of a record, for what began then and has just ended."""
         return self.copy, at, round(self.now() - at, 4)

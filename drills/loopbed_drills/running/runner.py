@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import itertools
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,14 +13,13 @@ from statistics import fmean
 from typing import Literal
 
 from loopbed_core.errors import InfrastructureError
-from loopbed_core.models.promises import broke_promise
 from loopbed_core.system.tasks import cancel
 from loopbed_drills.history import End, Halt
 from loopbed_drills.running.capacity import Capacity
 from loopbed_drills.running.copies import Copy, Disturbed, History
 from loopbed_drills.running.deploy import DeployRun
 from loopbed_drills.running.drill import DrillRun
-from loopbed_drills.running.excerpts import excerpt
+from loopbed_drills.running.excerpts import Excerpts
 from loopbed_drills.running.planner import Planner
 from loopbed_drills.running.plans import DrillPlan
 from loopbed_drills.running.prober import Prober
@@ -39,12 +39,11 @@ class Runner:
         planner: Planner,
         history: History,
         logs: Path | None,
-        on_drill: Callable[[dict[str, list[str]]], None],
+        on_drill: Callable[[], None],
     ) -> None:
-        """`on_drill` gets what the members logged during a drill that broke the promise."""
         self.target, self.planner, self.history = target, planner, history
         self.logs, self.on_drill = logs, on_drill
-        self.halted = False
+        self.halted, self._excerpts = False, Excerpts()
         #: What could not be removed or mended at the end.
         self.left: list[str] = []
         self.capacity = Capacity(target.most_copies) if target.grows else None
@@ -58,8 +57,8 @@ class Runner:
         #: When the first copies were all up.
         self._began: float | None = None
         self._durations: list[float] = []
+        self._budget, self._reach_resolution = math.inf, False
         self._systems: list[System] = []
-        self._ending = asyncio.Lock()
         self._closing: list[Future[None]] = []
         self._closer = ThreadPoolExecutor(target.most_copies)
 
@@ -73,12 +72,20 @@ class Runner:
 
     @property
     def time_left(self) -> float | None:
-        """For the drills that are planned, at the pace of those so far."""
+        """For the drills that are planned, at the pace of those so far, within the budget."""
         if not self._durations:
             return None
         # Those under way are half done.
         rounds = self.planner.waiting.total() / max(len(self._up), 1) + 0.5
-        return rounds * fmean(self._durations)
+        pace, to_deadline = fmean(self._durations), max(self._deadline - time.monotonic(), 0)
+        return min(rounds * pace, to_deadline + pace / 2)
+
+    @property
+    def _deadline(self) -> float:
+        """After it, no drill begins."""
+        if self._began is None or (self._reach_resolution and self.planner.advice.is_short):
+            return math.inf
+        return self._began + self._budget
 
     def _halt(self, reason: Literal["noise", "lateness", "hang"], cause: str) -> None:
         self.halted = True
@@ -122,22 +129,22 @@ class Runner:
 
     async def _make(self, copy: Copy, plan: DrillPlan) -> bool:
         """Returns whether the copy is fit for another drill."""
-        prober, marks = copy.prober, copy.system.log_marks()
-        first, began = prober.next, time.monotonic()
-        is_fit = await (DeployRun if plan.need.kind == "deploy" else DrillRun)(copy, plan).run()
+        prober, first, began = copy.prober, copy.prober.next, time.monotonic()
+        run = (DeployRun if plan.need.kind == "deploy" else DrillRun)(copy, plan)
+        is_fit = await run.run()
+        for line in await copy.call(self._excerpts.of_drill, copy, copy.quiet_from, run.began):
+            prober.note(line)
         await copy.check()
         await prober.until_answered(prober.sent)
-        async with self._ending:  # so that drills are reported in the order of the history
-            self.history.append(End(*prober.since(prober.now()), crowded=self._can_retire))
-            if not (drill := self.history.last_drill(copy.number)):
-                self.planner.put_back(plan)
-                return is_fit
-            broke = broke_promise(copy.spec, drill, prober.every)
-            logged = await copy.call(copy.system.logged_since, marks) if broke else {}
-            self._done += 1
-            self._durations += [] if plan.need.survey else [time.monotonic() - began]
-            self.planner.end(plan)
-            self.on_drill({name: excerpt(text) for name, text in logged.items()})
+        copy.quiet_from = prober.now()
+        self.history.append(End(*prober.since(prober.now()), crowded=self._can_retire))
+        if not self.history.last_drill(copy.number):
+            self.planner.put_back(plan)
+            return is_fit
+        self._done += 1
+        self._durations += [] if plan.need.survey else [time.monotonic() - began]
+        self.planner.end(plan)
+        self.on_drill()
         self._check_lateness(prober, first)
         return is_fit
 
@@ -206,14 +213,13 @@ class Runner:
         self, budget: float, on_tick: Callable[[], None], *, reach_resolution: bool
     ) -> None:
         """With `reach_resolution`, the budget waits for every tier to reach its resolution."""
+        self._budget, self._reach_resolution = budget, reach_resolution
         try:
             while not self._is_over:
                 self._staff()
                 await asyncio.sleep(_TICK)
                 on_tick()
-                spent = self._began and time.monotonic() > self._began + budget
-                if spent and not (reach_resolution and self.planner.advice.is_short):
-                    self.planner.out_of_time = True
+                self.planner.out_of_time |= time.monotonic() > self._deadline
         except Disturbed as disturbed:
             self._halt(disturbed.kind, str(disturbed))
         finally:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator
 
 from loopbed_analysis.result import PointResult
@@ -91,7 +92,9 @@ def details(evidence: Evidence, estimate: DowntimeEstimate, agrees: bool) -> Ite
         if unaimed := sum(drill.role is None for drill in each.drawn):
             some = f"{counted(unaimed, 'drill')} of {each.tier.name}"
             yield f"in {some}, `leader` named no one member, so one was drawn"
-        if "follower" in each.roles:
+        # A follower that is cut off may well cost more than the leader, as in an election.
+        gone = [d for d in each.drills if d.fault not in evidence.settings.partial_faults]
+        if "follower" in dataclasses.replace(each, drills=gone).roles:
             yield f"followers of {each.tier.name} cost more than its leader: is `leader` right?"
     if killed := sorted({member for each in evidence.drills for member in each.killed}):
         yield f"in deploys, {', '.join(killed)} did not end within `grace`, so SIGKILL was sent"

@@ -11,21 +11,26 @@ from typing import get_args
 from loopbed_analysis.judging.improvements import improvements
 from loopbed_analysis.predicting.models.service import predict
 from loopbed_analysis.result import (
+    Account,
     Finding,
+    Loss,
     MeasureResult,
     Outages,
     PointResult,
     Stopped,
+    Timeline,
     Verdict,
     worst,
 )
 from loopbed_analysis.showing.outline import outline
 from loopbed_core.drills import DrillKind
 from loopbed_core.tally import Violation
+from loopbed_core.units import format_measured
 from loopbed_drills.checkers import bounds, probe, survey, verdict
 from loopbed_drills.checkers.bounds import Span
 from loopbed_drills.checkers.downtime import DowntimeEstimate
 from loopbed_drills.checkers.evidence import Evidence
+from loopbed_drills.checkers.wording import with_fault
 from loopbed_drills.showing import remarks
 
 
@@ -111,14 +116,40 @@ def _take_back_predictions(point: PointResult, estimate: DowntimeEstimate) -> No
     point.sensitivities = {}
 
 
+def _is_recovery(evidence: Evidence, number: int) -> bool:
+    """Of a member with no spare."""
+    drill = evidence.drills[number - 1]
+    return drill.kind == "single" and not evidence.spec.tier_of[drill.fail].spares
+
+
+def _worst_row(account: Account, evidence: Evidence) -> Loss | None:
+    """A failover tells more than a recovery."""
+
+    def gravity(loss: Loss) -> tuple[bool, bool, float]:
+        is_failover = not _is_recovery(evidence, loss.drill or 0)
+        return bool(loss.hangs), is_failover, (loss.worst or 0) / loss.share
+
+    return max((each for each in account.losses if each.drill), key=gravity, default=None)
+
+
+def _worst_in_words(account: Account, evidence: Evidence) -> str:
+    """So that a system and its fix do not get the same headline."""
+    if not ((row := _worst_row(account, evidence)) and row.drill):
+        return ""
+    drill = with_fault(evidence.drills[row.drill - 1])
+    if row.hangs:
+        return f"; {drill} hung"
+    what = "recovery" if _is_recovery(evidence, row.drill) else "outage"
+    if not row.worst:
+        return f"; no request failed in a {'recovery' if what == 'recovery' else 'failover'}"
+    return f"; the longest {what} was {format_measured(row.worst / row.share)}, in {drill}"
+
+
 def _agreement(estimate: DowntimeEstimate) -> tuple[str, str]:
     """The headline, and the next step."""
     spec, found = estimate.flows.spec, estimate.unavailability
     if spec.unknown_keys:
-        meets = ", and meets its slo" if spec.slo else ""
-        cause = (
-            f"the service came back after every drill{meets}; what was not promised was measured"
-        )
+        cause = "the service came back after every drill" + ", and meets its slo" * bool(spec.slo)
         return cause, "make it a promise, by writing this in place of `unknown`"
     if spec.slo and found and found.value > 1 - spec.slo.availability:
         cause = "the system kept its promise, though that is not enough for the slo"
@@ -129,7 +160,9 @@ def _agreement(estimate: DowntimeEstimate) -> tuple[str, str]:
 def _tell(
     point: PointResult, evidence: Evidence, estimate: DowntimeEstimate, warnings: Sequence[str]
 ) -> None:
-    account = point.account = outline(evidence.spec, point, evidence.settings.every)
+    settings = evidence.settings
+    faults = None if settings.once else settings.faults
+    account = point.account = outline(evidence.spec, point, settings.every, faults, settings.led)
     first, agrees = point.findings[0], point.verdict == "agrees"
     account.cause, account.next_step = (
         _agreement(estimate) if agrees else (first.message, first.step)
@@ -137,6 +170,11 @@ def _tell(
     for each in point.findings if agrees else [first]:
         account.drill = each.drill
         account.promises |= each.promises
+    account.cause += _worst_in_words(account, evidence) if agrees else ""
+    worst_row = _worst_row(account, evidence)
+    number = account.drill or (worst_row.drill if worst_row else len(evidence.drills))
+    if number and evidence.timelines and (entries := evidence.timelines[number - 1]):
+        account.timeline = Timeline(number, entries)
     account.warnings = list(warnings)
     account.details = [*remarks.details(evidence, estimate, agrees), *point.notes]
     point.notes = [*(each.message for each in point.findings), *warnings, *account.details]

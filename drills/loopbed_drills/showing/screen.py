@@ -2,31 +2,29 @@
 
 from __future__ import annotations
 
+import textwrap
+
 from rich.console import Console
 from rich.text import Text
 
-from loopbed_analysis.result import Account, PointResult, Result
+from loopbed_analysis.result import Account, PointResult, Result, Timeline
 from loopbed_analysis.showing import account as told
-from loopbed_analysis.showing.console import STYLES, say, table
+from loopbed_analysis.showing.console import STYLES, narrow_table, say, table, verbatim
+from loopbed_core.drills import most_telling
 from loopbed_core.errors import printable
 
-_MOST_LOSSES, _MOST_FINDINGS, _MOST_CHANGES = 10, 12, 3
+_MOST_LOSSES, _MOST_FINDINGS, _MOST_CHANGES, _MOST_CAUSES = 12, 12, 3, 2
 
 
 def _labelled(out: Console, label: str, text: str, style: str = "bold") -> None:
     if text:
-        out.print(Text.assemble((f"{label}: ", style), printable(text)), soft_wrap=True)
+        say(out, text, label=Text(f"{label}: ", style), hang=2)
 
 
 def _show_losses(out: Console, account: Account, verbose: bool) -> None:
     losses = account.losses if verbose else told.worst_losses(account.losses, _MOST_LOSSES)
-    rows = told.loss_rows(losses)
-    columns = told.LOSS_COLUMNS if any(row[-1] for row in rows) else told.LOSS_COLUMNS[:-1]
-    made = table(*columns)
-    for row in rows:
-        made.add_row(*(Text(printable(cell)) for cell in row[: len(columns)]))
     say(out, f"\n{told.LOSS_TITLE}:", "bold")
-    out.print(made)
+    out.print(narrow_table(*told.loss_table(losses)))
     if len(losses) < len(account.losses):
         say(out, "These rows are the worst; --verbose gives all.")
 
@@ -35,12 +33,32 @@ def _show_findings(out: Console, point: PointResult, verbose: bool) -> None:
     shown = point.findings[: None if verbose else _MOST_FINDINGS]
     say(out, "\nFindings:", "bold")
     for each in shown:
-        verdict = f"  {each.verdict:13}", STYLES[each.verdict]
-        out.print(
-            Text.assemble(verdict, f"{each.checker:12} {printable(each.message)}"), soft_wrap=True
-        )
+        label = Text.assemble((f"  {each.verdict:13}", STYLES[each.verdict]), f"{each.checker:12} ")
+        say(out, each.message, label=label, hang=len(label) if out.width >= 100 else 4)
     if len(shown) < len(point.findings):
         say(out, "These are the worst; --verbose gives all.")
+
+
+def _show_timeline(out: Console, point: PointResult, timeline: Timeline, verbose: bool) -> None:
+    """An entry gets one line, unless all is asked for."""
+    assert point.drills
+    rows = list(
+        map(told.entry_cells, timeline.entries if verbose else most_telling(timeline.entries))
+    )
+    say(out, f"\n{told.timeline_title(point, timeline)}:", "bold")
+    width = max(len(time) for time, _, _ in rows)
+    for time, source, text in rows:
+        label = Text(f"{time:>{width}} ", "dim") + Text(printable(source and f"{source}: "), "cyan")
+        style = "" if source else "bold"
+        if verbose:
+            say(out, text, style, label, hang=width + 3)
+        else:
+            out.print(label + Text(printable(text), style), no_wrap=True, overflow="ellipsis")
+    errors = list(point.drills[timeline.drill - 1].errors.items())
+    for place, (cause, count) in enumerate(errors[: None if verbose else _MOST_CAUSES]):
+        label = Text(f"{'' if place else 'Failed:':7} {count:,} × ", "bold")
+        shown = cause if verbose else textwrap.shorten(cause, 2 * out.width - 30, placeholder=" …")
+        say(out, shown, label=label, hang=10)
 
 
 def show_account(out: Console, point: PointResult, verbose: bool) -> None:
@@ -60,10 +78,14 @@ def show_account(out: Console, point: PointResult, verbose: bool) -> None:
     if account.downtime:
         say(out, f"\n{told.downtime_total(account.downtime)}:", "bold")
         for name, text in told.downtime_parts(account.downtime):
-            say(out, f"  {name:9} {text}")
+            say(out, text, label=Text(f"  {name:9} "), hang=12)
         changes = point.improvements if verbose else point.improvements[:_MOST_CHANGES]
         _labelled(out, "Would help most", told.would_help(changes))
     _labelled(out, "Could have gone unseen", "; ".join(account.unseen))
+    if account.timeline:
+        _show_timeline(out, point, account.timeline, verbose)
+    if rows := told.beside_earlier(point):
+        out.print("", table("", "before", "now", rows=rows))
 
 
 def show_step(out: Console, result: Result) -> None:
@@ -73,6 +95,6 @@ def show_step(out: Console, result: Result) -> None:
     lines, command = told.lines_to_paste(account, result), told.command_for_step(account, result)
     _labelled(out, "Next", account.next_step + (":" if lines else "."))
     for line in lines:
-        say(out, f"    {line}")
+        verbatim(out, f"    {line}")
     if command:
-        say(out, f"Drill {account.drill} shows it. To make that drill again: {command}")
+        verbatim(out, f"Drill {account.drill} shows it. To make that drill again: {command}")

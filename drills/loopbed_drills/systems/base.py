@@ -6,7 +6,7 @@ import contextlib
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from secrets import token_hex
@@ -22,7 +22,7 @@ from loopbed_drills.probes.base import LOG, TABLE, Client
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import tables
 from loopbed_drills.systems.journal import UndoJournal
-from loopbed_drills.systems.logs import Logs
+from loopbed_drills.systems.logs import Line, Logs
 from loopbed_drills.systems.process_tree import ProcessTree
 from loopbed_drills.systems.scratch import Scratch
 from loopbed_drills.systems.variables import free_ports, give_back, in_use
@@ -372,10 +372,6 @@ class System(UserCommands, ABC):
     def last_lines(self) -> list[str]:
         return []
 
-    def log_marks(self) -> dict[str, float]:
-        """By part: how far its log has come. It does not block."""
-        return {}
-
-    def logged_since(self, marks: Mapping[str, float]) -> dict[str, str]:
-        """By part, with its secrets masked."""
-        return {}
+    def logged(self, since: float, until: float) -> Iterator[Line]:
+        """Between these times of the wall clock, and with no secret masked."""
+        return iter(())

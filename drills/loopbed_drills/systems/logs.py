@@ -7,8 +7,13 @@ import hashlib
 import os
 import re
 import threading
+import time
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from loopbed_core import limits
 from loopbed_core.errors import InfrastructureError
@@ -20,6 +25,38 @@ _EACH_SECOND, _AT_THE_END, _AT_ONCE = limits.MIB, 2 * limits.MIB, 65_536
 _LONGEST_BACKLOG = 1024 * limits.MIB
 #: A longer line is cut. The margin holds any secret that the cut goes through.
 _LONGEST_LINE, _MARGIN = 65_536, 8192
+#: Of one part in one drill, only so much is read.
+_MOST_IN_A_DRILL = limits.MIB
+#: The seconds between two looks at how far the logs have come, which gives their lines a time.
+_LOOK_EVERY = 0.05
+
+
+class Line(NamedTuple):
+    #: On the wall clock.
+    time: float
+    part: str
+    text: str
+
+
+def bounded(lines: Iterable[Line]) -> Iterator[Line]:
+    left = _MOST_IN_A_DRILL
+    for line in lines:
+        if (left := left - len(line.text) - 16) < 0:
+            yield line._replace(text="[it logged over 1 MB, and the rest is left out here]")
+            return
+        yield line
+
+
+def stamped_lines(part: str, chunks: Iterable[bytes]) -> Iterator[Line]:
+    """From a stream in which each line begins with its time in ISO 8601, as Docker's does."""
+    pending = bytearray()
+    for chunk in chunks:
+        pending += chunk
+        if b"\n" in chunk or len(pending) > _MOST_IN_A_DRILL:
+            *lines, pending = pending.split(b"\n") if b"\n" in chunk else (pending, bytearray())
+            for stamp, _, text in (each.decode(errors="replace").partition(" ") for each in lines):
+                with contextlib.suppress(ValueError):
+                    yield Line(datetime.fromisoformat(stamp).timestamp(), part, text)
 
 
 def masked_lines(file: BinaryIO, most: int, secrets: Secrets, *, is_last: bool) -> str:
@@ -50,6 +87,8 @@ class Logs:
         self._raw, self._final, self._secrets = raw, final, secrets
         #: By file: how far it has been passed on.
         self._done: dict[str, int] = {}
+        #: By file: the times of its writes, each with its size then.
+        self._marks: dict[str, list[tuple[float, int]]] = defaultdict(lambda: [(0.0, 0)])
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._thread.start()
@@ -58,6 +97,29 @@ class Logs:
         safe = re.sub(r"[^a-z0-9_-]+", "_", name.lower())[:60].lstrip("-")
         tag = "" if safe == name else f"-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
         return self._raw / f"{safe}{tag}.log"
+
+    def _mark(self) -> None:
+        for entry in os.scandir(self._raw):
+            stat, marks = entry.stat(), self._marks[entry.name]
+            if stat.st_size != marks[-1][1]:
+                marks.append((stat.st_mtime, stat.st_size))
+
+    def lines(self, part: str, since: float, until: float) -> Iterator[Line]:
+        """Whole ones only, so that no secret is cut in two. Earlier ones cannot be had after."""
+        marks = self._marks[(path := self.file(part)).name]
+        del marks[: max(bisect_left(marks, (since,)) - 1, 0)]
+        (_, start), *later = marks[: bisect_left(marks, (until,))] or marks[:1]
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            file.seek(max(start - 1, 0))
+            goes_on = start > 0
+            for written, size in later:
+                while file.tell() < size and (piece := file.readline(_LONGEST_LINE)):
+                    is_whole = piece.endswith(b"\n")
+                    # Of the rest of a line, only the length counts.
+                    is_shown = not goes_on and (is_whole or len(piece) == _LONGEST_LINE)
+                    text = piece.decode(errors="replace") if is_shown else " " * len(piece)
+                    goes_on = not is_whole
+                    yield Line(written, part, text)
 
     def _news(self, path: Path, *, is_last: bool) -> str:
         with path.open("rb") as file:
@@ -88,9 +150,13 @@ class Logs:
                         file.write(self._news(path, is_last=is_last))
 
     def _follow(self) -> None:
-        while not self._closing.wait(1):
-            with contextlib.suppress(InfrastructureError):  # `close` meets it again, and tells
-                self._pass_on(is_last=False)
+        passed_at = time.monotonic()
+        while not self._closing.wait(_LOOK_EVERY):
+            with contextlib.suppress(OSError, InfrastructureError):  # `close` meets it, and tells
+                self._mark()
+                if time.monotonic() > passed_at + 1:
+                    passed_at = time.monotonic()
+                    self._pass_on(is_last=False)
 
     def close(self) -> None:
         self._closing.set()

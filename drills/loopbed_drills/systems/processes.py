@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import psutil
 
-from loopbed_core import limits
 from loopbed_core.system.children import last_lines
 from loopbed_drills.faults.abilities import Freezes, Parts, Restarts
 from loopbed_drills.systems import users
 from loopbed_drills.systems.base import System
-from loopbed_drills.systems.logs import masked_lines
+from loopbed_drills.systems.logs import Line, bounded
 from loopbed_drills.systems.process_tree import ProcessTree
-
-_MOST_LOG_BYTES = 4 * limits.MIB
 
 
 def _in_words(part: str, processes: Iterable[psutil.Process]) -> list[str]:
@@ -103,17 +100,9 @@ class Processes(System, Restarts, Freezes):
             )
         return 0
 
-    def log_marks(self) -> dict[str, float]:
-        logs = {name: self.log(name) for name in self.file.processes}
-        return {name: log.stat().st_size if log.exists() else 0 for name, log in logs.items()}
-
-    def logged_since(self, marks: Mapping[str, float]) -> dict[str, str]:
-        found = {}
-        for name, mark in marks.items():
-            with contextlib.suppress(OSError), self.log(name).open("rb") as file:
-                file.seek(int(mark))
-                found[name] = masked_lines(file, _MOST_LOG_BYTES, self.file.secrets, is_last=True)
-        return found
+    def logged(self, since: float, until: float) -> Iterator[Line]:
+        for name in self.file.processes:
+            yield from bounded(self.logs.lines(name, since, until))
 
     def last_lines(self) -> list[str]:
         said = {name: last_lines(tree.output(), 2) for name, tree in self.trees.items()}

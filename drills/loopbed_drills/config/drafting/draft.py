@@ -37,6 +37,8 @@ class Draft:
     system: str
     #: What was guessed, in brief.
     guesses: list[str]
+    #: What the drills will not try.
+    left_out: list[str]
     #: What the user must see to before a run.
     edits: list[str]
     #: What a drilled copy would share with its user, and what it could not have beside theirs.
@@ -49,6 +51,10 @@ def _yaml(value: str | list[str]) -> str:
         return f"[{', '.join(map(_yaml, value))}]"
     is_plain = re.fullmatch(r"[a-z][\w.-]*", value, re.A | re.I) and yaml.safe_load(value) == value
     return value if is_plain else json.dumps(value, ensure_ascii=False)
+
+
+def _is_drilled(group: Group, is_front: bool) -> bool:
+    return group.has_spares or is_front or group.is_database
 
 
 def _tier(group: Group, is_front: bool) -> Iterator[str]:
@@ -64,7 +70,7 @@ def _tier(group: Group, is_front: bool) -> Iterator[str]:
         yield "    failover: unknown  # the drills measure it, and end with a promise to write here"
     elif group.members != [group.name]:
         yield f"    members: {_yaml(group.members)}"
-    if not (group.has_spares or is_front):
+    if not _is_drilled(group, is_front):
         yield "    drill: false  # it has no spare; a guess is that requests need it"
     yield "    mttf: 30 d  # a guess: how long a member runs until it fails"
     yield "    repair: 5 min  # a guess: how long until it serves again"
@@ -107,12 +113,12 @@ def _system(files: Sequence[Path], ports: list[str], guess: Guess | None) -> str
 
 
 def _in_use(services: Services, groups: list[Group], guess: Guess | None) -> list[Group]:
-    """`depends_on` is believed if it leads from the front to a tier with a spare."""
+    """`depends_on` is believed if it leads from the front to a spare or a database."""
     if not guess:
         return groups
     needed = tiers.needed_by(services, guess.front.services)
     found = [each for each in groups if needed.intersection(each.services)]
-    found = found if any(each.has_spares for each in found) else groups
+    found = found if any(each.has_spares or each.is_database for each in found) else groups
     return sorted(found, key=lambda each: (each is not guess.front, not each.has_spares))
 
 
@@ -122,6 +128,21 @@ def _in_brief(groups: Sequence[Group], guess: Guess | None) -> Iterator[str]:
             yield f"{listed(each.members)} stand in for each other"
     if guess:
         yield f"clients ask port {guess.ports[0].container} of {guess.front.name}, by {guess.kind}"
+    for each in (each for each in groups if each.is_database and not each.has_spares):
+        yield f"{each.name} is a database that requests need, so it must come back from each fault"
+
+
+def _left_out(used: Sequence[Group], unused: list[str], guess: Guess | None) -> Iterator[str]:
+    front = guess.front if guess else None
+    if unused:
+        yield f"{listed(unused)}, which no request seems to need"
+    if spared := [each.name for each in used if not _is_drilled(each, each is front)]:
+        yield f"faults in {listed(spared)}: with no spare, take out `drill: false` to try them"
+    if guess and guess.kind in ("http", "tcp"):
+        yield "lost writes: to count them, have the probe store its $NUMBER, and give it a `read`"
+    if led := [each.name for each in used if each.has_spares and each.is_led]:
+        yield f"who leads {listed(led)}: a `leader` command would save drills"
+    yield "network faults: add isolate, partition or cut to `faults`"
 
 
 def draft(given: Sequence[Path]) -> Draft:
@@ -134,11 +155,12 @@ def draft(given: Sequence[Path]) -> Draft:
     guess = probe.guess(config, services, groups, own)
     used = _in_use(services, groups, guess)
     left = [each.name for each in groups if each not in used]
+    jobs = [name for name in config["services"] if name not in services]
 
     ports = {name: name.removeprefix("PORT_").lower() for name in own if name != "DIR"}
     ports |= {variable_for("PORT", name): name for name in (guess.names if guess else [])}
     edits = [guess.edit if guess else _NO_PROBE]
-    edits += [] if any(each.has_spares for each in used) else [_NO_SPARE]
+    edits += [] if any(each.has_spares or each.is_database for each in used) else [_NO_SPARE]
     if guess:
         close(config["services"], keep=lambda port: False)
     isolation.isolate(config, STAND_IN)
@@ -147,6 +169,7 @@ def draft(given: Sequence[Path]) -> Draft:
         _scenario(printable(folder.resolve().name), used, guess.front if guess else None, left),
         _system(files, list(ports.values()), guess),
         list(_in_brief(used, guess)),
+        list(_left_out(used, [*left, *jobs], guess)),
         list(filter(None, edits)),
         [*isolation.the_users(config, own), *bound.shared],
         list(isolation.clashes(config, own)),

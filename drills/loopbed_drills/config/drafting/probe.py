@@ -87,7 +87,7 @@ def _name(port: Port, services: Services, own: Variables) -> str:
 
 
 def _settings(config: Config, name: str) -> Iterator[str]:
-    """The texts in which a proxy may name its servers: its keys, and the files that it is given."""
+    """What may tell its servers or its password: its keys, and the files that it is given."""
     keys = config["services"][name]
     yield from (str(keys.get(key, "")) for key in ("command", "environment"))
     given = [config["configs"][each["source"]] for each in keys.get("configs") or []]
@@ -103,6 +103,10 @@ def _settings(config: Config, name: str) -> Iterator[str]:
         with contextlib.suppress(OSError):
             if path.is_file() and path.stat().st_size < _LONGEST_FILE:
                 yield re.sub(r"#.*", "", path.read_text(errors="replace"))
+
+
+def _all_settings(config: Config, services: Services) -> Iterator[str]:
+    return (text for name in services for text in _settings(config, name))
 
 
 def _behind(config: Config, services: Services, proxy: str) -> str | None:
@@ -160,4 +164,7 @@ def guess(
     kind, pattern = _URLS[protocol]
     urls = [pattern.format(f"127.0.0.1:${variable_for('PORT', name)}") for name in names]
     edit = _EDITS.get(protocol, "")
+    if kind == "redis" and any("requirepass" in text for text in _all_settings(config, services)):
+        urls = [url.replace("//", "//:$REDIS_PASSWORD@") for url in urls]
+        edit = "set REDIS_PASSWORD in your environment"
     return Guess(front, asked, names, kind, urls if kind == "etcd" else urls[0], edit)

@@ -16,6 +16,8 @@ Services = Mapping[str, Any]
 #: Software of which one member leads, and that of it which needs a majority.
 _QUORUMS = ("etcd", "consul", "zookeeper", "sentinel", "mongo", "mongodb")
 _LED = ("postgres", "postgresql", "patroni", "spilo", "redis", "valkey", "mysql", "mariadb")
+#: What is only named after a database.
+_TOOLS = ("exporter", "express", "commander", "insight", "admin", "ui", "backup")
 
 
 def words_of(name: str, service: Mapping[str, Any]) -> set[str]:
@@ -40,6 +42,10 @@ class Group:
     @property
     def is_led(self) -> bool:
         return not self.words.isdisjoint((*_QUORUMS, *_LED))
+
+    @property
+    def is_database(self) -> bool:
+        return self.is_led and self.words.isdisjoint(_TOOLS)
 
     @property
     def need(self) -> int:

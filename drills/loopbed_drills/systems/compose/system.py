@@ -8,7 +8,7 @@ import os
 import re
 import threading
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator
 from functools import wraps
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -29,7 +29,7 @@ from loopbed_drills.systems.compose.network import ComposeNetwork
 from loopbed_drills.systems.compose.project import to_yaml
 from loopbed_drills.systems.compose.replicas import by_part, scale, service_of
 from loopbed_drills.systems.journal import UndoJournal
-from loopbed_drills.systems.logs import masked_lines
+from loopbed_drills.systems.logs import Line, bounded, masked_lines, stamped_lines
 from loopbed_orchestrator.hosts import images
 
 #: One copy builds at a time, so that the others find its layers.
@@ -359,16 +359,12 @@ class Compose(System, Restarts, Freezes, Links, Filters):
     def last_lines(self) -> list[str]:
         return self._said()
 
-    def log_marks(self) -> dict[str, float]:
-        return dict.fromkeys(self.services, time.time())
-
-    def logged_since(self, marks: Mapping[str, float]) -> dict[str, str]:
-        found: dict[str, str] = {}
+    def logged(self, since: float, until: float) -> Iterator[Line]:
+        which = {"since": since, "until": until, "timestamps": True, "follow": False}
         with contextlib.suppress(*images.DOCKER_ERRORS):
-            for name, container in sorted(self._containers(), key=lambda each: each[0]):
-                which = {"since": marks.get(name), "tail": _MOST_LOG_LINES, "timestamps": True}
-                found[name] = found.get(name, "") + self._logs(container, **which)
-        return found
+            for name, container in self._containers():
+                with contextlib.closing(container.logs(stream=True, **which)) as stream:
+                    yield from bounded(stamped_lines(name, stream))
 
     def _keep_logs(self) -> None:
         for name, container in self._containers():

@@ -10,6 +10,7 @@ from loopbed_analysis.showing.figures import canvas
 from loopbed_analysis.showing.figures.canvas import Chart
 from loopbed_analysis.showing.outline import cause_in_words, what_was_lost
 from loopbed_analysis.store.reader import StoredRun
+from loopbed_core.models.promises import share_of
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_core.units import YEAR
 
@@ -29,7 +30,7 @@ def _outages(number: int, tier: Tier, costs: Mapping[str, Sequence[float]]) -> C
     dots = canvas.look(0, linestyle="", markersize=3, alpha=0.6, label="a drill")
     axes.plot(across, heights, clip_on=False, **dots)
     if not tier.unknown:
-        promised = tier.failover.mean * tier.share
+        promised = tier.failover.mean
         axes.axvline(promised, color=canvas.INK, linestyle="--", label="promised mean")
     axes.set_yticks(range(len(rows)), [canvas.short(row, 22) for row in rows])
     axes.set(xlabel="outage (s)", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
@@ -48,7 +49,7 @@ def outages(run: StoredRun) -> Iterator[Chart]:
             name = spec.tier_of[drill.fail].name
             role = what_was_lost(spec, drill, point, strip.every).removeprefix(f"{name}, ")
             row = f"{role}, {drill.fault}" + (", hung" if drill.hang else "")
-            costs[name][row].append(drill.cost)
+            costs[name][row].append(drill.cost / share_of(spec, drill))
     drilled = [tier for tier in spec.tiers if tier.name in costs]
     for number, tier in enumerate(drilled[:_MOST_TIERS], 1):
         yield _outages(number, tier, costs[tier.name])

@@ -1,0 +1,47 @@
+"""`loopbed compare`, from its folders to its exit code."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import msgspec
+from rich.text import Text
+
+from loopbed.cli.runs import prepare_markdown
+from loopbed.options import parse_share
+from loopbed_analysis.showing import compared, markdown
+from loopbed_analysis.showing.comparing import Comparison, compare
+from loopbed_analysis.showing.console import console, narrow_table, say
+from loopbed_analysis.store.reader import StoredRun
+from loopbed_core.errors import option
+from loopbed_core.system.files import write_atomically
+
+
+def _show(comparison: Comparison) -> None:
+    out = console()
+    for name, folder, headline in zip(
+        ("BEFORE", "AFTER"), comparison.folders, comparison.headlines, strict=True
+    ):
+        say(out, f"{folder}: {headline}", label=Text(f"{name:7}", "bold"), hang=7)
+    if comparison.changes:
+        out.print()
+        out.print(narrow_table(*compared.table(comparison), gap=1))
+        say(out, compared.LEGEND, "dim")
+    for line in compared.remarks(comparison):
+        say(out, line, hang=2)
+    say(out, f"\n{compared.headline(comparison)}", "bold red" if comparison.exit_code else "bold")
+
+
+def compare_runs(
+    before: Path, after: Path, tolerance: str, file: Path | None, as_json: bool
+) -> int:
+    share = option("tolerance", tolerance, parse_share)
+    prepare_markdown(file, "The runs could not be compared.")
+    comparison = compare(StoredRun(before), StoredRun(after), share)
+    if file:
+        write_atomically(file, markdown.of_comparison(comparison))
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(comparison), indent=1).decode())
+    else:
+        _show(comparison)
+    return comparison.exit_code
