@@ -190,7 +190,7 @@ def compare(
     markdown: Markdown = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show two runs side by side, and exit with 1 if the second is worse."""
+    """Show two runs side by side; exit with 1 if AFTER is worse."""
     from loopbed.cli.comparing import compare_runs
 
     raise typer.Exit(compare_runs(before, after, tolerance, markdown, as_json))

@@ -59,6 +59,14 @@ def test_a_violation_fails_only_the_run_that_brings_it():
     assert "takes the service down" in compared(sound, hanging).new_violations[0]
 
 
+def test_the_price_of_a_fix_is_named_though_the_violation_left_few_drills():
+    before = made_up_run(UNKNOWN, costs(kill=0), faults=["kill"], most=2)
+    before.result.points[0].findings[0].rule = "data_loss"
+    told = headline(compared(before, made_up_run(UNKNOWN, costs(kill=1), faults=["kill"])))
+    assert "Better: AFTER lacks 1 violation" in told
+    assert "It may have a price: web, kill: outage went from 0 s" in told
+
+
 def test_a_tier_that_grew_or_got_a_leader_command_is_still_compared():
     def leader(drill, rng):
         return 2.0 * (drill.fail == "a")

@@ -46,7 +46,7 @@ def test_an_outage_is_shown_as_it_was_and_leaders_stand_apart(screen, leader):
     assert re.search(r"\n +pause +\d+ +23 s +23(.\d)? s", text)
     assert re.search(rf"web, follower{guessed} +kill +\d+ +0 s +0 s +0 *\n", text)
     assert "Agrees: " in text
-    assert len(text.splitlines()) <= 28
+    assert len(text.splitlines()) <= 29
 
 
 def test_the_parts_of_the_downtime_add_up_and_the_rest_is_behind_verbose(screen):
@@ -142,8 +142,9 @@ def test_what_was_not_tried_is_marked_and_junit_has_a_case_for_each_row(screen):
 def test_lines_wrap_between_words_to_the_width_of_the_terminal(screen, monkeypatch):
     result = result_of(service(serving="one"), leader_costs, leader=True)
     whole = screen(result)
-    monkeypatch.setenv("COLUMNS", "80")
-    wrapped = screen(result)
+    for name, value in {"COLUMNS": "80", "TTY_COMPATIBLE": "1", "TERM": "xterm"}.items():
+        monkeypatch.setenv(name, value)
+    wrapped = re.sub("\x1b.*?m", "", screen(result))
     assert max(map(len, wrapped.splitlines())) <= 80 < max(map(len, whole.splitlines()))
     assert wrapped.split() == whole.split()
 

@@ -65,6 +65,16 @@ def _greatest(comparison: Comparison, verdict: str) -> str:
     return f"{_name(first)} went from {before} to {after}{more}"
 
 
+def _price(comparison: Comparison) -> str:
+    """A violation ends a run early, so what its fix costs is seldom proven."""
+    for each in comparison.changes:
+        (before, after, interval), counts = _cells(each), each.drills or (0, 0)
+        if interval == _TOO_FEW and counts[1] >= 5 and (each.after or 0) > 2 * (each.before or 0):
+            went = f"{_name(each)} went from {before} to {after}"
+            return f" It may have a price: {went}, but BEFORE has too few drills to tell."
+    return ""
+
+
 def headline(comparison: Comparison) -> str:
     new, old = (
         counted(len(each), "violation") if each else ""
@@ -76,7 +86,7 @@ def headline(comparison: Comparison) -> str:
     if worse:
         return f"Worse: {worse}." + f" Better: {better}." * bool(better)
     if better:
-        return f"Better: {better}."
+        return f"Better: {better}.{_price(comparison)}"
     untold = sum(_cells(each)[2] == _TOO_FEW for each in comparison.changes)
     few = f", but {counted(untold, 'row')} had too few drills to tell" * bool(untold)
     return f"No row is shown to be worse by over {100 * comparison.tolerance:g}%{few}."

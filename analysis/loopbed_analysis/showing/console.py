@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -17,13 +16,9 @@ from loopbed_core.errors import printable
 STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "approximate": "cyan"}
 
 
-def _has_width(out: Console) -> bool:
-    return out.is_terminal or "COLUMNS" in os.environ
-
-
 def console(*, stderr: bool = False) -> Console:
     made = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
-    if not _has_width(made):
+    if not made.is_terminal:
         made.width = 200
     return made
 
@@ -35,7 +30,7 @@ def verbatim(out: Console, text: str, style: str = "") -> None:
 
 def say(out: Console, text: str, style: str = "", label: Text | None = None, hang: int = 0) -> None:
     """It wraps between words, and indents the later lines by `hang`. A pipe gets whole lines."""
-    label, width = label or Text(), out.width if _has_width(out) else sys.maxsize
+    label, width = label or Text(), out.width if out.is_terminal else sys.maxsize
     wrapper = textwrap.TextWrapper(
         width, " " * len(label), " " * hang, break_long_words=False, break_on_hyphens=False
     )
