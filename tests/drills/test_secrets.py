@@ -158,10 +158,13 @@ def test_planted_secrets_are_in_no_output_and_no_file(seed, code):
     arguments = files(service("a"), toy_system("a", processes=own, probe=probe, patience="2 s"))
     runs = [
         cli("run", *arguments, *more, env=os.environ | inherited)
-        for more in (["--dry-run"], ["--out=out", "--junit=j.xml", "--copies=1", "--verbose"])
+        for more in (
+            ["--dry-run"],
+            ["--out=out", "--junit=j.xml", "--markdown=m.md", "--copies=1", "--verbose"],
+        )
     ]
     assert [each.returncode for each in runs] == [0, code], runs[1].stderr
-    said = "".join(each.stdout + each.stderr for each in runs) + stored_text("out", "j.xml")
+    said = "".join(each.stdout + each.stderr for each in runs) + stored_text("out", "j.xml", "m.md")
     assert ("***" in said, [core for core in cores if core in said]) == (True, [])
     modes = {stat.S_IMODE(each.stat().st_mode) for each in Path("out").glob("logs/**/*")}
     assert modes | {stat.S_IMODE(Path("out/logs").stat().st_mode)} == {0o600, 0o700}

@@ -41,7 +41,11 @@ probe: {tcp: "127.0.0.1:$PORT_A"}
         ("ports:", "faults: {kill: 80%, pause: 30%}\nports:", "add up to 110%"),
         ("ports:", "settle: 2\nports:", "line 4: settle:"),
         ("ports:", "compose: c.yaml\nports:", "give `processes` or `compose`, not both"),
-        ("ports:", "faults: {kill: 1, cut: 1}\nports:", "only `processes` with `network: private` or"),
+        (
+            "ports:",
+            "faults: {kill: 1, cut: 1}\nports:",
+            "only `processes` with `network: private` or",
+        ),
         ("processes:", "compose: c\nfaults: [lag]\nmembers:", "`compose` cannot make 'lag'"),
         ("ports:", "faults: {kill: {by: 1 s}}\nports:", "line 4: faults.kill.by: unknown key"),
         ("ports:", "faults: [kill, lag: {by: 2}]\nports:", "line 4: faults[1].lag.by:"),

@@ -25,6 +25,8 @@ from loopbed_core.scenarios.scenario import spec_class
 #: The chance of a false alarm, which all rows share.
 _LEVEL = 0.04
 _ANY = "any fault"
+#: With fewer, a failover's interval rests on the promise more than on the drills.
+_LEAST_DRILLS = 5
 
 
 class Change(Struct):
@@ -131,7 +133,9 @@ def _measures(result: Result, point: PointResult) -> dict[str, MeasureResult]:
     """Of drills, only those that rest on no assumed `mttf`."""
     found = tabular.comparable(result.model, point.measures)
     if point.drills is not None:
-        found = {n: m for n, m in found.items() if n.startswith(("failover.", "deploy."))}
+        is_enough = sum(each.kind != "blackout" for each in point.drills) >= _LEAST_DRILLS
+        own = ("failover.", "deploy.") if is_enough else ()
+        found = {name: each for name, each in found.items() if name.startswith(own)}
     return {name: each for name, each in found.items() if (each.low, each.high) != (None, None)}
 
 
