@@ -9,7 +9,7 @@ from rich.text import Text
 
 from loopbed.cli.runs import prepare_markdown
 from loopbed.options import parse_share
-from loopbed_analysis.showing import compared, markdown
+from loopbed_analysis.showing import comparison_wording, markdown
 from loopbed_analysis.showing.comparing import Comparison, compare
 from loopbed_analysis.showing.console import console, narrow_table, say
 from loopbed_analysis.store.reader import StoredRun
@@ -25,11 +25,15 @@ def _show(comparison: Comparison) -> None:
         say(out, f"{folder}: {headline}", label=Text(f"{name:7}", "bold"), hang=7)
     if comparison.changes:
         out.print()
-        out.print(narrow_table(*compared.table(comparison), gap=1))
-        say(out, compared.LEGEND, "dim")
-    for line in compared.remarks(comparison):
+        out.print(narrow_table(*comparison_wording.table(comparison), gap=1))
+        say(out, comparison_wording.LEGEND, "dim")
+    for line in comparison_wording.remarks(comparison):
         say(out, line, hang=2)
-    say(out, f"\n{compared.headline(comparison)}", "bold red" if comparison.exit_code else "bold")
+    say(
+        out,
+        f"\n{comparison_wording.headline(comparison)}",
+        "bold red" if comparison.exit_code else "bold",
+    )
 
 
 def compare_runs(

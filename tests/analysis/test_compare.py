@@ -10,7 +10,7 @@ import loopbed
 from drilling import compared, made_up_run, service, steady
 from loopbed_analysis.judging.changes import of_means
 from loopbed_analysis.showing import markdown
-from loopbed_analysis.showing.compared import headline
+from loopbed_analysis.showing.comparison_wording import headline
 from loopbed_core.errors import InputError
 from support import ROOT, cli
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from loopbed_analysis.result import Account, PointResult, Result
 from loopbed_analysis.showing import account as told
-from loopbed_analysis.showing import compared, wording
+from loopbed_analysis.showing import comparison_wording, wording
 from loopbed_analysis.showing.comparing import Comparison
 from loopbed_analysis.showing.summary import summary
 from loopbed_core.drills import most_telling
@@ -74,6 +74,9 @@ def of_result(result: Result) -> str:
 
 def of_comparison(comparison: Comparison) -> str:
     runs = list(zip(("BEFORE", "AFTER"), comparison.folders, comparison.headlines, strict=True))
-    parts = [_table(*compared.table(comparison)), compared.LEGEND]
-    parts += [*map(_text, compared.remarks(comparison)), _table(["run", "folder", "verdict"], runs)]
-    return _document("Before and after", compared.headline(comparison), parts)
+    parts = [_table(*comparison_wording.table(comparison)), comparison_wording.LEGEND]
+    parts += [
+        *map(_text, comparison_wording.remarks(comparison)),
+        _table(["run", "folder", "verdict"], runs),
+    ]
+    return _document("Before and after", comparison_wording.headline(comparison), parts)

@@ -11,7 +11,7 @@ import itertools
 from collections import Counter
 
 from loopbed_core.drills import Role
-from loopbed_drills.checkers import hangs, probe, survey
+from loopbed_drills.checkers import bounds, hangs, probe, survey
 from loopbed_drills.checkers.downtime import DowntimeEstimate
 from loopbed_drills.checkers.evidence import Evidence
 from loopbed_drills.checkers.series import Deploys, Failover, Series
@@ -32,10 +32,16 @@ def _made(series: Series) -> Batch:
     return Counter(each.role for each in series.drawn)
 
 
+def _first_followers(series: Series) -> int:
+    """Enough to meet one that is unlike the others, such as a synchronous replica."""
+    among = series.members - 1
+    return max(_FIRST_FOLLOWERS, bounds.more_drills([], 1, among) if among > 1 else 0)
+
+
 def _next_batch(series: Series) -> Batch:
     """First what the resolution needs; then up to the next look."""
     is_aimed = "leader" in series.roles
-    followers: Batch = Counter({"follower": _FIRST_FOLLOWERS * is_aimed})
+    followers: Batch = Counter({"follower": _first_followers(series) * is_aimed})
     if batch := series.shortfall:
         return batch | followers - _made(series)
     more = _next_look(len(series.drawn)) - len(series.drawn)

@@ -71,7 +71,7 @@ def _leaders(period: Period) -> Iterator[Entry]:
 def _outages(period: Period) -> list[list[int]]:
     """The failed probes, split where `settle` passed with none."""
     found, pause = list[list[int]](), period.settings.count(period.settings.settle)
-    for index in (each for each in period.errors if each in period.counted):
+    for index in filter(period.counted.__contains__, period.errors):
         if not found or index - found[-1][-1] > pause:
             found.append([])
         found[-1].append(index)

@@ -136,3 +136,13 @@ def test_a_stored_folder_of_drills_opens(folder, words):
     assert words in cli("resume", "out").stdout
     page = Path("out/report.html").read_text()
     assert (words in page, page.count('<rect class="served"')) == (True, drill_records("out"))
+
+
+def test_one_costly_follower_among_four_seldom_goes_unseen():
+    scenario = service("abcde", need=4, serving="one", failover="3 s")
+
+    def cost(drill, rng):
+        return 20 if drill.fail != "a" and rng.random() < 0.25 else 2 * (drill.fail == "a")
+
+    points = [made_up(scenario, cost, seed, most=60, leader=True)[0] for seed in range(30)]
+    assert sum(point.verdict == "agrees" for point in points) <= 3

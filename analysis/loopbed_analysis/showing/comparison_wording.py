@@ -69,7 +69,8 @@ def _price(comparison: Comparison) -> str:
     """A violation ends a run early, so what its fix costs is seldom proven."""
     for each in comparison.changes:
         (before, after, interval), counts = _cells(each), each.drills or (0, 0)
-        if interval == _TOO_FEW and counts[1] >= 5 and (each.after or 0) > 2 * (each.before or 0):
+        has_grown = (each.after or 0) > 1.25 * (each.before or 0)
+        if interval == _TOO_FEW and counts[1] >= 5 and has_grown:
             went = f"{_name(each)} went from {before} to {after}"
             return f" It may have a price: {went}, but BEFORE has too few drills to tell."
     return ""
