@@ -97,7 +97,8 @@ def test_a_rolling_restart_drops_requests_until_haproxy_tries_another_server(opt
         "agrees",
     ]
     assert after["measures"]["deploy.web"]["measured"] == 0
-    assert keys or compared["changes"][0]["verdict"] == "better"
+    verdicts = {each["of"]: each["verdict"] for each in compared["changes"]}
+    assert keys or verdicts["a deploy of web"] == "better"
 
 
 @pytest.mark.verify
