@@ -193,7 +193,9 @@ def test_drills_of_an_earlier_release_are_told_in_the_same_way():
 def test_a_drill_that_hung_is_shown_with_its_logs_and_can_be_repeated():
     system = toy_system(patience="1 s")
     system["probe"] = {"http": "http://127.0.0.1:$PORT_A/"}
-    talker = "echo '<b>'; (while sleep 0.2; do echo '<i>alive'; done) & exec $0 -m http.server $1"
+    # Each line is new, since one that is usual would not be shown.
+    lines = "w='<i>alive'; while sleep 0.2; do w=$${w}x; echo $$w; done"
+    talker = f"({lines}) & exec $0 -m http.server $1"
     system["processes"] = {
         name: ["sh", "-c", f"{talker} -b 127.0.0.1", "$PYTHON", f"$PORT_{name.upper()}"]
         for name in "ab"
