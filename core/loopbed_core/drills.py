@@ -138,6 +138,10 @@ class Drill(Struct, frozen=True, omit_defaults=True):
         return self.kind in ("blackout", "deploy")
 
     @property
+    def fault_in_words(self) -> str:
+        return f"{self.fault} from {self.peer}" if self.peer else self.fault
+
+    @property
     def went_wrong(self) -> bool:
         """In any way but its cost."""
         flaws = self.hang, self.problem, self.not_back, self.blind, self.recurring

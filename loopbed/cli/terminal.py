@@ -76,10 +76,7 @@ def _overview(result: Result) -> Table:
         rows = tabular.rows(tabular.main_measures(result.model, point.measures))
         lines.append(setting(point) | {r.measure: r.predicted for r in rows if r.measure[0] != " "})
     columns = list(dict.fromkeys(column for cells in lines for column in cells))
-    made = table(*columns)
-    for cells in lines:
-        made.add_row(*(Text(printable(cells.get(column, ""))) for column in columns))
-    return made
+    return table(*columns, rows=([cells.get(column, "") for column in columns] for cells in lines))
 
 
 def _show_summary(out: Console, result: Result) -> None:

@@ -115,8 +115,7 @@ def title(drill: Drill) -> str:
     down = ", ".join(drill.down)
     more = {"pair": f" with {down} down", "blackout": " blackout"}.get(drill.kind, "")
     role = f" as {drill.role}" if drill.role else ""
-    fault = f"{drill.fault} from {drill.peer}" if drill.peer else drill.fault
-    return f"{drill.fail}{role}{more}, {fault}" + (", not drawn" if drill.repeat else "")
+    return f"{drill.fail}{role}{more}, {drill.fault_in_words}" + ", not drawn" * drill.repeat
 
 
 def outcome(drill: Drill, share: float) -> str:

@@ -15,7 +15,7 @@ from loopbed_drills.checkers import survey
 from loopbed_drills.checkers.bounds import Span, chance_at_least, chance_at_most, martingale
 from loopbed_drills.checkers.evidence import Evidence
 from loopbed_drills.checkers.series import Failover
-from loopbed_drills.checkers.wording import MORE_DRILLS, SEE_LOGS, fault_of, in_words, percent
+from loopbed_drills.checkers.wording import MORE_DRILLS, SEE_LOGS, in_words, percent
 from loopbed_drills.settings import Need
 
 #: A drill that hung is made so many times more, and once more for each of those that hangs.
@@ -148,7 +148,7 @@ def _what_hung(evidence: Evidence, excess: Excess) -> str:
     held, failed = sum(each.held for each in hung), sum(each.held_failed for each in hung)
     if failed < 0.9 * held:
         what += f"; {percent(failed / held)} of requests go on failing"
-    faults = " or ".join(sorted(set(map(fault_of, hung))))
+    faults = " or ".join(sorted({each.fault_in_words for each in hung}))
     count = f"{len(hung)} of {counted(len(excess.drills), 'drill')} hung, by {faults}"
     count += f"; its coverage allows {excess.allowed:.2%}" if excess.allowed else ""
     yearly = max(excess.downtime(evidence.flows).value, 0) * YEAR

@@ -36,12 +36,9 @@ def in_words(drill: Drill) -> str:
     }[drill.kind]
 
 
-def fault_of(drill: Drill) -> str:
-    return f"{drill.fault} from {drill.peer}" if drill.peer else drill.fault
-
-
 def with_fault(drill: Drill) -> str:
-    return in_words(drill) if drill.kind == "deploy" else f"{in_words(drill)} by {fault_of(drill)}"
+    what = in_words(drill)
+    return what if drill.kind == "deploy" else f"{what} by {drill.fault_in_words}"
 
 
 def numbers_of(witnesses: Sequence[Witness]) -> str:
