@@ -30,6 +30,32 @@ class Restarts(ABC):
         """What is left of them, frozen or not, in words."""
 
 
+class PowerCuts(Restarts):
+    @abstractmethod
+    def cut_power(self, parts: Parts) -> None:
+        """Crash them, and undo the writes that they have not synced."""
+
+    @abstractmethod
+    def why_no_writes(self, parts: Parts) -> str:
+        """Why no write of theirs is known that a cut could reach; nothing if one is."""
+
+    @abstractmethod
+    def out_of_reach(self, parts: Parts) -> list[str]:
+        """What they write and a cut would leave, in words."""
+
+
+class HoldsSyncs(ABC):
+    @abstractmethod
+    def hold_syncs(self, parts: Parts, seconds: float) -> None: ...
+
+    @abstractmethod
+    def sync_delay(self, part: str) -> float: ...
+
+    @abstractmethod
+    def why_no_syncs(self, parts: Parts) -> str:
+        """Why their syncs could not be held, or none is known; else nothing."""
+
+
 class Freezes(ABC):
     @abstractmethod
     def freeze(self, parts: Parts) -> None: ...

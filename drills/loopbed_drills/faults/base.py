@@ -44,10 +44,12 @@ class Fault(ABC, Generic[S]):
     effect: str
     #: Whether clients lose the member. Only such a fault can make a blackout.
     takes_away = True
-    #: Whether it is used where a system file names no `faults`.
-    by_default = False
-    #: Whether it must hold until it is undone.
-    lasts = True
+    #: The fault whose blackout shows that the probe would notice this one too.
+    vouched_by = ""
+    #: Whether it is used where a system file names no `faults`; and only if writes are read back.
+    by_default = only_for_data = False
+    #: Whether it must hold until it is undone; and whether it is undone as soon as it has landed.
+    lasts, is_instant = True, False
     #: Whether the member loses its memory; and whether it needs another member in its tier.
     crashes = needs_peer = False
     settings = Settings()
@@ -56,6 +58,14 @@ class Fault(ABC, Generic[S]):
         own = copy.copy(self)
         own.settings = self.settings.parse(only_keys(keys, "share", *self.settings.names()))
         return own
+
+    def why_in_vain(self, system: S, parts: Parts) -> str:
+        """Why it would do nothing of its own to the parts of a tier, as they have run so far."""
+        return ""
+
+    def spared(self, system: S, parts: Parts) -> list[str]:
+        """What of those parts it does not reach, in words."""
+        return []
 
     @abstractmethod
     def make(self, system: S, victims: Victims) -> None: ...

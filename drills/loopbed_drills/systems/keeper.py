@@ -4,7 +4,8 @@ On Linux it is a *subreaper*: a process whose parent has gone becomes its child,
 session. It shares a socket with loopbed. Over that it gets the user and the command, and answers
 with the process id. Then it tells the exit code when there is one, and lists its descendants
 whenever it gets a byte: in loopbed itself, that search would delay the probes. When the socket
-closes, as it does however loopbed ends, the keeper kills all that is left.
+closes, as it does however loopbed ends, the keeper kills all that is left. Before that, and on the
+byte `!`, it adds their shared memory to a list, if it was given one.
 
 It runs once for every command, so it imports as little as it can.
 """
@@ -37,11 +38,37 @@ def _descendants() -> list[int]:
     return found[1:]
 
 
-def _serve(line: int, group: int) -> None:
+def shared_memory_of(pids: list[int]) -> set[str]:
+    """Files in /dev/shm, and the ids of System V segments."""
+    found = set()
+    for pid in pids:
+        try:
+            with open(f"/proc/{pid}/maps", "rb") as file:
+                shared = [os.fsdecode(each).split(None, 5) for each in file if b"s " in each[:40]]
+        except OSError:
+            continue
+        for inode, path in (each[4:] for each in shared if len(each) == 6):
+            if path.startswith(("/SYSV", "/dev/shm/")):
+                found.add(inode if path.startswith("/SYSV") else path.removesuffix("\n"))
+    return found
+
+
+def _list_shared_memory(listing: int | None) -> None:
+    if listing is not None:
+        names = shared_memory_of(_descendants())
+        try:
+            os.write(listing, os.fsencode("".join(f"{name}\n" for name in names)))
+        except OSError:
+            return
+
+
+def _serve(line: int, group: int, listing: int | None) -> None:
     try:
-        while os.read(line, 1):
+        while asked := os.read(line, 1):
+            _list_shared_memory(listing if asked == b"!" else None)
             _tell(line, " ".join(map(str, ["tree", *_descendants()])))
     finally:
+        _list_shared_memory(listing)
         # Children go first, so that none sees its parent end. The next round finds any new ones.
         victims, deadline = [-group, *_descendants()], time.monotonic() + _PATIENCE
         while time.monotonic() < deadline:

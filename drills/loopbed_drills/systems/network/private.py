@@ -15,6 +15,7 @@ from typing import Any
 from loopbed_core.errors import InfrastructureError, Invalid
 from loopbed_core.system.children import Child, last_lines, python_module
 from loopbed_drills.hosts import addresses_of
+from loopbed_drills.systems.helper import Helper
 from loopbed_drills.words import find_program
 
 #: Each with the package that has it.
@@ -35,45 +36,21 @@ def _program(name: str) -> str:
     return found
 
 
-class PrivateNetwork:
+class PrivateNetwork(Helper):
     def __init__(self, as_user: bool, sleep: Callable[[float], None] = time.sleep) -> None:
         """`as_user` puts it in a user namespace, where its router has all the rights it needs."""
-        self._as_user, self._sleep = as_user, sleep
-        self._paths: dict[str, str] = {}
-        self._line, theirs = multiprocessing.Pipe()
+        self._as_user, self._paths = as_user, dict[str, str]()
         unshare = [_program("unshare"), "--map-current-user", "--keep-caps"] if as_user else []
-        with theirs:
-            arguments = str(theirs.fileno()), _program("ip"), _program("ss")
-            command = [*unshare, *python_module(f"{__package__}.router", *arguments)]
-            self._router = Child("its router", command, {}, descriptors=[theirs.fileno()])
-
-    def ask(self, method: str, *arguments: object) -> Any:
-        """Call a method of the `Router`."""
-        with contextlib.suppress(OSError, EOFError):
-            self._line.send((method, arguments))
-            while not self._line.poll(0.05):
-                self._sleep(0)
-            return self._line.recv()
-        while self._router.alive:
-            self._sleep(0.01)
-        return self.check()
-
-    def check(self) -> None:
-        if not self._router.alive:
-            cause = last_lines(self._router.output(), 1) or self._router.last_words()
-            raise InfrastructureError(f"the private network failed: {cause}")
+        module, programs = f"{__package__}.router", [_program("ip"), _program("ss")]
+        super().__init__("the private network", module, programs, sleep, entry=unshare)
 
     def open(self, addresses: Mapping[str, str]) -> None:
         self._paths = self.ask("add_hosts", addresses)
 
     def entry(self, host: str) -> list[str]:
         """The words that make a command run on a host, with the user's own id and rights."""
-        user = [f"--user=/proc/{self._router.pid}/ns/user", "--preserve-credentials"]
+        user = [f"--user=/proc/{self.process.pid}/ns/user", "--preserve-credentials"]
         return [_program("nsenter"), f"--net={self._paths[host]}", *(user if self._as_user else [])]
-
-    def close(self) -> None:
-        self._router.kill()
-        self._line.close()
 
 
 def _why_not(as_user: bool) -> str:

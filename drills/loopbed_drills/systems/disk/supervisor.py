@@ -1,0 +1,232 @@
+"""A program that answers the trapped calls of one copy, by seccomp's user notification.
+
+Each call goes on unchanged, once what it replaces has been logged or its delay is over. The methods
+are called over a socket. When that closes the program ends, and no call waits for it any more.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import fcntl
+import math
+import os
+import resource
+import select
+import socket
+import stat
+import struct
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import NamedTuple
+
+from loopbed_drills.systems.disk import calls
+from loopbed_drills.systems.disk.calls import Seen
+from loopbed_drills.systems.disk.unsynced import WRITEBACK, Unsynced
+
+#: The requests and structures of linux/seccomp.h.
+_RECEIVE, _SEND, _SET_FLAGS = 0xC0502100, 0xC0182101, 0x40082104
+_NOTICE, _ANSWER = struct.Struct("QIIiIQ6Q"), struct.Struct("QqiI")
+_CONTINUE = _WAKE_ON_THIS_PROCESSOR = 1
+_RWF_SYNCS, _RWF_APPEND = 6, 16
+#: The length of a vectored write is in its caller's memory, which few machines let us read.
+_OF_A_VECTOR = 256 * 1024
+
+#: What a sync makes durable, once it is let through.
+Sync = Callable[[], None]
+
+
+class _Held(NamedTuple):
+    since: float
+    part: str
+    listener: int
+    call: int
+    sync: Sync
+
+
+def _let_through(listener: int, call: int) -> None:
+    with contextlib.suppress(FileNotFoundError):  # its process was killed
+        fcntl.ioctl(listener, _SEND, _ANSWER.pack(call, 0, 0, _CONTINUE))
+
+
+def _position_and_flags(thread: int, descriptor: int) -> tuple[int, int]:
+    file = os.open(f"/proc/{thread}/fdinfo/{descriptor}", os.O_RDONLY)
+    try:
+        _, position, _, flags, *_ = os.read(file, 128).split()
+    finally:
+        os.close(file)
+    return int(position), int(flags, 8)
+
+
+def _mapped_inodes(thread: int, start: int, length: int) -> set[int]:
+    with open(f"/proc/{thread}/maps", "rb") as maps:
+        spans = [(*words[0].split(b"-"), words[4]) for words in map(bytes.split, maps)]
+    return {int(n) for low, high, n in spans if int(low, 16) < start + length and start < int(high, 16)}
+
+
+class Supervisor:
+    def __init__(self, folder: str, with_writes: bool) -> None:
+        """`folder` is the copy's `$DIR`. What lies beside it is loopbed's own."""
+        self._folder, self._names = folder + os.sep, calls.names(with_writes)
+        self._no_data = os.path.dirname(folder) + os.sep, "/dev/", "/proc/", "/sys/", "/memfd:"
+        self._unsynced, self._seen = Unsynced(), defaultdict[str, Seen](Seen)
+        #: By part: the seconds for which its syncs are held.
+        self._delays: dict[str, float] = {}
+        self._held: list[_Held] = []
+        self._poll, self._parts = select.poll(), dict[int, str]()
+
+    def begin(self) -> None:
+        """The copy is ready, and all that came before is on the disk."""
+        self._unsynced.sync_all()
+        for seen in self._seen.values():
+            seen.wrote = seen.synced = False
+            seen.outside = ""
+
+    def seen(self, parts: Sequence[str]) -> dict[str, Seen]:
+        return {part: self._seen[part] for part in parts}
+
+    def lose(self, parts: Collection[str]) -> None:
+        followed = [part for part in parts if not self._seen[part].hidden]
+        self._unsynced.lose(followed, time.monotonic())
+
+    def delay(self, parts: Sequence[str], seconds: float) -> None:
+        self._delays |= dict.fromkeys(parts, seconds)
+
+    def delays(self) -> dict[str, float]:
+        return self._delays
+
+    def _is_beneath(self, seen: Seen, link: str) -> bool:
+        path = os.readlink(link)
+        is_beneath = path.startswith(self._folder)
+        if not (path.startswith(os.sep) and stat.S_ISREG(os.stat(link).st_mode)):
+            return False
+        if not (is_beneath or path.startswith(self._no_data) or path.endswith(" (deleted)")):
+            seen.outside = seen.outside or path
+        return is_beneath
+
+    def _before_write(self, part: str, thread: int, name: str, args: Sequence[int]) -> Sync | None:
+        descriptor, seen = ctypes.c_int(args[4 if name == "mmap" else 0]).value, self._seen[part]
+        if not self._is_beneath(seen, link := f"/proc/{thread}/fd/{descriptor}"):
+            return None
+        if name == "mmap":
+            seen.mapped = os.readlink(link).replace(self._folder, "$DIR/")
+            self._unsynced.exempt(link)
+            return None
+        log = partial(self._unsynced.before_write, part, link, time.monotonic())
+        if name not in calls.WRITES:  # it changes only the size
+            log(args[1] if name == "ftruncate" else args[2] + args[3], 0, 0)
+            return None
+        seen.wrote = True
+        position, flags = _position_and_flags(thread, descriptor)
+        own_flags = args[5] if name == "pwritev2" else 0
+        if (is_sync := flags & os.O_DSYNC or own_flags & _RWF_SYNCS) or flags & os.O_DIRECT:
+            self._unsynced.exempt(link)
+            return (lambda: None) if is_sync else None
+        if name.startswith("p") and args[3] < 2**63:
+            position = args[3]
+        offset = None if flags & os.O_APPEND or own_flags & _RWF_APPEND else position
+        log(offset, *((_OF_A_VECTOR, math.inf) if "v" in name else (args[2], args[2])))
+        return None
+
+    def _look_at(self, part: str, thread: int, name: str, args: Sequence[int]) -> Sync | None:
+        match name:
+            case "fsync" | "fdatasync":
+                file = os.stat(f"/proc/{thread}/fd/{ctypes.c_int(args[0]).value}")
+                return partial(self._unsynced.sync, (file.st_dev, file.st_ino))
+            case "msync":
+                return partial(self._unsynced.sync_all, _mapped_inodes(thread, *args[:2]))
+            case "sync" | "syncfs":
+                return self._unsynced.sync_all
+            case "io_submit":  # any of its requests may be a sync
+                self._unsynced.sync_all()
+            case "io_uring_setup":
+                self._seen[part].hidden = "uses io_uring, where writes and syncs cannot be seen"
+            case "open" | "openat":
+                advice = "add `power-cut` to `faults`, so that writes are trapped too"
+                self._seen[part].hidden = f"syncs by O_DSYNC, with each write; {advice}"
+            case _:
+                return self._before_write(part, thread, name, args)
+        return None
+
+    def _answer(self, listener: int) -> None:
+        part, notice = self._parts[listener], bytearray(_NOTICE.size)
+        try:
+            fcntl.ioctl(listener, _RECEIVE, notice)
+        except FileNotFoundError:  # a signal has interrupted the call
+            return
+        call, thread, _, number, _, _, *args = _NOTICE.unpack(notice)
+        name, sync = self._names[number], None
+        try:
+            sync = self._look_at(part, thread, name, args)
+        except (FileNotFoundError, ProcessLookupError):  # there is no such file, or no caller
+            pass
+        except OSError as error:
+            if "sync" in name:
+                self._seen[part].hidden = f"has files that cannot be looked at ({error.strerror})"
+                sync = self._unsynced.sync_all
+        if sync:
+            self._seen[part].synced = True
+            self._held.append(_Held(time.monotonic(), part, listener, call, sync))
+        else:
+            _let_through(listener, call)
+
+    def _release(self, now: float) -> float:
+        """Let the syncs go on whose time has come. Returns the seconds until the next one's."""
+        held, self._held, soonest = self._held, [], 1.0
+        for each in held:
+            if (left := each.since + self._delays.get(each.part, 0) - now) > 0:
+                self._held.append(each)
+                soonest = min(soonest, left)
+            else:
+                each.sync()
+                _let_through(each.listener, each.call)
+        return soonest
+
+    def _enlist(self, inbox: socket.socket) -> None:
+        name, [listener], *_ = socket.recv_fds(inbox, 4096, 1)
+        self._parts[listener] = os.fsdecode(name)
+        self._poll.register(listener, select.POLLIN)
+        with contextlib.suppress(OSError):  # it only saves time, from Linux 6.6 on
+            fcntl.ioctl(listener, _SET_FLAGS, _WAKE_ON_THIS_PROCESSOR)
+
+    def _dismiss(self, listener: int) -> None:
+        self._held = [each for each in self._held if each.listener != listener]
+        self._poll.unregister(listener)
+        del self._parts[listener]
+        os.close(listener)
+
+    def serve(
+        self, line: Connection[object, tuple[str, tuple[object, ...]]], inbox: socket.socket
+    ) -> None:
+        """The listener of each part's filter comes by the `inbox`."""
+        self._poll.register(line, select.POLLIN)
+        self._poll.register(inbox, select.POLLIN)
+        written_back = 0.0
+        while True:
+            if (now := time.monotonic()) > written_back + 1:
+                self._unsynced.write_back((written_back := now) - WRITEBACK)
+            for descriptor, events in self._poll.poll(1000 * self._release(now)):
+                if descriptor in self._parts:
+                    (self._answer if events & select.POLLIN else self._dismiss)(descriptor)
+                elif descriptor == line.fileno():
+                    method, arguments = line.recv()
+                    line.send(getattr(self, method)(*arguments))
+                elif not events & select.POLLHUP:
+                    self._enlist(inbox)
+
+
+def main(line: str, inbox: str, folder: str, trapped: str) -> None:
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    supervisor = Supervisor(folder, with_writes=trapped == "writes")
+    with contextlib.suppress(EOFError, ConnectionError):
+        supervisor.serve(Connection(int(line)), socket.socket(fileno=int(inbox)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
