@@ -136,6 +136,16 @@ class Halt(Event, frozen=True):
     error: str
 
 
+class Unreached(Event, frozen=True):
+    """What a fault does not reach in a tier."""
+
+    tier: str
+    fault: str
+    #: Why it would do nothing there, so that it is left out; or else something that it spares.
+    error: str = ""
+    spared: str = ""
+
+
 Record = (
     Start
     | Request
@@ -150,4 +160,5 @@ Record = (
     | Hang
     | End
     | Halt
+    | Unreached
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from loopbed_core.drills import DrillKind, Role
@@ -40,9 +40,14 @@ class Settings:
     crashes: Collection[str] = ()
     fleeting: Collection[str] = ()
     unchecked: Collection[str] = ()
+    #: Those that are undone as soon as they have landed.
+    instant: Collection[str] = ()
+    #: The faults that would try the data and are not made, each with the reason.
+    left_out: Mapping[str, str] = field(default_factory=dict)
     #: Whether writes are read back, and whether a read can show one twice.
     reads: bool = False
     counts_duplicates: bool = False
+    verifies: bool = False
     #: If it is no copy, only one member is broken at a time, and a violation ends the run at once.
     is_copy: bool = True
     #: Whether the system file vouches for the probe.
@@ -59,6 +64,15 @@ class Settings:
 
     def faults_of(self, tier: Tier) -> Mapping[str, float]:
         return self.faults.get(tier.name, {})
+
+    def without(self, tier: str, fault: str) -> Settings:
+        """A tier that is left with no fault meets those of the blackouts."""
+        if fault not in self.faults.get(tier, {}):
+            return self
+        rest = {name: share for name, share in self.faults[tier].items() if name != fault}
+        rest = rest or dict.fromkeys(self.blackouts, 1.0)
+        shares = {name: share / sum(rest.values()) for name, share in rest.items()}
+        return replace(self, faults={**self.faults, tier: shares})
 
 
 class Need(NamedTuple):

@@ -32,7 +32,7 @@ from loopbed_core.units import (
 )
 from loopbed_drills.faults import mix
 from loopbed_drills.faults.base import BUILT_IN, Fault
-from loopbed_drills.faults.custom import Custom, FaultCommands
+from loopbed_drills.faults.custom import Custom, CustomQuickRestart, FaultCommands
 from loopbed_drills.hosts import addresses_of, hosts_of
 from loopbed_drills.keys import (
     COMMAND,
@@ -222,7 +222,10 @@ class SystemFile(Keys):
     @cached_property
     def known_faults(self) -> dict[str, Fault[Any]]:
         """With their settings. A fault of the user's own hides a built-in one of its name."""
-        known = BUILT_IN | {name: Custom(name, each) for name, each in self.commands.items()}
+        own = [Custom(name, each) for name, each in self.commands.items()]
+        if self.already_runs and "kill" in self.commands:
+            own.insert(0, CustomQuickRestart(self.commands["kill"]))
+        known = BUILT_IN | {each.name: each for each in own}
         for name, choice in self.faults.items():
             if name in known:
                 with self.at(*self.place_of(name)):
@@ -276,7 +279,8 @@ class SystemFile(Keys):
     @property
     def unchecked_faults(self) -> list[str]:
         """Those of which nothing shows that they land."""
-        return [name for name, each in self.commands.items() if not (each.landed or self.alive)]
+        own = (each for each in self.known_faults.values() if isinstance(each, Custom))
+        return [each.name for each in own if not (each.has_landed or self.alive)]
 
     @property
     def secrets(self) -> Secrets:

@@ -36,7 +36,7 @@ from loopbed_drills.running.runner import Runner
 from loopbed_drills.running.target import Target, victims
 from loopbed_drills.showing.result import fill
 from loopbed_drills.system_file import SystemFile, read_system
-from loopbed_drills.systems.kinds import possible_faults
+from loopbed_drills.systems.kinds import why_unable
 from loopbed_drills.systems.leftovers import refuse_if_broken
 
 
@@ -52,7 +52,8 @@ def checked_system(scenario: Scenario, options: DrillOptions) -> tuple[SystemFil
 
 def _again(file: SystemFile, spec: ServiceSpec, drill_record: DrillRecord) -> plans.DrillPlan:
     fault = drill_record.drill.fault
-    if drill_record.drill.kind != "deploy" and fault not in possible_faults(file):
+    known = file.known_faults.get(fault)
+    if drill_record.drill.kind != "deploy" and (not known or why_unable(file, known)):
         raise InputError(f"that drill's fault is {quoted(fault)}, which {file.path} cannot make")
     return plans.again(spec, drill_record)
 
@@ -76,6 +77,8 @@ class Drilling(Work):
             self.target = Target(file, spec, options.copies if "copies" in options.given else None)
         self.predicted = Judge(spec.own_measures, predict_fully(scenario.model, scenario.points[0]))
         self.only = _again(file, spec, earlier[options.drill - 1]) if options.drill else None
+        if self.only and self.only.need.kind != "deploy":
+            self.target.faults = self.target.asked_for = [self.only.fault]
         settings = self.target.settings(options.tolerance, options.rarest)
         settings = replace(settings, seed=options.seed, cycles=options.cycles, once=bool(self.only))
         self.summed_up = Replay(spec, settings)
@@ -177,7 +180,7 @@ class Drilling(Work):
         planner = Planner(
             replay.spec,
             replay.settings,
-            lambda: adviser.advise(replay.evidence()),
+            lambda: adviser.advise(self._catch_up().evidence()),
             drills,
             self.only,
         )
@@ -209,7 +212,7 @@ class Drilling(Work):
         violations = fill(
             point, self.evidence, ends.get(status, "interrupted"), self.target.warnings
         )
-        point.setup = describe(self.target)
+        point.setup = describe(self.target, self.evidence.settings)
         if point.account and self.options.drill:
             point.account.repeated = self.earlier[self.options.drill - 1].drill
         return [point], violations

@@ -12,7 +12,7 @@ from typing import NamedTuple, get_args
 
 from loopbed_analysis.result import Account, Downtime, Loss, PointResult
 from loopbed_core.drills import Drill, DrillKind, Role
-from loopbed_core.models.promises import promised_cost, share_of, tier_of, timed_cost
+from loopbed_core.models.promises import is_recovery, promised_cost, share_of, tier_of, timed_cost
 from loopbed_core.models.service import ServiceSpec, Tier
 
 #: By tier.
@@ -44,7 +44,7 @@ def what_was_lost(spec: ServiceSpec, drill: Drill, point: PointResult, every: fl
     if drill.kind != "single":
         return {
             "pair": "two members at once",
-            "shared": drill.fail,
+            "shared": drill.fail + ", recovery" * is_recovery(spec, drill.kind, drill.fail),
             "blackout": f"a blackout of {drill.fail}",
             "deploy": f"a deploy of {drill.fail}",
         }[drill.kind]
@@ -79,7 +79,8 @@ def rows(spec: ServiceSpec, point: PointResult, every: float) -> dict[Row, dict[
             tier = spec.tier_of[each.fail].name if single else ""
             follows = single and lost.rstrip("?").endswith(", follower")
             rank = get_args(DrillKind).index(each.kind)
-            found[Row(rank, tier, follows, lost, each.fault * single)][number] = each
+            by_fault = single or is_recovery(spec, each.kind, each.fail)
+            found[Row(rank, tier, follows, lost, each.fault * by_fault)][number] = each
     return dict(found)
 
 

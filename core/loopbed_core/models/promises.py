@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from loopbed_core.drills import Drill
+from loopbed_core.drills import Drill, DrillKind
 from loopbed_core.models.service import ServiceSpec, Tier
 
 
@@ -38,10 +38,16 @@ def share_of(spec: ServiceSpec, drill: Drill) -> float:
     return tier.share if tier and drill.kind == "single" and tier.spares else 1.0
 
 
+def is_recovery(spec: ServiceSpec, kind: DrillKind, fail: str) -> bool:
+    """Whether the model does not survive this loss, so that only the return is judged."""
+    if kind == "shared":
+        return any(each.name == fail and not spec.survives(each.members) for each in spec.shared)
+    return kind == "single" and not spec.tier_of[fail].spares
+
+
 def timed_cost(spec: ServiceSpec, drill: Drill) -> float:
-    """With no spare, the outage under the fault is only as long as loopbed holds it."""
-    is_lone = drill.kind == "single" and not spec.tier_of[drill.fail].spares
-    return drill.return_outage if is_lone else drill.cost
+    """Before a recovery, the outage is only as long as loopbed holds the fault."""
+    return drill.return_outage if is_recovery(spec, drill.kind, drill.fail) else drill.cost
 
 
 def broke_promise(spec: ServiceSpec, drill: Drill, every: float) -> bool:

@@ -9,7 +9,7 @@ from functools import partial
 from loopbed_analysis.result import Finding
 from loopbed_core.drills import Drill
 from loopbed_core.models.service import Tier
-from loopbed_core.units import counted, format_measured
+from loopbed_core.units import counted, format_measured, listed
 from loopbed_drills.checkers import bounds, survey
 from loopbed_drills.checkers.evidence import Evidence
 from loopbed_drills.checkers.wording import MORE_DRILLS, numbers_of, too_few, with_fault
@@ -59,6 +59,7 @@ def lost_writes(evidence: Evidence) -> Iterator[Finding]:
             sum(each.acknowledged or 0 for each in read),
         )
         message = f"{lost:,} of {of:,} acknowledged writes were lost in the drills of {tier.name}"
+        message += f" by {listed(sorted({each.fault for each in read}))}" if read else ""
         if worst.lost:
             limit = format_measured(allowed) if math.isfinite(allowed) else "any"
             which = f" ({numbers_of(worst.lost_writes)})" if worst.lost_writes else ""

@@ -11,7 +11,7 @@ from loopbed_analysis.predicting.models.service.flows import Flows
 from loopbed_core.drills import Background, Drill, DrillKind, Entry, Latency, Witness
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.checkers.series import Deploys, Failover
-from loopbed_drills.history import Halt
+from loopbed_drills.history import Halt, Unreached
 from loopbed_drills.settings import Settings
 
 
@@ -42,6 +42,7 @@ class Evidence:
     quiet_stalest: Witness | None = None
     #: Those of `drills`.
     timelines: Sequence[list[Entry]] = ()
+    unreached: Sequence[Unreached] = ()
 
     @cached_property
     def tiers(self) -> list[Tier]:

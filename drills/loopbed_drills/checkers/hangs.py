@@ -10,6 +10,7 @@ from typing import NamedTuple
 from loopbed_analysis.predicting.models.service.flows import Flows
 from loopbed_analysis.result import Finding
 from loopbed_core.drills import Drill
+from loopbed_core.models.promises import is_recovery
 from loopbed_core.units import YEAR, counted, format_duration
 from loopbed_drills.checkers import survey
 from loopbed_drills.checkers.bounds import Span, chance_at_least, chance_at_most, martingale
@@ -51,7 +52,10 @@ class Excess(NamedTuple):
 def _stakes(flows: Flows, drill: Drill) -> tuple[float, float]:
     """The unavailability if this drill always hung, and the part of that which is predicted."""
     spec = flows.spec
-    if drill.kind == "single" and (tier := spec.tier_of[drill.fail]).spares:
+    if is_recovery(spec, drill.kind, drill.fail):
+        return 0.0, 0.0
+    if drill.kind == "single":
+        tier = spec.tier_of[drill.fail]
         own, each = flows.exposures[tier.name], tier.repair.mean / len(tier.members)
         return own.losses * each, own.handovers * each * (1 - tier.coverage)
     if drill.kind == "pair":
@@ -66,7 +70,7 @@ def _stakes(flows: Flows, drill: Drill) -> tuple[float, float]:
 
 def _allowed(evidence: Evidence, drill: Drill) -> float:
     tiers = evidence.tiers_of(drill)[: 1 if drill.kind == "pair" else None]
-    if drill.of_a_tier or not all(tier.spares for tier in tiers):
+    if drill.of_a_tier or is_recovery(evidence.spec, drill.kind, drill.fail):
         return 0.0
     return 1 - math.prod(tier.coverage for tier in tiers)
 
@@ -138,7 +142,7 @@ def _what_hung(evidence: Evidence, excess: Excess) -> str:
     first, hung = excess.hung[0], excess.hung
     if first.kind == "deploy":
         return f"{in_words(first)} takes the service down at {first.down[-1]}, and it stays down"
-    if first.kind == "blackout" or not evidence.tiers_of(first)[0].spares:
+    if first.kind == "blackout" or is_recovery(evidence.spec, first.kind, first.fail):
         return f"the service does not come back by itself after {in_words(first)}, by {first.fault}"
     if all(each.return_outage for each in hung):
         what = f"after {in_words(first)}, the return takes the service down, and it stays down"

@@ -9,6 +9,7 @@ from statistics import fmean, median
 
 from loopbed_analysis.result import Finding
 from loopbed_core.drills import Drill
+from loopbed_core.models.promises import is_recovery
 from loopbed_core.units import counted, format_duration, format_measured
 from loopbed_drills.checkers import survey
 from loopbed_drills.checkers.downtime import DowntimeEstimate
@@ -92,7 +93,8 @@ def _cut_off(evidence: Evidence, series: Series) -> Drill | None:
 
     def is_own(drill: Drill) -> bool:
         kinds = ("deploy",) if is_deploy else ("single", "pair", "shared")
-        return drill.kind in kinds and tier in evidence.tiers_of(drill)
+        is_timed = not is_recovery(evidence.spec, drill.kind, drill.fail)
+        return drill.kind in kinds and is_timed and tier in evidence.tiers_of(drill)
 
     if not (cut := max(filter(is_own, evidence.cut_off), key=lambda d: d.cost, default=None)):
         return None

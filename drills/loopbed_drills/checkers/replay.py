@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from loopbed_core.drills import Background, Drill, DrillRecord, Latency, Witness
-from loopbed_core.models.promises import broke_promise
+from loopbed_core.models.promises import broke_promise, is_recovery
 from loopbed_core.models.service import ServiceSpec
 from loopbed_drills.checkers.evidence import Evidence, TwoLeaders
 from loopbed_drills.checkers.summary import Period
@@ -25,6 +25,7 @@ from loopbed_drills.history import (
     Record,
     Request,
     Start,
+    Unreached,
     Write,
 )
 from loopbed_drills.settings import LATE_SHARE, Settings
@@ -88,11 +89,17 @@ class Replay:
         self.led: set[str] = set()
         self.halt: Halt | None = None
         self.made_again = 0
+        self.unreached: dict[tuple[str, str], Unreached] = {}
         self._copies: dict[int, _Copy] = {}
 
     def add(self, record: Record) -> None:
         if isinstance(record, Halt):
             self.halt = record
+            return
+        if isinstance(record, Unreached):
+            self.unreached[record.tier, record.fault] = record
+            if record.error:
+                self.settings = self.settings.without(record.tier, record.fault)
             return
         if isinstance(record, Start):
             self._leave(record.copy)
@@ -157,8 +164,8 @@ class Replay:
         return found
 
     def _drill_record(self, copy: _Copy, *, has_ended: bool) -> DrillRecord:
-        member = copy.period.all_of(Fault)[-1].members[0]
-        drill_record = copy.period.drill_record(bool(self.spec.tier_of[member].spares))
+        fault = copy.period.all_of(Fault)[-1]
+        drill_record = copy.period.drill_record(is_recovery(self.spec, fault.drill, fault.fail))
         longest: dict[tuple[str, bool], float] = {}
         for tier, is_cut, seconds in _two_leaders(copy.period):
             longest[tier, is_cut] = max(seconds, longest.get((tier, is_cut), 0.0))
@@ -220,6 +227,7 @@ class Replay:
             self.made_again,
             self.quiet_stalest,
             [each.timeline for each in self.drill_records],
+            list(self.unreached.values()),
         )
 
 

@@ -136,7 +136,7 @@ class Period:
                 return {"not_back": ready.error}
         return {"problem": "".join(each.error for each in self.all_of(Verify))}
 
-    def drill_record(self, has_spare: bool) -> DrillRecord:
+    def drill_record(self, is_recovery: bool) -> DrillRecord:
         """It says nothing yet of the data or the leaders."""
         settings, faults, hang = self.settings, self.all_of(Fault), bool(self.all_of(Hang))
         fault, mends, opening = faults[-1], self.all_of(Mend), self.opening
@@ -147,7 +147,7 @@ class Period:
         found = {} if hang else self._of_return()
         if fault.drill == "blackout":
             found |= self._of_blackout(fault, mended)
-        elif fault.drill != "deploy" and has_spare:
+        elif fault.drill != "deploy" and not is_recovery:
             found |= self._of_hold(fault, mended)
         if hang:
             held = min(settings.count(settings.patience / 2), end - first)

@@ -91,16 +91,26 @@ def crashes(evidence: Evidence, tier: Tier) -> Iterator[Need]:
             yield Need("single", tier.name, faults[index % len(faults)])
 
 
+def _faults_for(evidence: Evidence, members: tuple[str, ...]) -> Counter[str]:
+    """A cause that takes the service down is drilled only for the data, by each kind of crash."""
+    spec, settings = evidence.spec, evidence.settings
+    if spec.survives(members):
+        faults = settings.faults_of(spec.tier_of[members[0]])
+        likeliest = itertools.cycle(sorted(faults, key=lambda fault: -faults[fault]))
+        return Counter(itertools.islice(likeliest, _PER_CAUSE))
+    if not (settings.reads or settings.verifies):
+        return Counter()
+    met = (fault for member in members for fault in settings.faults_of(spec.tier_of[member]))
+    return Counter({fault: _PER_CAUSE for fault in met if fault in settings.crashes})
+
+
 def _shared(evidence: Evidence) -> Iterator[Need]:
     spec = evidence.spec
     for cause in spec.shared:
-        breakable = cause.drill and all(spec.tier_of[member].drill for member in cause.members)
-        if breakable and spec.survives(cause.members):
-            faults = evidence.settings.faults_of(spec.tier_of[cause.members[0]])
-            likeliest = itertools.cycle(sorted(faults, key=lambda fault: -faults[fault]))
+        if cause.drill and all(spec.tier_of[member].drill for member in cause.members):
             own = (each for each in evidence.drills if each.kind == "shared" and not each.repeat)
             made = Counter(each.fault for each in own if each.fail == cause.name)
-            left = Counter(itertools.islice(likeliest, _PER_CAUSE)) - made
+            left = _faults_for(evidence, cause.members) - made
             yield from (Need("shared", cause.name, fault) for fault in left.elements())
 
 
@@ -119,7 +129,7 @@ def _pairs(evidence: Evidence) -> Iterator[tuple[str, ...]]:
 
 
 def overlaps(evidence: Evidence) -> Iterator[Need]:
-    """The shared causes and the pairs that the model survives."""
+    """The shared causes, and the pairs that the model survives."""
     if evidence.settings.is_copy:
         yield from _shared(evidence)
         made = {(*d.down, d.fail) for d in evidence.drills if d.kind == "pair" and not d.repeat}

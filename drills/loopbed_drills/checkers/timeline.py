@@ -28,7 +28,7 @@ _TELLING = [
 ]
 
 
-def _of_event(event: object, drill: Drill) -> tuple[str, int] | None:
+def _of_event(event: object, is_mended: bool) -> tuple[str, int] | None:
     """Its words and its rank."""
     match event:
         case Fault():
@@ -36,7 +36,7 @@ def _of_event(event: object, drill: Drill) -> tuple[str, int] | None:
             return f"{event.fault} of {who}" + f", from {event.peer}" * bool(event.peer), 0
         case Mend(killed=[_, *_]):
             return f"{listed(event.killed)} did not end within `grace`, and was killed", 0
-        case Mend() if drill.kind != "deploy":
+        case Mend() if is_mended:
             return "the fault is mended", 0
         case Ready(outcome="ok"):
             return "redundancy is back", _MINOR
@@ -50,8 +50,9 @@ def _of_event(event: object, drill: Drill) -> tuple[str, int] | None:
 
 
 def _actions(period: Period, drill: Drill) -> Iterator[Entry]:
+    is_mended = drill.kind != "deploy" and drill.fault not in period.settings.instant
     for event in period.events:
-        if found := _of_event(event, drill):
+        if found := _of_event(event, is_mended):
             at = event.at + (0 if isinstance(event, Fault) else event.took)
             yield Entry(at, found[0], rank=found[1])
 

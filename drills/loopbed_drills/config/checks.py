@@ -11,7 +11,8 @@ from typing import NamedTuple
 from loopbed_core.errors import InputError, Invalid, Path, hint, quoted
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.config import network_checks
-from loopbed_drills.system_file import PRIVATE, SystemFile
+from loopbed_drills.faults.custom import Custom
+from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds, users
 from loopbed_drills.systems.variables import stand_ins
 from loopbed_drills.words import Command, Variables, find_program
@@ -43,10 +44,10 @@ def commands_of(system: SystemFile) -> Iterator[Placed]:
             yield from (Placed((key, tier), command, True) for tier, command in given.items())
     for name, process in system.processes.items():
         yield Placed(("processes", name), process.command)
-    for fault in kinds.fault_shares(system):
-        if commands := system.commands.get(fault):
-            for key, command in commands.by_key().items():
-                yield Placed(("commands", fault, key), command, True)
+    faults = (system.known_faults[name] for name in kinds.fault_shares(system))
+    for fault in dict.fromkeys(each.key for each in faults if isinstance(each, Custom)):
+        for key, command in system.commands[fault].by_key().items():
+            yield Placed(("commands", fault, key), command, True)
     for place, command in system.probe.commands().items():
         yield Placed(("probe", *place), command)
 
@@ -90,10 +91,11 @@ def _check_faults(system: SystemFile) -> None:
             if name not in system.known_faults:
                 raise Invalid(f"unknown fault {quoted(name)}; {hint(name, possible)}")
             if name not in possible:
-                able = kinds.kinds_that_make(system.known_faults[name])
-                needs = "` or `".join(able).replace(PRIVATE, f"processes` with `{PRIVATE}")
-                advice = f"only `{needs}` can, so take it out, or write your own under `commands`"
+                able = kinds.why_unable(system, system.known_faults[name])
+                advice = f"{able}, so take it out, or write your own under `commands`"
                 raise Invalid(f"`{system.kind}` cannot make {quoted(name)}; {advice}")
+            if cause := kinds.why_unable(system, possible[name]):
+                raise Invalid(f"this machine cannot make {quoted(name)}: {cause}")
     with system.at("blackout"):
         if system.blackout and not kinds.blackout_faults(system):
             raise Invalid("needs a fault that takes a member away, which is one with no `landed`")

@@ -40,8 +40,8 @@ class PowerCuts(Restarts):
         """Why no write of theirs is known that a cut could reach; nothing if one is."""
 
     @abstractmethod
-    def out_of_reach(self, parts: Parts) -> list[str]:
-        """What they write and a cut would leave, in words."""
+    def out_of_reach(self, parts: Parts) -> str:
+        """Something that they write and that a cut would leave, in words."""
 
 
 class HoldsSyncs(ABC):

@@ -63,9 +63,9 @@ class Fault(ABC, Generic[S]):
         """Why it would do nothing of its own to the parts of a tier, as they have run so far."""
         return ""
 
-    def spared(self, system: S, parts: Parts) -> list[str]:
-        """What of those parts it does not reach, in words."""
-        return []
+    def spared(self, system: S, parts: Parts) -> str:
+        """Something of those parts that it does not reach, in words."""
+        return ""
 
     @abstractmethod
     def make(self, system: S, victims: Victims) -> None: ...

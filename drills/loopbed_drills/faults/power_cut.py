@@ -18,7 +18,7 @@ class PowerCut(Crash[PowerCuts]):
     def why_in_vain(self, system: PowerCuts, parts: Parts) -> str:
         return system.why_no_writes(parts)
 
-    def spared(self, system: PowerCuts, parts: Parts) -> list[str]:
+    def spared(self, system: PowerCuts, parts: Parts) -> str:
         return system.out_of_reach(parts)
 
     def make(self, system: PowerCuts, victims: Victims) -> None:

@@ -25,12 +25,13 @@ def pause_after(began: float) -> float:
 
 def retry(system: System, why_not: Callable[[], str]) -> str:
     """Try until `why_not` has nothing to say, for at most the patience. Returns its last word."""
-    deadline = time.monotonic() + system.patience
+    first = time.monotonic()
     while True:
         began = time.monotonic()
-        if not (reason := why_not()) or time.monotonic() >= deadline:
+        if not (reason := why_not()) or time.monotonic() >= first + system.patience:
             return reason
-        system.sleep(pause_after(began))
+        # The first pauses are short, so that a quick restart is quick.
+        system.sleep(min(pause_after(began), time.monotonic() - first))
 
 
 class ActiveFault:
@@ -38,7 +39,8 @@ class ActiveFault:
 
     def __init__(self, system: System, fault: Fault[Any]) -> None:
         self.system, self.fault = system, fault
-        self.alive = system.file.alive if fault.takes_away else None
+        is_hurried = fault.is_instant and system.is_copy
+        self.alive = system.file.alive if fault.takes_away and not is_hurried else None
         self.victims: list[Victim] = []
         self.reach: Reach | None = None
 
@@ -96,6 +98,8 @@ class ActiveFault:
             return fault.why_not_made(system, victims)
 
         self._require(why_not, f"the fault {fault.name} did not land on {', '.join(members)}")
+        if fault.is_instant:
+            fault.undo(system, victims)
         if issubclass(fault.needs, Network) and isinstance(system, Network):
             self.reach = system.reach()
 
@@ -104,7 +108,8 @@ class ActiveFault:
         if fault.lasts and (reason := fault.why_not_made(system, self.victims)):
             raise InfrastructureError(f"the fault {fault.name} did not hold on {members}: {reason}")
         system.undo_fault = None
-        fault.undo(system, self.victims)
+        if not fault.is_instant:
+            fault.undo(system, self.victims)
 
         def why_not() -> str:
             names = self._names(self.victims)

@@ -120,6 +120,7 @@ class Copy:
             stack.push_async_callback(cancel, self._tasks)
             self._tasks.append(asyncio.create_task(self.prober.run()))
             await self._come_up()
+            await self.call(self.system.note_ready)
             for tier in (each for each in self.spec.tiers if each.name in self.settings.led):
                 self.leaders[tier.name] = Leaders(tier, self.system, self.prober, self.call)
                 await self.leaders[tier.name].check()

@@ -9,6 +9,7 @@ from loopbed_core.drills import Setup
 from loopbed_core.units import counted, format_duration
 from loopbed_drills.probes.kinds import PROBES
 from loopbed_drills.running.target import Target
+from loopbed_drills.settings import Settings
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds
 from loopbed_drills.words import Command
@@ -37,12 +38,14 @@ def _probe(file: SystemFile) -> str:
     return f"{kind} {file.secrets.hide(text)}"
 
 
-def describe(target: Target) -> Setup:
-    file, shares = target.file, kinds.fault_shares(target.file)
+def describe(target: Target, run: Settings) -> Setup:
+    file, met = target.file, {fault for own in run.faults.values() for fault in own}
+    shares = {name: share for name, share in kinds.fault_shares(file).items() if name in met}
+    total = sum(shares.values())
     checks = [key for key in ("ready", "verify", "leader", "alive") if getattr(file, key)]
     settings = {
         "parts": ", ".join(target.layout.services if file.compose else file.processes),
-        "faults": ", ".join(f"{name} {share:.0%}" for name, share in shares.items()),
+        "faults": ", ".join(f"{name} {share / total:.0%}" for name, share in shares.items()),
         "timeout": format_duration(file.probe.timeout),
         "settle": format_duration(file.settle),
         "patience": format_duration(target.patience),

@@ -10,6 +10,7 @@ from functools import partial
 
 from loopbed_core.drills import DrillKind, Role
 from loopbed_core.errors import InfrastructureError
+from loopbed_core.models.promises import is_recovery
 from loopbed_core.system.tasks import cancel
 from loopbed_drills.history import Fault, Hang, Mend, Outcome, Ready, Verify
 from loopbed_drills.outages import RECURRING, outages
@@ -34,6 +35,9 @@ class DrillRun:
     def __init__(self, copy: Copy, plan: DrillPlan) -> None:
         self.copy, self.prober, self.plan = copy, copy.prober, plan
         self.tier = copy.spec.tier_of[plan.members[0]]
+        kind = plan.need.kind
+        fail = plan.need.of if kind == "shared" else plan.members[0]
+        self.is_recovery = is_recovery(copy.spec, kind, fail)
         self.role: Role | None = None
         self.active: ActiveFault | None = None
         #: How many servers listened before the fault.
@@ -140,7 +144,9 @@ class DrillRun:
 
     def _away(self) -> list[str]:
         """The members that clients have lost."""
-        return self.active.members if self.active and self.active.fault.takes_away else []
+        active = self.active
+        is_away = active and active.fault.takes_away and not active.fault.is_instant
+        return active.members if active and is_away else []
 
     def _note_return(self, at: float, outcome: Outcome, error: str) -> None:
         self.prober.note(Ready(*self.prober.since(at), outcome, error))
@@ -150,7 +156,8 @@ class DrillRun:
     async def _await_return(self) -> None:
         """A member may come back and end again, so it is looked at once more when probes pass."""
         copy, prober, at = self.copy, self.prober, self.prober.now()
-        until_back = partial(copy.until_back, self.servers, bool(self.tier.spares))
+        has_spare = bool(self.tier.spares) and not self.is_recovery
+        until_back = partial(copy.until_back, self.servers, has_spare)
         self._note_return(at, *await until_back())
         has_one_leader = all([await each.wait_while_two() for each in copy.leaders.values()])
         is_calm = await copy.until_calm(prober.next)
@@ -169,16 +176,14 @@ class DrillRun:
             rest = [each for each in self.tier.members if each not in members]
             if not await self._is_noticed(members) and rest:
                 await self._is_noticed(rest)
-        elif kind == "shared":
-            await self._hold(*await self._break(kind, self.plan.need.of, members))
         elif kind == "pair":
             await self._hold(*await self._break("single", members[0], members[:1]))
             await self._wait()
             await self._hold(*await self._break(kind, members[1], members[1:]))
         else:
-            member = await self._aim()
-            probes = await self._break(kind, member, [member])
-            await (self._hold(*probes) if self.tier.spares else asyncio.sleep(self.plan.hold))
+            fail = self.plan.need.of if kind == "shared" else await self._aim()
+            probes = await self._break(kind, fail, members if kind == "shared" else [fail])
+            await (asyncio.sleep(self.plan.hold) if self.is_recovery else self._hold(*probes))
         await self._mend()
         await self._await_return()
 

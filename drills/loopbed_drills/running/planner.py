@@ -81,6 +81,11 @@ class Planner:
         self.under_way.append(plans.timed(self.only or plan, self.spec, self.settings, self.drills))
         return self.under_way[-1]
 
+    def leave_out(self, tier: str, fault: str) -> None:
+        """That is in the history by now."""
+        self.settings = self.settings.without(tier, fault)
+        self.advice = self.advice if self.only else self.advise()
+
     def put_back(self, plan: DrillPlan) -> None:
         self.under_way.remove(plan)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from loopbed_core.drills import Drill, DrillRecord
-from loopbed_core.models.promises import tier_of
+from loopbed_core.models.promises import is_recovery, tier_of
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.outages import most_by_chance
 from loopbed_drills.settings import Need, Settings
@@ -100,8 +100,9 @@ def timed(
     if need.kind == "blackout":
         hold = failover * (2 if any(tier.unknown for tier in own) else 1)
         return replace(plan, failover=failover, hold=max(hold, settings.settle))
-    if not all(tier.spares for tier in own):
-        return replace(plan, hold=settings.timeout + settings.settle)
+    if is_recovery(spec, need.kind, need.of if need.kind == "shared" else plan.members[0]):
+        is_instant = plan.fault in settings.instant
+        return replace(plan, hold=0.0 if is_instant else settings.timeout + settings.settle)
     blackouts = (each.delay for each in drills if each.kind == "blackout" and each.fail in tiers)
     hold = max(failover, max(blackouts, default=0.0) + settings.settle)
     telling = (d for d in drills if d.delay or d.held_errors or d.lost or d.return_outage)

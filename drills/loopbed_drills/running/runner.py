@@ -20,6 +20,7 @@ from loopbed_drills.running.copies import Copy, Disturbed, History
 from loopbed_drills.running.deploy import DeployRun
 from loopbed_drills.running.drill import DrillRun
 from loopbed_drills.running.excerpts import Excerpts
+from loopbed_drills.running.in_vain import unreached
 from loopbed_drills.running.planner import Planner
 from loopbed_drills.running.plans import DrillPlan
 from loopbed_drills.running.prober import Prober
@@ -56,6 +57,7 @@ class Runner:
         self._up: set[int] = set()
         #: When the first copies were all up.
         self._began: float | None = None
+        self._trying_faults, self._has_tried_faults = asyncio.Lock(), False
         self._durations: list[float] = []
         self._budget, self._reach_resolution = math.inf, False
         self._systems: list[System] = []
@@ -114,6 +116,13 @@ class Runner:
         await copy.begin_history()
         if not self._can_retire:
             self._check_lateness(copy.prober, first)
+        async with self._trying_faults:
+            if not self._has_tried_faults:
+                for each in await copy.call(unreached, self.target, copy.system):
+                    self.history.append(each)
+                    if each.error:
+                        self.planner.leave_out(each.tier, each.fault)
+                self._has_tried_faults = True
 
     @property
     def _can_retire(self) -> bool:

@@ -105,6 +105,9 @@ class Target:
         self.shared: list[str] = []
         #: Those of all copies so far.
         self.journals: list[UndoJournal] = []
+        #: The run's faults; and those of them that are no mere default.
+        self.faults = list(kinds.fault_shares(file))
+        self.asked_for = [name for name in self.faults if name in file.faults]
         reason = checks.why_one_copy(file)
         if file.compose:
             reason = self._read_compose() or reason
@@ -172,6 +175,13 @@ class Target:
             crashes=[name for name, each in known.items() if each.crashes],
             fleeting=[name for name, each in known.items() if not each.lasts],
             unchecked=file.unchecked_faults,
+            instant=[name for name, each in known.items() if each.is_instant],
+            left_out={
+                name: kinds.why_unable(file, each) or "it is not among the `faults`"
+                for name, each in known.items()
+                if each.only_for_data and file.probe.keeps_ledger and name not in self.faults
+            },
+            verifies=bool(file.verify),
             reads=file.probe.keeps_ledger,
             counts_duplicates=file.probe.counts_duplicates,
             is_copy=not file.already_runs,
@@ -190,11 +200,12 @@ class Target:
         return f"a copy cannot have its own of these, so it would use yours:{listed}\n{threat}"
 
     def copy(self, logs: Path | None) -> System:
-        if self.file.compose:
-            copy = Compose(self.file, logs, self.patience, self.journals, self._named)
-            copy.agreed = self.shared
-            return copy
-        return kinds.SYSTEMS[self.file.kind](self.file, logs, self.patience, self.journals)
+        same = self.file, logs, self.patience, self.journals
+        kind = kinds.SYSTEMS[self.file.kind]
+        copy = Compose(*same, self._named) if self.file.compose else kind(*same)
+        copy.agreed = self.shared
+        copy.needed = {self.file.known_faults[name].needs for name in self.faults}
+        return copy
 
     def release(self) -> str:
         """Once all copies are closed. Returns what may be left of the probe's data."""

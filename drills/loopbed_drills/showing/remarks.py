@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from loopbed_analysis.result import PointResult
 from loopbed_core.drills import Latency
+from loopbed_core.models.promises import is_recovery
 from loopbed_core.units import counted, format_duration, format_nines, listed
 from loopbed_drills.checkers.downtime import DowntimeEstimate
 from loopbed_drills.checkers.evidence import Evidence
@@ -39,6 +40,13 @@ def unchecked(evidence: Evidence) -> Iterator[str]:
         yield "duplicates, since this kind of store keeps each number once"
     elif all(each.duplicates is None for each in evidence.drills):
         yield "duplicates, since reads had numbers twice with no fault made"
+    for fault, cause in settings.left_out.items():
+        yield f"what {fault} would lose, since {cause}"
+    for each in evidence.unreached:
+        if each.error:
+            yield f"{each.fault} in {each.tier}, since {each.error}"
+        else:
+            yield f"all that {each.fault} could lose in {each.tier}, since {each.spared}"
     led = [tier.name for tier in evidence.tiers if tier.spares and not tier.shares_load]
     if unasked := [name for name in led if name not in settings.led]:
         yield f"two leaders in {listed(unasked)}, since there is no `leader` command"
@@ -63,7 +71,10 @@ def _on_latency(quiet: Latency, evidence: Evidence) -> str:
 def _on_overlaps(evidence: Evidence) -> Iterator[str]:
     """Drills that are not timed against a promise, and yet were surprising."""
     overlaps = [
-        each for each in evidence.drills if each.kind in ("pair", "shared") and not each.hang
+        each
+        for each in evidence.drills
+        if each.kind in ("pair", "shared")
+        and not (each.hang or is_recovery(evidence.spec, each.kind, each.fail))
     ]
     if worst := max(overlaps, key=lambda each: each.cost, default=None):
         tiers = evidence.tiers_of(worst)

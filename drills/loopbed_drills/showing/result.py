@@ -24,6 +24,7 @@ from loopbed_analysis.result import (
 )
 from loopbed_analysis.showing.outline import outline
 from loopbed_core.drills import DrillKind
+from loopbed_core.models.promises import is_recovery
 from loopbed_core.tally import Violation
 from loopbed_core.units import format_measured
 from loopbed_drills.checkers import bounds, probe, survey, verdict
@@ -117,9 +118,8 @@ def _take_back_predictions(point: PointResult, estimate: DowntimeEstimate) -> No
 
 
 def _is_recovery(evidence: Evidence, number: int) -> bool:
-    """Of a member with no spare."""
     drill = evidence.drills[number - 1]
-    return drill.kind == "single" and not evidence.spec.tier_of[drill.fail].spares
+    return is_recovery(evidence.spec, drill.kind, drill.fail)
 
 
 def _worst_row(account: Account, evidence: Evidence) -> Loss | None:

@@ -6,7 +6,7 @@ import contextlib
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from secrets import token_hex
@@ -68,10 +68,17 @@ class System(UserCommands, ABC):
         self.journal: UndoJournal | None = None
         #: Of what it would share with its user: what the user has agreed to.
         self.agreed: Sequence[str] = ()
+        #: The abilities that the run's faults need.
+        self.needed: Collection[type] = ()
         #: Undoes the built-in fault that is in force, if one is.
         self.undo_fault: Callable[[], None] | None = None
         #: The commands that run, or have left something running.
         self._children: list[Child] = []
+
+    @classmethod
+    def why_unable(cls, ability: type) -> str:
+        """Why this machine denies it an ability that its kind has."""
+        return ""
 
     def log(self, name: str) -> Path:
         """The file for the output of a process or a service."""
@@ -342,6 +349,9 @@ class System(UserCommands, ABC):
 
     def all_listen(self, listening: set[str]) -> bool:
         return len(listening) == len(self.ports)
+
+    def note_ready(self) -> None:
+        """It has come up."""
 
     def check(self) -> None:
         """Raise if a helper of our own has failed, for which the system must not be blamed."""

@@ -17,7 +17,7 @@ import signal
 import sys
 import time
 
-_PR_SET_CHILD_SUBREAPER = 36
+_LIBC, _PR_SET_CHILD_SUBREAPER = ctypes.CDLL(None), 36
 #: Seconds after which it gives up on a process that it may not kill.
 _PATIENCE = 5
 
@@ -83,16 +83,16 @@ def _serve(line: int, group: int, listing: int | None) -> None:
 
 
 def _tell(line: int, text: object) -> None:
-    try:
-        os.write(line, f"{text}\n".encode())
-    except OSError:  # loopbed has gone, and the other thread is seeing to that
-        return
+    """Not by `write`, which fails if it is trapped for disk faults and the trap has failed."""
+    said = f"{text}\n".encode()
+    _LIBC.send(line, said, len(said), 0)
 
 
-def main(line: int) -> None:
-    os.set_inheritable(line, False)
+def main(line: int, listing: int | None = None) -> None:
+    for descriptor in filter(None, (line, listing)):
+        os.set_inheritable(descriptor, False)
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+        _LIBC.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     with open(line, closefd=False) as file:
         written = file.readline()
     if not written.endswith("\n"):
@@ -114,7 +114,7 @@ def main(line: int) -> None:
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
     _tell(line, pid)
-    _thread.start_new_thread(_serve, (line, pid))
+    _thread.start_new_thread(_serve, (line, pid, listing))
     while True:
         try:
             ended, status = os.wait()
@@ -125,4 +125,4 @@ def main(line: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(*map(int, sys.argv[1:]))

@@ -31,12 +31,25 @@ def possible_faults(file: SystemFile) -> dict[str, Fault[Any]]:
     return {name: fault for name, fault in known if issubclass(system, fault.needs)}
 
 
+def why_unable(file: SystemFile, fault: Fault[Any]) -> str:
+    system = SYSTEMS[file.kind]
+    if issubclass(system, fault.needs):
+        return system.why_unable(fault.needs)
+    able = "` or `".join(kinds_that_make(fault)).replace(PRIVATE, f"processes` with `{PRIVATE}")
+    return f"only `{able}` can"
+
+
+def _is_default(file: SystemFile, fault: Fault[Any]) -> bool:
+    is_of_use = file.probe.keeps_ledger or not fault.only_for_data
+    return fault.by_default and is_of_use and not why_unable(file, fault)
+
+
 def fault_shares(file: SystemFile) -> dict[str, float]:
     """The faults that drills draw from. The shares add up to 1."""
     possible = possible_faults(file)
     order = file.commands if file.already_runs else possible
-    defaults = {name: 1.0 for name in order if possible[name].by_default}
-    weights = {name: choice.weight for name, choice in file.faults.items()} or defaults
+    weights = {name: choice.weight for name, choice in file.faults.items()}
+    weights = weights or {name: 1.0 for name in order if _is_default(file, possible[name])}
     return {name: each / sum(weights.values()) for name, each in weights.items() if each}
 
 
@@ -45,5 +58,6 @@ def blackout_faults(file: SystemFile) -> list[str]:
     if file.already_runs and not file.blackout:
         return []
     possible = possible_faults(file)
-    own = [name for name in fault_shares(file) if possible[name].takes_away]
+    named = dict.fromkeys(possible[name].vouched_by or name for name in fault_shares(file))
+    own = [name for name in named if possible[name].takes_away]
     return own or [name for name in ["pause"] if name in possible and possible[name].takes_away]

@@ -11,7 +11,7 @@ from typing import Any
 from loopbed_core.errors import InfrastructureError, InputError, LoopbedError
 from loopbed_core.system.owner import is_orphaned
 from loopbed_drills.system_file import SystemFile
-from loopbed_drills.systems import scratch, tables
+from loopbed_drills.systems import scratch, shared_memory, tables
 from loopbed_drills.systems.base import System
 from loopbed_drills.systems.compose import labels
 from loopbed_drills.systems.journal import UndoJournal, left_behind
@@ -79,6 +79,7 @@ def _remove_copies(journals: list[UndoJournal]) -> Iterator[str]:
     needed = {value for each in known if each.faults for value in each.variables.values()}
     for folder in scratch.orphaned():
         yield from scratch.end_enlisted(folder)
+        yield from shared_memory.remove_listed(folder / scratch.SHARED_MEMORY)
         if str(folder / "dir") not in needed:
             with contextlib.suppress(OSError):
                 shutil.rmtree(folder)

@@ -65,6 +65,7 @@ class PrivateProcesses(Processes, Links, Filters, Delays):
             yield client
 
     def check(self) -> None:
+        super().check()
         self._network.check()
         if self._prober and not self._prober.alive:
             raise InfrastructureError(self._prober.last_words())

@@ -22,6 +22,8 @@ _GONE = (psutil.STATUS_ZOMBIE, psutil.STATUS_DEAD)
 #: A process that waits for the disk, or for its child's `exec`, stops when it next would run.
 _FROZEN = (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP, psutil.STATUS_DISK_SLEEP)
 _ROUNDS = 50
+#: A parent that waits for the `exec` of a frozen child never comes to rest.
+_TO_REST = 2.0
 
 
 def _unless_in(processes: list[psutil.Process], states: Sequence[str]) -> list[psutil.Process]:
@@ -31,6 +33,13 @@ def _unless_in(processes: list[psutil.Process], states: Sequence[str]) -> list[p
             if process.status() not in states:
                 found.append(process)
     return found
+
+
+def _has_busy_thread(process: psutil.Process) -> bool:
+    resting = (*_GONE, psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return bool(_unless_in([psutil.Process(each.id) for each in process.threads()], resting))
+    return process.is_running()  # a thread has just ended
 
 
 def _signal(processes: list[psutil.Process], number: int) -> None:
@@ -53,18 +62,21 @@ class ProcessTree(Child):
         ids: Sequence[int] = (),
         entry: Sequence[str] = (),
         descriptors: Sequence[int] = (),
+        listing: Path | None = None,
         owned: bool = True,
         hide: Callable[[str], str] = str,
     ) -> None:
         """`ids` are those of a user to run it as, and of that user's groups.
 
-        `entry` is the words that put a program on its host.
+        `entry` is the words that put a program on its host. The shared memory that its processes
+        have when they are killed is added to the `listing`.
         """
         self._line, theirs = socket.socketpair()
         self._code: int | None = None
-        with theirs:
-            keeper = [*entry, sys.executable, "-I", "-S", _KEEPER, str(theirs.fileno())]
-            passed = [theirs.fileno(), *descriptors]
+        with theirs, listing.open("ab") if listing else contextlib.nullcontext() as file:
+            own = [each.fileno() for each in (theirs, file) if each]
+            keeper = [*entry, sys.executable, "-I", "-S", _KEEPER, *map(str, own)]
+            passed = [*own, *descriptors]
             super().__init__(
                 name,
                 keeper,
@@ -114,12 +126,12 @@ class ProcessTree(Child):
         """Whether all of its processes have ended."""
         return self._process.poll() is not None
 
-    def _descendants(self) -> list[int]:
+    def _descendants(self, asking: bytes = b"?") -> list[int]:
         if sys.platform != "linux":
             with contextlib.suppress(psutil.NoSuchProcess):
                 return [each.pid for each in self._keeper.children(recursive=True)]
         with contextlib.suppress(OSError):
-            self._line.sendall(b"?")
+            self._line.sendall(asking)
         while (found := self._hear_tree()) is None:
             pass
         return found
@@ -147,6 +159,13 @@ class ProcessTree(Child):
             time.sleep(0.001)
         return stopped
 
+    def come_to_rest(self) -> None:
+        """Once they are frozen: wait for the calls that their threads are in the middle of."""
+        deadline = time.monotonic() + _TO_REST
+        for process in self.processes():
+            while _has_busy_thread(process) and time.monotonic() < deadline:
+                time.sleep(0.001)
+
     def thaw(self) -> None:
         # Children first, or a parent would wake to find them stopped.
         _signal(self.processes()[::-1], signal.SIGCONT)
@@ -158,8 +177,10 @@ class ProcessTree(Child):
 
     def crash(self) -> None:
         """All are frozen first, so that none sees another end and says goodbye for it."""
+        frozen = self.freeze()
+        self._descendants(b"!")
         # Children go first, since the kernel wakes a stopped group whose parent has gone.
-        _signal(self.freeze()[::-1], signal.SIGKILL)
+        _signal(frozen[::-1], signal.SIGKILL)
         self.send("SIGKILL")
 
     def release(self) -> None:

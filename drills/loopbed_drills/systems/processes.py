@@ -9,11 +9,13 @@ from functools import cached_property
 import psutil
 
 from loopbed_core.system.children import last_lines
-from loopbed_drills.faults.abilities import Freezes, Parts, Restarts
+from loopbed_drills.faults.abilities import Freezes, HoldsSyncs, Parts, PowerCuts
 from loopbed_drills.systems import users
 from loopbed_drills.systems.base import System
+from loopbed_drills.systems.disk.disk import Disk, why_no_trap
 from loopbed_drills.systems.logs import Line, bounded
 from loopbed_drills.systems.process_tree import ProcessTree
+from loopbed_drills.systems.scratch import SHARED_MEMORY
 
 
 def _in_words(part: str, processes: Iterable[psutil.Process]) -> list[str]:
@@ -24,7 +26,13 @@ def _in_words(part: str, processes: Iterable[psutil.Process]) -> list[str]:
     return found
 
 
-class Processes(System, Restarts, Freezes):
+class Processes(System, PowerCuts, HoldsSyncs, Freezes):
+    disk: Disk | None = None
+
+    @classmethod
+    def why_unable(cls, ability: type) -> str:
+        return why_no_trap() if ability in (PowerCuts, HoldsSyncs) else ""
+
     @cached_property
     def trees(self) -> dict[str, ProcessTree]:
         return {}
@@ -34,23 +42,68 @@ class Processes(System, Restarts, Freezes):
         ids, login = users.identity(process.user) if process.user and users.is_root() else ([], {})
         variables = process.variables(login | self.variables)
         words = process.command.resolved(variables, folder)
-        log, entry = self.log(name), self.entry(name)
-        hide = self.file.secrets.hide
-        tree = ProcessTree(
-            name, words, variables, folder=folder, log=log, ids=ids, entry=entry, hide=hide
+        tree = self.trees[name] = ProcessTree(
+            name,
+            words,
+            variables,
+            folder=folder,
+            log=self.log(name),
+            ids=ids,
+            entry=[*self.entry(name), *(self.disk.entry(name) if self.disk else [])],
+            descriptors=[self.disk.inbox.fileno()] if self.disk else [],
+            listing=self.scratch.path / SHARED_MEMORY,
+            hide=self.file.secrets.hide,
         )
-        self.trees[name] = tree
         self.scratch.enlist(tree.pid)
 
     def start(self) -> None:
         if users.is_root() and self.file.users:
             users.hand_over(self.scratch.folder, self.file.users)
+        if PowerCuts in self.needed or HoldsSyncs in self.needed:
+            self.disk = Disk(self.scratch.folder, PowerCuts in self.needed, self.sleep)
         for name in self.file.processes:
             self._start(name)
 
+    @property
+    def _disk(self) -> Disk:
+        assert self.disk
+        return self.disk
+
+    def note_ready(self) -> None:
+        if self.disk:
+            self.disk.ask("begin")
+
+    def check(self) -> None:
+        if self.disk:
+            self.disk.check()
+
     def crash(self, parts: Parts) -> None:
+        """All at the same instant, so that none sees another go."""
+        self.freeze(parts)
         for name in parts:
             self.trees[name].crash()
+
+    def cut_power(self, parts: Parts) -> None:
+        self.freeze(parts)
+        for name in parts:
+            self.trees[name].come_to_rest()
+        self._disk.ask("lose", parts)
+        self.crash(parts)
+
+    def why_no_writes(self, parts: Parts) -> str:
+        return self._disk.why_no_writes(parts)
+
+    def out_of_reach(self, parts: Parts) -> str:
+        return self._disk.out_of_reach(parts)
+
+    def hold_syncs(self, parts: Parts, seconds: float) -> None:
+        self._disk.ask("delay", parts, seconds)
+
+    def sync_delay(self, part: str) -> float:
+        return float(self._disk.ask("delays").get(part, 0))
+
+    def why_no_syncs(self, parts: Parts) -> str:
+        return self._disk.why_no_syncs(parts)
 
     def terminate(self, parts: Parts) -> None:
         for name in parts:
@@ -66,6 +119,8 @@ class Processes(System, Restarts, Freezes):
 
     def freeze(self, parts: Parts) -> None:
         for name in parts:
+            self.trees[name].send("SIGSTOP")
+        for name in parts:
             self.trees[name].freeze()
 
     def thaw(self, parts: Parts) -> None:
@@ -79,6 +134,8 @@ class Processes(System, Restarts, Freezes):
         """At once, since a copy has nothing worth saving."""
         while self.trees:
             self.trees.popitem()[1].kill()
+        if self.disk:
+            self.disk.close()
 
     def ended(self) -> dict[str, tuple[int, str]]:
         codes = {name: tree.code for name, tree in self.trees.items()}

@@ -19,10 +19,11 @@ import psutil
 from loopbed_core.system.environment import OWNER
 from loopbed_core.system.files import writing
 from loopbed_core.system.owner import living_pid, owner_label
+from loopbed_drills.systems import shared_memory
 from loopbed_orchestrator.hosts.leftovers import orphaned_folders
 
 PREFIX = "loopbed-copy-"
-_LIST = "processes"
+_LIST, SHARED_MEMORY = "processes", "shared-memory"
 
 
 def _parent(for_others: bool) -> Path:
@@ -42,12 +43,14 @@ class Scratch:
             #: The copy's `$DIR`.
             self.folder = self.path / "dir"
             self.folder.mkdir()
+            shared_memory.begin_list(self.path / SHARED_MEMORY)
 
     def enlist(self, pid: int) -> None:
         with writing(self.path), (self.path / _LIST).open("a") as file:
             file.write(f"{owner_label(pid)}\n")
 
     def remove(self) -> None:
+        list(shared_memory.remove_listed(self.path / SHARED_MEMORY))
         shutil.rmtree(self.path, ignore_errors=True)
 
     def end_strays(self) -> None:

@@ -12,6 +12,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import psutil
+
 from loopbed_drills.systems.keeper import shared_memory_of
 
 _FOLDER, _SEGMENTS = Path("/dev/shm"), Path("/proc/sysvipc/shm")
@@ -43,7 +45,7 @@ def remove_listed(path: Path) -> Iterator[str]:
     before, _, mapped = (set(each.split("\n")) for each in text.partition("\0"))
     # Anyone can make such a list.
     ours = {n for n, owner in _owners().items() if n in mapped - before and writer in (0, owner)}
-    everyone = map(int, filter(str.isdigit, os.listdir("/proc"))) if ours else ()
+    everyone = psutil.pids() if ours else []
     for name in sorted(ours - shared_memory_of(everyone)):
         with contextlib.suppress(OSError):
             if not name.isdigit():

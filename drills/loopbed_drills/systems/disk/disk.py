@@ -35,8 +35,30 @@ class Disk(Helper):
         """The words that put a command under the trap. It must inherit the `inbox`."""
         return _entry(self.inbox, part, self._program)
 
-    def seen(self, parts: Sequence[str]) -> dict[str, calls.Seen]:
+    def _seen(self, parts: Sequence[str]) -> dict[str, calls.Seen]:
         return dict(self.ask("seen", parts))
+
+    def out_of_reach(self, parts: Sequence[str]) -> str:
+        for part, seen in self._seen(parts).items():
+            if seen.hidden:
+                return f"{part} {seen.hidden}"
+            if seen.outside:
+                return f"{part} writes to {seen.outside}, which is not beneath $DIR"
+            if seen.mapped:
+                return f"{part} may write to {seen.mapped} through mmap"
+        return ""
+
+    def why_no_writes(self, parts: Sequence[str]) -> str:
+        if any(seen.wrote and not seen.hidden for seen in self._seen(parts).values()):
+            return ""
+        return self.out_of_reach(parts) or "no write beneath $DIR was seen"
+
+    def why_no_syncs(self, parts: Sequence[str]) -> str:
+        seen = self._seen(parts)
+        hidden = (f"{part} {each.hidden}" for part, each in seen.items() if each.hidden)
+        if any(each.synced and not each.hidden for each in seen.values()):
+            return ""
+        return next(hidden, "no sync was seen")
 
     def close(self) -> None:
         super().close()

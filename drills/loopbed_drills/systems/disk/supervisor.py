@@ -1,7 +1,8 @@
 """A program that answers the trapped calls of one copy, by seccomp's user notification.
 
 Each call goes on unchanged, once what it replaces has been logged or its delay is over. The methods
-are called over a socket. When that closes the program ends, and no call waits for it any more.
+are called over a socket. When that closes no call is held any more, and the program ends with the
+last of the trapped processes.
 """
 
 from __future__ import annotations
@@ -20,10 +21,9 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing.connection import Connection
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from loopbed_drills.systems.disk import calls
 from loopbed_drills.systems.disk.calls import Seen
@@ -39,6 +39,7 @@ _OF_A_VECTOR = 256 * 1024
 
 #: What a sync makes durable, once it is let through.
 Sync = Callable[[], None]
+Line: TypeAlias = "Connection[object, tuple[str, tuple[object, ...]]]"
 
 
 class _Held(NamedTuple):
@@ -66,7 +67,9 @@ def _position_and_flags(thread: int, descriptor: int) -> tuple[int, int]:
 def _mapped_inodes(thread: int, start: int, length: int) -> set[int]:
     with open(f"/proc/{thread}/maps", "rb") as maps:
         spans = [(*words[0].split(b"-"), words[4]) for words in map(bytes.split, maps)]
-    return {int(n) for low, high, n in spans if int(low, 16) < start + length and start < int(high, 16)}
+    return {
+        int(n) for low, high, n in spans if int(low, 16) < start + length and start < int(high, 16)
+    }
 
 
 class Supervisor:
@@ -200,23 +203,31 @@ class Supervisor:
         del self._parts[listener]
         os.close(listener)
 
-    def serve(
-        self, line: Connection[object, tuple[str, tuple[object, ...]]], inbox: socket.socket
-    ) -> None:
+    def _obey(self, line: Line) -> None:
+        try:
+            method, arguments = line.recv()
+            line.send(getattr(self, method)(*arguments))
+        except (EOFError, ConnectionError):
+            self._delays.clear()
+            self._poll.unregister(line)
+            line.close()
+
+    def serve(self, line: Line, inbox: socket.socket) -> None:
         """The listener of each part's filter comes by the `inbox`."""
         self._poll.register(line, select.POLLIN)
         self._poll.register(inbox, select.POLLIN)
         written_back = 0.0
-        while True:
+        while not line.closed or self._parts:
             if (now := time.monotonic()) > written_back + 1:
                 self._unsynced.write_back((written_back := now) - WRITEBACK)
             for descriptor, events in self._poll.poll(1000 * self._release(now)):
                 if descriptor in self._parts:
                     (self._answer if events & select.POLLIN else self._dismiss)(descriptor)
-                elif descriptor == line.fileno():
-                    method, arguments = line.recv()
-                    line.send(getattr(self, method)(*arguments))
-                elif not events & select.POLLHUP:
+                elif descriptor != inbox.fileno():
+                    self._obey(line)
+                elif events & select.POLLHUP:
+                    self._poll.unregister(inbox)
+                else:
                     self._enlist(inbox)
 
 
@@ -224,8 +235,7 @@ def main(line: str, inbox: str, folder: str, trapped: str) -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     supervisor = Supervisor(folder, with_writes=trapped == "writes")
-    with contextlib.suppress(EOFError, ConnectionError):
-        supervisor.serve(Connection(int(line)), socket.socket(fileno=int(inbox)))
+    supervisor.serve(Connection(int(line)), socket.socket(fileno=int(inbox)))
 
 
 if __name__ == "__main__":

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import multiprocessing
 import os
 import sys
 import time
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from loopbed_core.errors import InfrastructureError, Invalid
-from loopbed_core.system.children import Child, last_lines, python_module
 from loopbed_drills.hosts import addresses_of
 from loopbed_drills.systems.helper import Helper
 from loopbed_drills.words import find_program
