@@ -68,7 +68,7 @@ def test_sentinel_loses_writes_until_a_lone_primary_refuses_them(options, keys, 
 def test_patroni_loses_writes_until_replication_is_synchronous():
     need_namespaces()
     need("patroni")
-    before, after, compared = both_runs("Patroni")
+    before, after, compared = both_runs("synchronous")
     verdicts = [each["measures"]["data_loss.pg"]["verdict"] for each in (before, after)]
     assert (verdicts, max(lost(after))) == (["differs", "agrees"], 0)
     assert max(before["drills"], key=lambda each: each["lost"] or 0)["fault"] == "partition"
@@ -111,3 +111,27 @@ def test_etcd_loses_time_but_no_writes():
     for point in points:
         assert {each["fault"] for each in point["drills"]} >= {"partition", "cut"}
         assert max(lost(point)) == 0 < max(each["outage"] for each in point["drills"])
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(
+    ("word", "kind", "fault"),
+    [("everysec", "shared", "power-cut"), ("persistence", "single", "quick-restart")],
+)
+def test_redis_loses_what_it_has_not_put_on_its_disk(word, kind, fault):
+    need_namespaces()
+    need("redis-sentinel")
+    before, after, compared = both_runs(word)
+    own = [d["lost"] for d in before["drills"] if (d["kind"], d["fault"]) == (kind, fault)]
+    print(own, lost(after))
+    assert (before["verdict"], max(own) > 2, after["verdict"]) == ("differs", True, "agrees")
+    assert (len(compared["old_violations"]), compared["new_violations"]) == (1, [])
+
+
+@pytest.mark.verify
+def test_patroni_hangs_on_a_stuck_disk_until_it_has_a_watchdog():
+    need_namespaces()
+    need("patroni")
+    before, after, _ = both_runs("stuck")
+    assert {each["role"] for each in before["drills"] if each["hang"]} == {"leader"}
+    assert (before["verdict"], after["verdict"]) == ("differs", "agrees")
