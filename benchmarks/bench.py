@@ -1,6 +1,6 @@
 """`make bench`: loopbed beside the SimPy baseline, as ratios within one run.
 
-Name some of the groups to run only those: speed, scale, start, watch, fit, reading, checking.
+Name some of the groups to run only those: speed, scale, start, watch, fit, reading, checking, disk.
 `--against COMMIT` compares the speed with that commit's instead.
 """
 
@@ -20,6 +20,7 @@ from pathlib import Path
 import checking
 import fit_scale
 import ledger
+import trap
 from measure import LOOPBED, measure
 
 SECONDS = 30
@@ -169,9 +170,19 @@ def check_histories() -> None:
     show("its memory with thirty times the reads", reads[2] / few[2], "1.05", detail)
 
 
+def disk() -> None:
+    writes, syncs, plain = trap.commit_ratios()
+    show(
+        "PostgreSQL's commits with writes trapped", writes, "0.7", f"against {plain:,.0f} a second"
+    )
+    show("with syncs alone", syncs, "0.9", "")
+    little, much = trap.peak_megabytes(100), trap.peak_megabytes(1000)
+    show("the trap's memory at 1 GB unsynced against 100 MB", much / little, "1", f"{much:.0f} MB")
+
+
 if __name__ == "__main__":
     groups = {"speed": speed, "scale": scale, "start": start, "watch": watch, "fit": fit_scale.main}
-    groups |= {"reading": reading, "checking": check_histories}
+    groups |= {"reading": reading, "checking": check_histories, "disk": disk}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*")
     parser.add_argument("--against", metavar="COMMIT")

@@ -1,8 +1,10 @@
 """Reading back an hour of writes from real stores, against the shortest drill there can be."""
 
 import asyncio
+import contextlib
 import tempfile
 import time
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import yaml
@@ -42,21 +44,25 @@ async def _time_a_read(system: Processes) -> float:
         return time.perf_counter() - began
 
 
-def read_time(store: str) -> float:
-    process, url = STORES[store]
-    probe = {store: url.format("127.0.0.1:$PORT_A")}
+@contextlib.contextmanager
+def running(
+    process: object, needed: Collection[type] = (), probe: object = None, listens: bool = True
+) -> Iterator[Processes]:
+    keys = {"processes": {"a": process}, "ports": ["a", "b"]}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "system.yaml")
-        path.write_text(
-            yaml.dump({"processes": {"a": process}, "ports": ["a", "b"], "probe": probe})
-        )
-        system = Processes(read_system(path), None, 30, [])
-        try:
+        path.write_text(yaml.dump(keys | {"probe": probe or {"tcp": "127.0.0.1:$PORT_A"}}))
+        with contextlib.closing(Processes(read_system(path), None, 30, [])) as system:
+            system.needed = needed
             system.open()
             deadline = time.monotonic() + 30
-            while "PORT_A" not in system.listening() and time.monotonic() < deadline:
+            while listens and "PORT_A" not in system.listening() and time.monotonic() < deadline:
                 time.sleep(0.1)
-            time.sleep(2)
-            return asyncio.run(_time_a_read(system))
-        finally:
-            system.close()
+            time.sleep(2 * listens)
+            yield system
+
+
+def read_time(store: str) -> float:
+    process, url = STORES[store]
+    with running(process, probe={store: url.format("127.0.0.1:$PORT_A")}) as system:
+        return asyncio.run(_time_a_read(system))
