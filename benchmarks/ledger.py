@@ -53,7 +53,7 @@ def running(
         path = Path(folder, "system.yaml")
         path.write_text(yaml.dump(keys | {"probe": probe or {"tcp": "127.0.0.1:$PORT_A"}}))
         with contextlib.closing(Processes(read_system(path), None, 30, [])) as system:
-            system.needed = needed
+            system.needed = {each.__name__: each for each in needed}
             system.open()
             deadline = time.monotonic() + 30
             while listens and "PORT_A" not in system.listening() and time.monotonic() < deadline:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import Field, WithJsonSchema
 
@@ -40,6 +41,7 @@ from loopbed_drills.keys import (
     Keys,
     OptionalCommand,
     PositiveDuration,
+    Text,
     entries_of,
     named,
     parse_text,
@@ -51,13 +53,13 @@ from loopbed_drills.secrets import Secrets, found_in
 from loopbed_drills.words import Command, expand, fill_known, variable_for, variables_in
 
 #: `commands` is a kind of system only where it stands alone.
-KINDS = ("processes", "compose", "commands")
+KINDS = ("processes", "compose", "kubernetes", "commands")
 PRIVATE = "network: private"
 #: The mappings whose keys are the user's own names.
 _NAMED = ("processes", "commands", "members", "faults", "leader")
 #: The keys whose values go to the user's programs.
 _PASSED_ON = (
-    *("processes", "compose", "commands", "probe"),
+    *("processes", "compose", "kubernetes", "commands", "probe"),
     *("setup", "ready", "verify", "alive", "leader", "deploy"),
 )
 _NAMES = schemas.either(schemas.NAME, {"type": "array", "items": schemas.NAME})
@@ -123,6 +125,32 @@ def _secrets(keys: Mapping[str, Any]) -> Secrets:
     return Secrets([*found_in(os.environ), *whole])
 
 
+_Paths = Annotated[
+    list[str],
+    parsed(lambda value: items(value if isinstance(value, list) else [value], parse_text, 1)),
+    WithJsonSchema(schemas.either(WORD, {"type": "array", "items": WORD, "minItems": 1})),
+]
+
+
+class Cluster(Keys):
+    manifests: _Paths
+    context: Text
+    image: Text = "busybox:1.37"
+
+    @classmethod
+    def parse(cls, value: object) -> Self:
+        keys = only_keys(value, *cls.names())
+        if not expand(str(keys.get("context") or ""), {}).strip():
+            advice = "`kubectl config get-contexts` lists them; the current one may be production"
+            raise Invalid(f"needs a `context`, that of a cluster for tests; {advice}")
+        return super().parse(
+            {
+                k: expand(v, {}) if k != "manifests" and isinstance(v, str) else v
+                for k, v in keys.items()
+            }
+        )
+
+
 class SystemFile(Keys):
     processes: Annotated[
         dict[str, Process],
@@ -134,11 +162,10 @@ class SystemFile(Keys):
         parsed(lambda value: parse_choice(value, ("private",))),
         WithJsonSchema(schemas.word("private")),
     ] = None
-    compose: Annotated[
-        list[str],
-        parsed(lambda value: items(value if isinstance(value, list) else [value], parse_text, 1)),
-        WithJsonSchema(schemas.either(WORD, {"type": "array", "items": WORD, "minItems": 1})),
-    ] = Field(default=[])
+    compose: _Paths = Field(default=[])
+    kubernetes: Annotated[
+        Cluster | None, parsed(Cluster.parse), WithJsonSchema(Cluster.json_schema())
+    ] = None
     commands: Annotated[
         dict[str, FaultCommands],
         parsed(named(FaultCommands.parse, "kill: {break: ..., mend: ...}")),
@@ -206,9 +233,12 @@ class SystemFile(Keys):
     def folder(self) -> Path:
         return self.path.parent
 
+    def paths(self, written: Sequence[str]) -> list[Path]:
+        return [self.folder / expand(name, {}) for name in written]
+
     @property
     def compose_files(self) -> list[Path]:
-        return [self.folder / expand(name, {}) for name in self.compose]
+        return self.paths(self.compose)
 
     @property
     def kind(self) -> str:
@@ -284,7 +314,7 @@ class SystemFile(Keys):
 
     @property
     def secrets(self) -> Secrets:
-        """Those of a Compose project are added when that is read."""
+        """Those of a Compose project, or of manifests, are added when these are read."""
         return self._secrets
 
     @cached_property
@@ -324,8 +354,9 @@ def _parse(keys: object) -> SystemFile:
     keys = only_keys(keys, *SystemFile.names())
     if not keys.keys() & set(KINDS):
         raise Invalid(f"needs one of {', '.join(KINDS)}")
-    if "processes" in keys and "compose" in keys:
-        raise Invalid("give `processes` or `compose`, not both", "compose")
+    for first, second in itertools.combinations(KINDS[:-1], 2):
+        if first in keys and second in keys:
+            raise Invalid(f"give `{first}` or `{second}`, not both", second)
     return SystemFile.parse(keys)
 
 
@@ -347,7 +378,7 @@ def json_schema() -> schemas.Schema:
     """For editors. It leaves out what depends on the scenario or on the machine."""
     own: schemas.Schema = SystemFile.json_schema() | {
         "anyOf": [{"required": [kind]} for kind in KINDS],
-        "not": {"required": ["processes", "compose"]},
+        "not": {"anyOf": [{"required": [*two]} for two in itertools.combinations(KINDS[:-1], 2)]},
     }
     own["properties"]["$schema"] = {}
     header = {

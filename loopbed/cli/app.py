@@ -200,11 +200,13 @@ def compare(
 def init(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[COMPOSE-FILE]...", help="Default: those that Compose reads here."),
+        typer.Argument(
+            metavar="[FILE]...", help="Compose files or manifests. Default: those here."
+        ),
     ] = None,
     example: Annotated[str | None, opt("NAME", "Copy an example instead, such as haproxy.")] = None,
 ) -> None:
-    """Write service.yaml and system.yaml, to drill a Compose project."""
+    """Write service.yaml and system.yaml, to drill a Compose project or manifests."""
     from loopbed.cli.init_command import initialise
 
     initialise(files or [], example)

@@ -1,4 +1,4 @@
-"""`loopbed init`: the two files that drills need, from a Compose project or from an example."""
+"""`loopbed init`: the two files that drills need, from a project or from an example."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from loopbed_core.system.package_data import shipped_file
 from loopbed_core.units import listed
 
 SCENARIO, SYSTEM = "service.yaml", "system.yaml"
-_RUN = f"loopbed run {SCENARIO} --system {SYSTEM}"
 
 
 def _refuse_if_there(names: Sequence[str]) -> None:
@@ -40,12 +39,15 @@ def _example(name: str) -> dict[str, bytes]:
     return {SCENARIO: files.pop(scenario), SYSTEM: files.pop(SYSTEM), **dict(sorted(files.items()))}
 
 
-def _from_compose(files: Sequence[Path]) -> None:
+def _from_project(files: Sequence[Path]) -> str:
+    """Returns the scenario's name. The usual one is often that of a manifest."""
     from loopbed_drills.config.drafting.draft import draft
+    from loopbed_drills.systems.kubernetes.manifests import is_manifest
 
-    _refuse_if_there([SCENARIO, SYSTEM])
+    scenario = "scenario.yaml" if is_manifest(Path(SCENARIO)) else SCENARIO
+    _refuse_if_there([scenario, SYSTEM])
     made, out = draft(files), console()
-    _write({SCENARIO: made.scenario.encode(), SYSTEM: made.system.encode()})
+    _write({scenario: made.scenario.encode(), SYSTEM: made.system.encode()})
     parts = {
         "Guessed, with a comment in the files on each guess:": made.guesses,
         "Left out:": made.left_out,
@@ -58,13 +60,15 @@ def _from_compose(files: Sequence[Path]) -> None:
             say(out, title, "bold")
         for line in lines:
             say(out, f"  - {line}", hang=4)
+    return scenario
 
 
 def initialise(files: Sequence[Path], example: str | None) -> None:
+    scenario = SCENARIO
     if example is None:
-        _from_compose(files)
+        scenario = _from_project(files)
     elif files:
-        raise InputError("give a Compose file or --example, not both")
+        raise InputError("give files or --example, not both")
     else:
         _write(_example(example))
-    say(console(), f"Next: {_RUN}", "bold")
+    say(console(), f"Next: loopbed run {scenario} --system {SYSTEM}", "bold")

@@ -1,15 +1,13 @@
 """Systems that could get an `agrees` that they do not deserve, and sound ones that look bad."""
 
 import os
-import re
 import sys
 from pathlib import Path
 
 import pytest
-import yaml
 
 from drilling import BRIEF, TOY, files, service, toy_system
-from support import ROOT, cli, free_port, need, run_json
+from support import cli, free_port, need, run_json
 
 pytestmark = pytest.mark.drills
 
@@ -101,35 +99,6 @@ def test_commands_must_show_that_they_land(unbreakable, fault, keys, code, cause
     )
     assert (found, cause in headline) == (code, True), headline
     assert len(list(Path().glob("*.down"))) == (fault["mend"] == "true" and code == 4)
-
-
-KUBECTL = """#!/bin/sh
-# A server dies at once, and a pod takes a while to run and longer to be ready.
-pod=${2#deployment/}
-case "$1 $3 $4" in
-"exec -- pkill") rm $pod.runs $pod.ready; echo $pod *.ready >> crashes; exit 137;;
-"exec -- pgrep") test -e $pod.runs;;
-"scale --replicas=1 ") (sleep 0.3; touch $pod.runs; sleep 1; touch $pod.ready) & ;;
-wait*) test -e web1.ready -a -e web2.ready;;
-esac
-"""
-
-
-def test_the_kubernetes_recipe_never_has_both_members_down(unbreakable, monkeypatch):
-    page = (ROOT / "docs/drills/system-file.md").read_text()
-    recipe = yaml.safe_load(re.search(r"```yaml\n(commands:.*?)```", page, re.S)[1])
-    Path("kubectl").write_text(KUBECTL)
-    Path("kubectl").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{Path.cwd()}{os.pathsep}{os.environ['PATH']}")
-    for name in "web1.runs", "web1.ready", "web2.runs", "web2.ready":
-        Path(name).touch()
-    drill(
-        service(["web1", "web2"], failover="0.2 s"),
-        recipe | unbreakable | {"patience": "3 s"},
-        "--cycles=4",
-    )
-    crashes = Path("crashes").read_text().splitlines()
-    assert (len(crashes), set(crashes)) == (4, {"web1 web2.ready", "web2 web1.ready"})
 
 
 FAST = {"python": f"{TOY}:ask", "every": "25 ms", "timeout": "3 s"}

@@ -39,7 +39,7 @@ def obedient(*needed):
 
     def make(file):
         system = Processes(file, None, 10, [])
-        system.needed = needed
+        system.needed = {each.__name__: each for each in needed}
         return system
 
     processes = {n: [sys.executable, "-S", "-c", OBEDIENT, f"$PORT_{n.upper()}"] for n in "ab"}

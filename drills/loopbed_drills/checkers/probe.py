@@ -72,7 +72,7 @@ def _of_tier(evidence: Evidence, tier: Tier) -> Iterator[Finding]:
                 "fails; if no request needs that tier, remove it from the scenario"
             )
         if drill.fault in settings.fleeting:
-            step += f"; if {drill.fault} leaves its member answering, give it a `landed`"
+            step += "; if a fault of your own leaves its member answering, give it a `landed`"
         yield open_(message, step, evidence.number(drill))
     yield from survey.not_made("probe", name, survey.blackouts(evidence, tier))
     for fault in (each for each in settings.unchecked if each not in noticed):

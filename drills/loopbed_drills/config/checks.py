@@ -12,7 +12,7 @@ from loopbed_core.errors import InputError, Invalid, Path, hint, quoted
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_drills.config import network_checks
 from loopbed_drills.faults.custom import Custom
-from loopbed_drills.system_file import SystemFile
+from loopbed_drills.system_file import PRIVATE, SystemFile
 from loopbed_drills.systems import kinds, users
 from loopbed_drills.systems.variables import stand_ins
 from loopbed_drills.words import Command, Variables, find_program
@@ -64,8 +64,9 @@ def _check_program(system: SystemFile, command: Command, program: str, first: bo
 
 
 def check_members(system: SystemFile, spec: ServiceSpec, parts: Collection[str] | None) -> None:
-    """`parts` are the processes or services, where they are known."""
-    what = "process" if system.processes else "Compose service"
+    """`parts` are the processes, services or pods, where they are known."""
+    kind = system.kind.replace(PRIVATE, "processes")
+    what = {"compose": "Compose service", "kubernetes": "pod"}.get(kind, "process")
     for member, own in system.members.items():
         with system.at("members", member):
             if member not in spec.tier_of:
@@ -76,7 +77,7 @@ def check_members(system: SystemFile, spec: ServiceSpec, parts: Collection[str] 
                     raise Invalid(f"there is no {what} {quoted(part)}; {hint(part, parts)}", index)
     for member, tier in spec.tier_of.items():
         if tier.drill and parts is not None and system.parts(member)[0] not in parts:
-            with system.at("processes" if system.processes else "compose"):
+            with system.at(kind):
                 raise Invalid(
                     f"there is no {what} for the member {quoted(member)}, only "
                     f"{', '.join(parts)}; name one in `members`, or give the tier "
@@ -194,7 +195,7 @@ def why_one_copy(system: SystemFile) -> str:
     if ports := system.probe.ports(variables):
         all_own = all(str(port) in variables.values() for port in ports)
         return "" if all_own else "the probe's port is fixed, and not one of `ports`"
-    if system.ports or system.compose:
+    if system.ports or system.compose or system.kubernetes:
         return ""
     # With no port of its own, a copy is known by its folder alone.
     for each in commands_of(system):

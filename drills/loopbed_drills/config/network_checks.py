@@ -33,7 +33,7 @@ def _check_hosts(file: SystemFile) -> None:
                 raise Invalid(f"two hosts would be ${variable}; rename {quoted(name)}")
 
 
-def _check_clients(file: SystemFile, parts: Collection[str], host: Callable[[str], str]) -> None:
+def check_clients(file: SystemFile, parts: Collection[str], host: Callable[[str], str]) -> None:
     for index, name in enumerate(file.clients):
         with file.at("clients", index):
             if name not in parts and name not in file.members:
@@ -52,23 +52,23 @@ def _splits(file: SystemFile) -> list[str]:
 
 
 def check_processes(file: SystemFile) -> None:
-    if file.clients and not (file.network or file.compose):
+    if file.clients and not (file.network or file.compose or file.kubernetes):
         with file.at("clients"):
-            raise Invalid("needs `network: private` or `compose`")
+            raise Invalid("needs `network: private`, `compose` or `kubernetes`")
     if not file.network:
         return
     with file.at("network"):
         if not file.processes:
             raise Invalid("is only for `processes`")
     _check_hosts(file)
-    _check_clients(file, file.processes, file.hosts.__getitem__)
+    check_clients(file, file.processes, file.hosts.__getitem__)
     with file.at("network"):
         if needs_user_namespace() and users.is_root() and file.users:
             raise Invalid("cannot change `user` here, since root lacks CAP_SYS_ADMIN")
 
 
 def check_compose(file: SystemFile, spec: ServiceSpec, services: Mapping[str, Any]) -> None:
-    _check_clients(file, services, lambda name: containers.host(services, name))
+    check_clients(file, services, lambda name: containers.host(services, name))
     members = [member for member, tier in spec.tier_of.items() if tier.drill and tier.spares]
     for fault in _splits(file):
         for name in services.keys() - set(file.parts(*file.clients)) | set(file.parts(*members)):

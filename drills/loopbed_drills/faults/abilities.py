@@ -1,6 +1,6 @@
 """What a system may offer to faults. Systems know no fault, and faults know no system.
 
-A *part* is one process or one Compose service of a member.
+A *part* is one process, Compose service or pod of a member.
 """
 
 from __future__ import annotations
@@ -16,11 +16,7 @@ Parts = Sequence[str]
 class Restarts(ABC):
     @abstractmethod
     def crash(self, parts: Parts) -> None:
-        """End them with no warning, and keep them from starting again."""
-
-    @abstractmethod
-    def terminate(self, parts: Parts) -> None:
-        """Ask them to end, and keep them from starting again."""
+        """End them with no warning. Unless the system mends itself, they stay down."""
 
     @abstractmethod
     def restart(self, parts: Parts) -> None: ...
@@ -28,6 +24,12 @@ class Restarts(ABC):
     @abstractmethod
     def running(self, parts: Parts) -> list[str]:
         """What is left of them, frozen or not, in words."""
+
+
+class Terminates(Restarts):
+    @abstractmethod
+    def terminate(self, parts: Parts) -> None:
+        """Ask them to end, and keep them from starting again."""
 
 
 class PowerCuts(Restarts):
@@ -54,6 +56,26 @@ class HoldsSyncs(ABC):
     @abstractmethod
     def why_no_syncs(self, parts: Parts) -> str:
         """Why their syncs could not be held, or none is known; else nothing."""
+
+
+class Evicts(ABC):
+    @abstractmethod
+    def evict(self, parts: Parts) -> None:
+        """Have them replaced in good order, as soon as the system allows that."""
+
+    @abstractmethod
+    def delete(self, parts: Parts) -> None:
+        """Have them replaced at once."""
+
+    @abstractmethod
+    def staying(self, parts: Parts) -> list[str]:
+        """What of them is not on its way out, in words."""
+
+
+class RollsOut(ABC):
+    @abstractmethod
+    def roll_out(self, parts: Parts) -> None:
+        """Begin the system's own rolling restart. They are not healthy until that is over."""
 
 
 class Freezes(ABC):

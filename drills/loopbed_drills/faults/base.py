@@ -44,7 +44,8 @@ class Fault(ABC, Generic[S]):
     effect: str
     #: Whether clients lose the member. Only such a fault can make a blackout.
     takes_away = True
-    #: The fault whose blackout shows that the probe would notice this one too.
+    #: The fault whose blackout shows that the probe would notice this one too. That of `kill`
+    #: serves as well, in a run that has one.
     vouched_by = ""
     #: Whether it is used where a system file names no `faults`; and only if writes are read back.
     by_default = only_for_data = False

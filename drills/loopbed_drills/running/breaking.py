@@ -13,7 +13,7 @@ from typing import Any
 from loopbed_core.drills import Reach
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.units import format_duration
-from loopbed_drills.faults.abilities import Network
+from loopbed_drills.faults.abilities import Network, UserCommands
 from loopbed_drills.faults.base import Fault, Victim, Victims, parts_of
 from loopbed_drills.systems.base import System
 
@@ -39,8 +39,9 @@ class ActiveFault:
 
     def __init__(self, system: System, fault: Fault[Any]) -> None:
         self.system, self.fault = system, fault
-        is_hurried = fault.is_instant and system.is_copy
-        self.alive = system.file.alive if fault.takes_away and not is_hurried else None
+        # Such a member may be back before `alive` has been asked.
+        is_brief = (fault.is_instant or system.mends_itself) and fault.needs is not UserCommands
+        self.alive = system.file.alive if fault.takes_away and not is_brief else None
         self.victims: list[Victim] = []
         self.reach: Reach | None = None
 

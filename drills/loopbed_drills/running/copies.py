@@ -22,7 +22,6 @@ from loopbed_drills.running.prober import Prober
 from loopbed_drills.running.reader import Reader
 from loopbed_drills.settings import Settings
 from loopbed_drills.systems.base import System
-from loopbed_drills.systems.compose.containers import STEADY_AFTER
 
 T = TypeVar("T")
 
@@ -168,7 +167,7 @@ class Copy:
                     raise InfrastructureError(f"the system did not come up: {cause}")
             if restarting := await self.restarting():
                 since, healthy_at = prober.next, waited
-                if waited > limit + STEADY_AFTER:
+                if waited > limit + self.system.steady_after:
                     raise InfrastructureError(f"the system did not come up: {restarting}")
             all_listen = self.system.all_listen(seen) or waited > _TO_LISTEN
             if all_listen and not unready and prober.calm(since, self.settle):
@@ -222,7 +221,7 @@ class Copy:
             waited = time.monotonic() - began
             if restarting := await self.restarting():
                 healthy_at = waited
-                if waited > self.patience + STEADY_AFTER:
+                if waited > self.patience + self.system.steady_after:
                     return "failed", restarting
             elif unhealthy := await self.call(self.system.unhealthy):
                 healthy_at = waited

@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 
 from loopbed_core.errors import InfrastructureError
-from loopbed_drills.faults.abilities import Parts, Restarts
+from loopbed_drills.faults.abilities import Parts, Restarts, RollsOut, Terminates
 from loopbed_drills.history import Mend
 from loopbed_drills.running.breaking import retry
 from loopbed_drills.running.drill import DrillRun
@@ -24,7 +24,7 @@ def _start_anew(system: System, parts: Parts) -> None:
 
 def _restart(system: System, parts: Parts) -> bool:
     """Whether they ended within the grace."""
-    assert isinstance(system, Restarts)
+    assert isinstance(system, Terminates)
     system.terminate(parts)
     deadline = time.monotonic() + system.file.grace
     while not (ended := system.ended().keys() >= set(parts)) and time.monotonic() < deadline:
@@ -38,6 +38,9 @@ class DeployRun(DrillRun):
         """Returns those that had to be killed."""
         copy, system = self.copy, self.copy.system
         parts, command = system.file.parts(*members), system.file.deploy
+        if not command and isinstance(system, RollsOut):
+            await copy.call(system.roll_out, parts)
+            return []
         if not command:
             return [] if await copy.call(_restart, system, parts) else list(members)
         for name in system.names(members[0]) if system.file.deploys_each else [""]:
@@ -53,7 +56,11 @@ class DeployRun(DrillRun):
 
     async def _break_and_mend(self) -> None:
         prober, members = self.prober, self.plan.members
-        steps = [(each,) for each in members] if self.copy.system.file.deploys_each else [members]
+        system = self.copy.system
+        in_turn = (
+            system.file.deploys_each if system.file.deploy else not isinstance(system, RollsOut)
+        )
+        steps = [(each,) for each in members] if in_turn else [members]
         for step in steps:
             self._note_fault(at := prober.now(), "deploy", self.plan.need.of, step)
             killed = await self._deploy(step)

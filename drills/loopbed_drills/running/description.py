@@ -6,23 +6,13 @@ A password that stands bare among a command's words cannot be hidden, and a resu
 from __future__ import annotations
 
 from loopbed_core.drills import Setup
-from loopbed_core.units import counted, format_duration
+from loopbed_core.units import format_duration
 from loopbed_drills.probes.kinds import PROBES
 from loopbed_drills.running.target import Target
 from loopbed_drills.settings import Settings
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds
 from loopbed_drills.words import Command
-
-
-def _system(target: Target) -> str:
-    file = target.file
-    if file.compose:
-        return f"the Compose project of {' and '.join(file.compose)}"
-    if file.already_runs:
-        return "a system that was already running"
-    count = counted(len(file.processes), "process", "processes")
-    return f"{count} on a private network" if file.network else count
 
 
 def _probe(file: SystemFile) -> str:
@@ -44,7 +34,7 @@ def describe(target: Target, run: Settings) -> Setup:
     total = sum(shares.values())
     checks = [key for key in ("ready", "verify", "leader", "alive") if getattr(file, key)]
     settings = {
-        "parts": ", ".join(target.layout.services if file.compose else file.processes),
+        "parts": ", ".join(target.blueprint.parts),
         "faults": ", ".join(f"{name} {share / total:.0%}" for name, share in shares.items()),
         "timeout": format_duration(file.probe.timeout),
         "settle": format_duration(file.settle),
@@ -52,4 +42,4 @@ def describe(target: Target, run: Settings) -> Setup:
         "checks": ", ".join(checks),
     }
     given = {name: value for name, value in settings.items() if value}
-    return Setup(_system(target), _probe(file), file.probe.every, given)
+    return Setup(target.blueprint.title, _probe(file), file.probe.every, given)

@@ -140,7 +140,7 @@ class Runner:
         """Returns whether the copy is fit for another drill."""
         prober, first, began = copy.prober, copy.prober.next, time.monotonic()
         run = (DeployRun if plan.need.kind == "deploy" else DrillRun)(copy, plan)
-        is_fit = await run.run()
+        is_fit = await run.run() and not await copy.call(copy.system.is_spent)
         for line in await copy.call(self._excerpts.of_drill, copy, copy.quiet_from, run.began):
             prober.note(line)
         await copy.check()
@@ -246,6 +246,10 @@ class Runner:
         for number in list(self._copies):
             self._close(number)
         self._closer.shutdown()
+        try:
+            self.target.blueprint.await_removal()
+        except InfrastructureError as error:
+            self.left.append(str(error))
         if stored := self.target.release():
             # A copy's database has most likely gone with it, so there the verdict stands.
             (self.target.warnings if self.planner.settings.is_copy else self.left).append(stored)

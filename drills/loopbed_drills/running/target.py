@@ -3,28 +3,23 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from loopbed_core.errors import InputError
 from loopbed_core.models.service import ServiceSpec, Tier
 from loopbed_core.system.tasks import run_interruptibly
 from loopbed_core.units import format_duration
-from loopbed_drills.config import checks, compose_checks, network_checks
+from loopbed_drills.config import checks
+from loopbed_drills.config.blueprints import blueprint
 from loopbed_drills.faults.abilities import Filters
 from loopbed_drills.settings import Settings
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems import kinds, tables
 from loopbed_drills.systems.base import System
-from loopbed_drills.systems.compose import replicas
-from loopbed_drills.systems.compose.layout import Layout
-from loopbed_drills.systems.compose.project import OVERRIDES
-from loopbed_drills.systems.compose.system import Compose
 from loopbed_drills.systems.journal import UndoJournal
-from loopbed_drills.systems.variables import STAND_IN, stand_ins
+from loopbed_drills.systems.variables import stand_ins
 
-#: How far copies grow by themselves. Docker has addresses for about 30 networks.
-_MOST_COPIES, _MOST_PROJECTS = 32, 8
 #: The default patience, and what it is at least where no failover is promised.
 _PATIENCE, _FOR_UNKNOWN = 30, 120
 
@@ -50,16 +45,13 @@ def _threat(file: SystemFile, spec: ServiceSpec) -> str:
     return f"drills would break {broken}, again and again, by {faults}{whole}"
 
 
-def _rehearsal(file: SystemFile, spec: ServiceSpec) -> Iterator[str]:
+def _rehearsal(file: SystemFile, spec: ServiceSpec, steps: Sequence[str]) -> Iterator[str]:
     variables = {name: name.join(("${", "}")) for name in file.probe.numbered(stand_ins(file), 1)}
     members = victims(file, spec)
     names = file.parts(*members) if file.already_runs else members
     yield _threat(file, spec)
-    if file.network:
-        variables |= file.host_variables
-        yield "network: " + ", ".join(f"{host} at {at}" for host, at in file.addresses.items())
-    if file.compose:
-        yield f"compose: up -d, on {' and '.join(file.compose)}, as a project of its own"
+    yield from steps
+    variables |= file.host_variables if file.network else {}
     for each in checks.commands_of(file):
         path = each.path[1:] if each.path[0] in ("commands", "processes") else each.path
         name = " ".join(map(str, path))
@@ -87,32 +79,24 @@ def _default_patience(spec: ServiceSpec) -> float:
     return max(_FOR_UNKNOWN if spec.unknown_keys else _PATIENCE, 10 * max(promises, default=0))
 
 
-def _unlisted_overrides(file: SystemFile) -> Iterator[str]:
-    listed = [path.resolve() for path in file.compose_files]
-    for path in (file.compose_files[0].parent / name for name in OVERRIDES):
-        if path.is_file() and path.resolve() not in listed:
-            yield f"{path.name} is left out, since `compose` does not list it"
-
-
 class Target:
     def __init__(self, file: SystemFile, spec: ServiceSpec, copies: int | None) -> None:
         """With no number of `copies`, they are added as the machine allows."""
         self.file, self.spec = file, spec
         self.patience = file.patience or _default_patience(spec)
+        self.blueprint = blueprint(file, spec, victims(file, spec))
         #: Where the drills may not be what the user means.
-        self.warnings: list[str] = []
+        self.warnings = list(self.blueprint.warnings)
         #: What a copy shares with its user, in words.
-        self.shared: list[str] = []
+        self.shared = list(self.blueprint.shared)
         #: Those of all copies so far.
         self.journals: list[UndoJournal] = []
         #: The run's faults; and those of them that are no mere default.
         self.faults = list(kinds.fault_shares(file))
         self.asked_for = [name for name in self.faults if name in file.faults]
-        reason = checks.why_one_copy(file)
-        if file.compose:
-            reason = self._read_compose() or reason
+        reason = next(iter([*self.shared, *self.blueprint.clashes]), checks.why_one_copy(file))
         _load_probe(file)
-        most = copies or (_MOST_PROJECTS if file.compose else _MOST_COPIES)
+        most = copies or self.blueprint.most_copies
         self.most_copies = 1 if reason or file.already_runs else most
         self.grows = copies is None and self.most_copies > 1
         lowered = self.most_copies < most and not file.already_runs
@@ -121,27 +105,10 @@ class Target:
         if file.deploy and not any(tier.drill and tier.deploys for tier in spec.tiers):
             self.warnings.append("`deploy` is never run, since no drilled tier has `deploys`")
 
-    def _read_compose(self) -> str:
-        """Returns why only one copy can run, if that is so."""
-        file, spec = self.file, self.spec
-        layout = self.layout = Layout(file, STAND_IN, stand_ins(file))
-        services = replicas.by_part(layout.services, self._named)
-        checks.check_members(file, spec, services)
-        network_checks.check_compose(file, spec, services)
-        compose_checks.check_commands(file, layout, victims(file, spec))
-        self.warnings += [*layout.project.warnings, *_unlisted_overrides(file)]
-        self.warnings += replicas.surprises(services, file.parts(*victims(file, spec)))
-        self.shared = layout.shared
-        return next(iter([*layout.shared, *layout.clashes]), "")
-
-    @property
-    def _named(self) -> list[str]:
-        return self.file.parts(*self.spec.tier_of, *self.file.clients)
-
     def rehearsal(self) -> list[str]:
         """What a run would do. A copy's variables stay as written."""
         shared = [f"not copied: {each}" for each in self.shared]
-        return [*_rehearsal(self.file, self.spec), *shared]
+        return [*_rehearsal(self.file, self.spec, self.blueprint.steps), *shared]
 
     def _faults_of(self, tier: Tier) -> dict[str, float]:
         """A tier with no spare is down under any fault, which only a blackout allows."""
@@ -160,6 +127,7 @@ class Target:
     def settings(self, tolerance: float, rarest: float) -> Settings:
         file, known = self.file, self.file.known_faults
         tiers = [tier for tier in self.spec.tiers if tier.drill]
+        mends_itself = kinds.SYSTEMS[file.kind].mends_itself
         return Settings(
             faults={tier.name: self._faults_of(tier) for tier in tiers},
             blackouts=kinds.blackout_faults(file),
@@ -173,7 +141,7 @@ class Target:
             led=[tier.name for tier in tiers if tier.spares and file.leader_of(tier.name)],
             partial_faults=[name for name, each in known.items() if not each.takes_away],
             crashes=[name for name, each in known.items() if each.crashes],
-            fleeting=[name for name, each in known.items() if not each.lasts],
+            fleeting=[name for name, each in known.items() if mends_itself or not each.lasts],
             unchecked=file.unchecked_faults,
             instant=[name for name, each in known.items() if each.is_instant],
             left_out={
@@ -200,11 +168,9 @@ class Target:
         return f"a copy cannot have its own of these, so it would use yours:{listed}\n{threat}"
 
     def copy(self, logs: Path | None) -> System:
-        same = self.file, logs, self.patience, self.journals
-        kind = kinds.SYSTEMS[self.file.kind]
-        copy = Compose(*same, self._named) if self.file.compose else kind(*same)
-        copy.agreed = self.shared
-        copy.needed = {self.file.known_faults[name].needs for name in self.faults}
+        copy = self.blueprint.make(self.file, logs, self.patience, self.journals)
+        copy.agreed, faults = self.shared, [*self.faults, *kinds.blackout_faults(self.file)]
+        copy.needed = {name: self.file.known_faults[name].needs for name in faults}
         return copy
 
     def release(self) -> str:

@@ -6,7 +6,7 @@ import contextlib
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from secrets import token_hex
@@ -46,6 +46,10 @@ class System(UserCommands, ABC):
 
     #: Whether we start it. If not, there can be only one, and what is done to it lasts.
     is_copy = True
+    #: Whether it may undo any fault by itself, as by a restart.
+    mends_itself = False
+    #: The seconds for which a part must stay up, before its supervisor takes it to have started.
+    steady_after = 0.0
 
     def __init__(
         self, file: SystemFile, logs: Path | None, patience: float, journals: list[UndoJournal]
@@ -68,8 +72,8 @@ class System(UserCommands, ABC):
         self.journal: UndoJournal | None = None
         #: Of what it would share with its user: what the user has agreed to.
         self.agreed: Sequence[str] = ()
-        #: The abilities that the run's faults need.
-        self.needed: Collection[type] = ()
+        #: By each of the run's faults: the ability that it needs.
+        self.needed: Mapping[str, type] = {}
         #: Undoes the built-in fault that is in force, if one is.
         self.undo_fault: Callable[[], None] | None = None
         #: The commands that run, or have left something running.
@@ -349,6 +353,10 @@ class System(UserCommands, ABC):
 
     def all_listen(self, listening: set[str]) -> bool:
         return len(listening) == len(self.ports)
+
+    def is_spent(self) -> bool:
+        """Whether its last drill has left a mark that would bear on the next."""
+        return False
 
     def note_ready(self) -> None:
         """It has come up."""

@@ -9,6 +9,7 @@ from loopbed_drills.system_file import PRIVATE, SystemFile
 from loopbed_drills.systems.base import System
 from loopbed_drills.systems.commands import Commands
 from loopbed_drills.systems.compose.system import Compose
+from loopbed_drills.systems.kubernetes.system import Kubernetes
 from loopbed_drills.systems.private import PrivateProcesses
 from loopbed_drills.systems.processes import Processes
 
@@ -17,6 +18,7 @@ SYSTEMS: dict[str, type[System]] = {
     "processes": Processes,
     PRIVATE: PrivateProcesses,
     "compose": Compose,
+    "kubernetes": Kubernetes,
     "commands": Commands,
 }
 
@@ -58,6 +60,8 @@ def blackout_faults(file: SystemFile) -> list[str]:
     if file.already_runs and not file.blackout:
         return []
     possible = possible_faults(file)
-    named = dict.fromkeys(possible[name].vouched_by or name for name in fault_shares(file))
-    own = [name for name in named if possible[name].takes_away]
+    faults = [possible[name] for name in fault_shares(file)]
+    named = [each.name for each in faults if not each.vouched_by]
+    named += [] if "kill" in named else [each.vouched_by for each in faults if each.vouched_by]
+    own = [name for name in dict.fromkeys(named) if possible[name].takes_away]
     return own or [name for name in ["pause"] if name in possible and possible[name].takes_away]

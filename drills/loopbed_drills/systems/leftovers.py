@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import shutil
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,9 @@ from loopbed_drills.systems.base import System
 from loopbed_drills.systems.compose import labels
 from loopbed_drills.systems.journal import UndoJournal, left_behind
 from loopbed_drills.systems.kinds import SYSTEMS
+from loopbed_drills.systems.kubernetes import namespaces
+from loopbed_drills.systems.kubernetes.deployed import kubectl_of
+from loopbed_drills.systems.kubernetes.kubectl import Kubectl
 from loopbed_orchestrator.hosts.leftovers import clean_docker, clean_host
 
 
@@ -73,14 +76,33 @@ def _remove_projects(client: Any, spared: Collection[str]) -> Iterator[str]:
     yield from labels.remove_images(client, is_dead)
 
 
-def _remove_copies(journals: list[UndoJournal]) -> Iterator[str]:
-    """The folder and the containers of a copy stay for as long as a `mend` is due."""
+def _remove_namespaces(kubectl: Kubectl, spared: set[str]) -> Generator[str, None, str]:
+    """Returns why it could not, which must not keep all else from being removed."""
+    try:
+        yield from namespaces.remove_orphaned(kubectl, spared)
+    except InfrastructureError as error:
+        return f"a namespace may be left in the context {kubectl.context}: {error}"
+    return ""
+
+
+def _remove_copies(
+    file: SystemFile | None, journals: list[UndoJournal], failures: list[str]
+) -> Iterator[str]:
+    """All of a copy stays for as long as a `mend` is due."""
     known = [*(entries for _, entries in left_behind()), *(each.entries for each in journals)]
     needed = {value for each in known if each.faults for value in each.variables.values()}
-    for folder in scratch.orphaned():
+    clusters = {folder: namespaces.noted_in(folder) for folder in scratch.orphaned()}
+    unreached: dict[Kubectl | None, str] = {}
+    own = [kubectl_of(file)] if file and file.kubernetes else []
+    for kubectl in dict.fromkeys(filter(None, [*own, *clusters.values()])):
+        unreached[kubectl] = yield from _remove_namespaces(kubectl, needed)
+    failures += filter(None, unreached.values())
+    for folder, cluster in clusters.items():
         yield from scratch.end_enlisted(folder)
         yield from shared_memory.remove_listed(folder / scratch.SHARED_MEMORY)
-        if str(folder / "dir") not in needed:
+        if cause := unreached.get(cluster):
+            failures.append(f"if that cluster is gone for good, delete {folder}")
+        if not cause and str(folder / "dir") not in needed:
             with contextlib.suppress(OSError):
                 shutil.rmtree(folder)
                 yield f"folder {folder}"
@@ -103,7 +125,7 @@ def clean(file: SystemFile | None, confirm: Callable[[str], None]) -> Iterator[s
     journals = [UndoJournal(file.path, at) for at, _ in left_behind(file.path)] if file else []
     faults = [(each, fault) for each in journals for fault in each.entries.faults[::-1]]
     stored = [(each, each.entries.table) for each in tables.due(journals)]
-    failures = []
+    failures: list[str] = []
     try:
         for each in journals:
             try:
@@ -113,7 +135,7 @@ def clean(file: SystemFile | None, confirm: Callable[[str], None]) -> Iterator[s
                 failures.append(str(error))
         mended = (fault for each, fault in faults if fault not in each.entries.faults)
         yield from (f"mended {member} ({fault})" for fault, member in mended)
-        yield from (f"removed {thing}" for thing in _remove_copies(journals))
+        yield from (f"removed {thing}" for thing in _remove_copies(file, journals, failures))
         if file and tables.due(journals) and not failures:
             _remove_through_a_copy(file, journals, confirm)
         yield from (f"removed {table}" for each, table in stored if not each.entries.table)

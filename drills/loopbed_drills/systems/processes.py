@@ -9,7 +9,7 @@ from functools import cached_property
 import psutil
 
 from loopbed_core.system.children import last_lines
-from loopbed_drills.faults.abilities import Freezes, HoldsSyncs, Parts, PowerCuts
+from loopbed_drills.faults.abilities import Freezes, HoldsSyncs, Parts, PowerCuts, Terminates
 from loopbed_drills.systems import users
 from loopbed_drills.systems.base import System
 from loopbed_drills.systems.disk.disk import Disk, why_no_trap
@@ -26,7 +26,7 @@ def _in_words(part: str, processes: Iterable[psutil.Process]) -> list[str]:
     return found
 
 
-class Processes(System, PowerCuts, HoldsSyncs, Freezes):
+class Processes(System, Terminates, PowerCuts, HoldsSyncs, Freezes):
     disk: Disk | None = None
 
     @classmethod
@@ -59,8 +59,8 @@ class Processes(System, PowerCuts, HoldsSyncs, Freezes):
     def start(self) -> None:
         if users.is_root() and self.file.users:
             users.hand_over(self.scratch.folder, self.file.users)
-        if PowerCuts in self.needed or HoldsSyncs in self.needed:
-            self.disk = Disk(self.scratch.folder, PowerCuts in self.needed, self.sleep)
+        if trapped := {PowerCuts, HoldsSyncs} & set(self.needed.values()):
+            self.disk = Disk(self.scratch.folder, PowerCuts in trapped, self.sleep)
         for name in self.file.processes:
             self._start(name)
 

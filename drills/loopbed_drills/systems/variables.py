@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from loopbed_core.errors import InfrastructureError
 from loopbed_drills.system_file import SystemFile
 
-#: The name of a Compose project while there is no copy.
+#: The name of a Compose project, or a namespace, while there is no copy.
 STAND_IN = "loopbed-project"
 #: Under the range that systems hand to clients, one of which could take a killed member's port.
 _PORTS = range(10_000, 30_000)
@@ -50,5 +50,8 @@ def stand_ins_for(ports: list[str]) -> dict[str, str]:
 
 def stand_ins(file: SystemFile) -> dict[str, str]:
     """Variables as a copy would have them."""
-    project = {"COMPOSE_PROJECT_NAME": STAND_IN, "COMPOSE_FILE": "/loopbed-copy.yaml"}
-    return stand_ins_for(file.ports) | file.host_variables | (project if file.compose else {})
+    own = {
+        "compose": {"COMPOSE_PROJECT_NAME": STAND_IN, "COMPOSE_FILE": "/loopbed-copy.yaml"},
+        "kubernetes": {"NAMESPACE": STAND_IN, "KUBECONFIG": "/loopbed-copy.yaml"},
+    }
+    return stand_ins_for(file.ports) | file.host_variables | own.get(file.kind, {})

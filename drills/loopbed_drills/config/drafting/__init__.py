@@ -1,1 +1,1 @@
-"""A first scenario and system file for a Compose project, with every guess marked as one."""
+"""A first scenario and system file for a Compose project or manifests, with guesses marked."""

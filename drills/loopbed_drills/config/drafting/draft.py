@@ -13,11 +13,12 @@ import yaml
 
 from loopbed_core.errors import printable
 from loopbed_core.units import listed
-from loopbed_drills.config.drafting import probe, project, tiers
+from loopbed_drills.config.drafting import manifests, probe, project, tiers
 from loopbed_drills.config.drafting.probe import Guess
 from loopbed_drills.config.drafting.tiers import Group, Services
 from loopbed_drills.systems.compose import isolation, mounts
 from loopbed_drills.systems.compose.ports import close
+from loopbed_drills.systems.kubernetes import isolation as namespacing
 from loopbed_drills.systems.variables import STAND_IN
 from loopbed_drills.words import variable_for
 
@@ -27,7 +28,7 @@ _NO_PROBE = (
 )
 _NO_SPARE = (
     "no service is scaled or numbered, so there is no failover to measure; scale one, "
-    "or list those that stand in for each other as the `members` of one tier in service.yaml"
+    "or list those that stand in for each other as the `members` of one tier in the scenario"
 )
 
 
@@ -81,7 +82,7 @@ def _scenario(title: str, groups: Sequence[Group], front: Group | None, left: li
     lines += [f"title: {_yaml(title)}", "model: service", "tiers:"]
     lines += [line for group in groups for line in _tier(group, group is front)]
     if left:
-        lines.append(f"# A guess from `depends_on`: no request needs {listed(left)}.")
+        lines.append(f"# A guess from what depends on what: no request needs {listed(left)}.")
     return "\n".join([*lines, "# slo: {availability: 99.9%}", ""])
 
 
@@ -99,11 +100,12 @@ def _probe(guess: Guess | None) -> Iterator[str]:
         yield "  # expect: {status: 200, body: Welcome}"
 
 
-def _system(files: Sequence[Path], ports: list[str], guess: Guess | None) -> str:
-    names = [os.path.relpath(path) for path in files]
-    names = [re.sub(r"\$(?=[{\w])", "$$", name) for name in names]
-    lines = ["# How to start the service and probe it. Drills run it as a project of their own."]
-    lines.append(f"compose: {_yaml(names)}")
+def _paths(files: Sequence[Path]) -> str:
+    return _yaml([re.sub(r"\$(?=[{\w])", "$$", os.path.relpath(path)) for path in files])
+
+
+def _system(start: Sequence[str], ports: list[str], guess: Guess | None) -> str:
+    lines = ["# How to start the service and probe it. Drills run copies of their own.", *start]
     if ports:
         lines.append(f"ports: {_yaml(ports)}  # each copy publishes these on free loopback ports")
     lines += _probe(guess)
@@ -145,8 +147,36 @@ def _left_out(used: Sequence[Group], unused: list[str], guess: Guess | None) -> 
     yield "network faults: add isolate, partition or cut to `faults`"
 
 
+def _for_kubernetes(paths: Sequence[Path]) -> Draft:
+    read = manifests.read(paths)
+    groups = list(tiers.groups(services := manifests.as_services(read)))
+    guess = manifests.guess(read, services, groups)
+    used = _in_use(services, groups, guess)
+    left = [each.name for each in groups if each not in used]
+    start = ["kubernetes:", f"  manifests: {_paths(paths)}"]
+    start.append(
+        '  context: ""  # of a cluster for tests; `kubectl config get-contexts` lists them'
+    )
+    start.append("  # image: busybox:1.37  # for loopbed's own pods")
+    edits = ["name the `context` of a cluster for tests in system.yaml"]
+    edits.append(guess.edit if guess else "give system.yaml a `probe`: no Service leads to a pod")
+    edits += [] if any(each.has_spares or each.is_database for each in used) else [_NO_SPARE]
+    return Draft(
+        _scenario(printable(Path.cwd().name), used, guess.front if guess else None, left),
+        _system(start, guess.names if guess else [], guess),
+        list(_in_brief(used, guess)),
+        list(_left_out(used, left, guess)),
+        list(filter(None, edits)),
+        namespacing.shared(read),
+        [],
+    )
+
+
 def draft(given: Sequence[Path]) -> Draft:
-    """For the present folder."""
+    """For the present folder. Where that has both, it takes the Compose project."""
+    is_project = any(map(project.default_files, given or [Path()]))
+    if not is_project and (paths := manifests.found_among(given)):
+        return _for_kubernetes(paths)
     files = project.compose_files(given)
     config, own = project.read(files)
     folder = files[0].absolute().parent
@@ -167,7 +197,7 @@ def draft(given: Sequence[Path]) -> Draft:
     bound = mounts.plan(config["services"], Path(own["DIR"]))
     return Draft(
         _scenario(printable(folder.resolve().name), used, guess.front if guess else None, left),
-        _system(files, list(ports.values()), guess),
+        _system([f"compose: {_paths(files)}"], list(ports.values()), guess),
         list(_in_brief(used, guess)),
         list(_left_out(used, [*left, *jobs], guess)),
         list(filter(None, edits)),

@@ -17,9 +17,9 @@ from loopbed_drills.systems.compose.project import Config
 from loopbed_drills.systems.compose.replicas import scale
 from loopbed_drills.words import Variables, variable_for
 
-_PROXIES = {"proxy", "haproxy", "nginx", "traefik", "caddy", "envoy", "lb", "gateway", "pgbouncer"}
+PROXIES = {"proxy", "haproxy", "nginx", "traefik", "caddy", "envoy", "lb", "gateway", "pgbouncer"}
 #: By a container's port, the likeliest to be the clients' first. Any other is taken for HTTP.
-_PROTOCOLS = {
+PROTOCOLS = {
     "80": "http",
     "5432": "postgres",
     "6432": "postgres",
@@ -50,7 +50,7 @@ _SOFTWARE = {
 #: What stands beside a database, and takes none of its clients' requests.
 _BESIDE = {"etcd", "consul", "zookeeper", "sentinel", "exporter", "pgadmin", "adminer"}
 _MOST_FILES, _LONGEST_FILE = 50, 65_536
-_URLS = {
+URLS = {
     "http": ("http", "http://{}/"),
     "https": ("http", "https://{}/"),
     "postgres": ("postgres", "postgresql://postgres:$PGPASSWORD@{}/postgres"),
@@ -58,7 +58,7 @@ _URLS = {
     "etcd": ("etcd", "http://{}"),
     "tcp": ("tcp", "{}"),
 }
-_EDITS = {
+EDITS = {
     "https": "if the certificate is your own, name its authority's file under `ca` in the probe",
     "postgres": "check the user and database in the probe, and set PGPASSWORD in your environment",
     "tcp": "the probe only connects, which a proxy or a frozen server allows too; "
@@ -121,7 +121,7 @@ def _behind(config: Config, services: Services, proxy: str) -> str | None:
         if words.isdisjoint(_BESIDE):
             kinds.add(next((kind for kind, known in _SOFTWARE.items() if words & known), None))
     ports = {
-        _PROTOCOLS.get(n) for name in named for n in re.findall(rf"{re.escape(name)}:(\d+)", text)
+        PROTOCOLS.get(n) for name in named for n in re.findall(rf"{re.escape(name)}:(\d+)", text)
     }
     if len(ports) == 1 and ports <= {*_SOFTWARE}:  # an image of the user's own tells nothing
         return ports.pop()
@@ -130,8 +130,8 @@ def _behind(config: Config, services: Services, proxy: str) -> str | None:
 
 def _protocol(port: Port, front: Group, config: Config, services: Services) -> str:
     """A proxy's port does not tell its protocol, but what stands behind the proxy does."""
-    behind = _behind(config, services, port.service) if front.words & _PROXIES else None
-    return behind or _PROTOCOLS.get(port.container, "http")
+    behind = _behind(config, services, port.service) if front.words & PROXIES else None
+    return behind or PROTOCOLS.get(port.container, "http")
 
 
 def guess(
@@ -148,8 +148,8 @@ def guess(
 
     def rank(port: Port) -> tuple[bool, bool, int]:
         is_ahead = any(group_of[name].has_spares for name in needed_by(services, [port.service]))
-        known = [*_PROTOCOLS, port.container].index(port.container)
-        return not is_ahead, not group_of[port.service].words & _PROXIES, known
+        known = [*PROTOCOLS, port.container].index(port.container)
+        return not is_ahead, not group_of[port.service].words & PROXIES, known
 
     # Of our probes, only that of etcd moves from one member to the next by itself.
     usable = [p for p in ports if not group_of[p.service].has_spares or p.container == "2379"]
@@ -161,9 +161,9 @@ def guess(
     asked = asked if front.has_spares else [best]
     names = [_name(port, services, own) for port in asked]
     protocol = _protocol(best, front, config, services)
-    kind, pattern = _URLS[protocol]
+    kind, pattern = URLS[protocol]
     urls = [pattern.format(f"127.0.0.1:${variable_for('PORT', name)}") for name in names]
-    edit = _EDITS.get(protocol, "")
+    edit = EDITS.get(protocol, "")
     if kind == "redis" and any("requirepass" in text for text in _all_settings(config, services)):
         urls = [url.replace("//", "//:$REDIS_PASSWORD@") for url in urls]
         edit = "set REDIS_PASSWORD in your environment"

@@ -14,7 +14,9 @@ from loopbed_drills.systems.compose.project import OVERRIDES, USUAL, Project, fi
 from loopbed_drills.systems.variables import stand_ins_for
 
 
-def _default_files(folder: Path) -> list[Path]:
+def default_files(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        return []
     if listed := setting("COMPOSE_FILE", folder):
         separator = setting("COMPOSE_PATH_SEPARATOR", folder) or os.pathsep
         return [folder / name for name in listed.split(separator)]
@@ -27,13 +29,13 @@ def _default_files(folder: Path) -> list[Path]:
 def compose_files(given: Sequence[Path]) -> list[Path]:
     """A folder stands for its default files, and so does the first of those, given alone."""
     first = given[0] if given else Path()
-    defaults = _default_files(first if first.is_dir() else first.parent)
+    defaults = default_files(first if first.is_dir() else first.parent)
     if len(given) < 2 and (first.is_dir() or defaults[:1] == [first]):
         given = defaults
     if not given:
         raise InputError(
-            f"there is no Compose file in {first.absolute()}; name one, or start from an "
-            "example with `loopbed init --example python`"
+            f"there is no Compose file in {first.absolute()}, and no manifest; name one, or "
+            "start from an example with `loopbed init --example python`"
         )
     for path in given:
         if not os.path.isfile(path):

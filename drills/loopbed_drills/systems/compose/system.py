@@ -19,7 +19,7 @@ from loopbed_core.drills import Reach
 from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.children import last_lines
 from loopbed_core.system.files import writing
-from loopbed_drills.faults.abilities import Filters, Freezes, Links, Parts, Restarts
+from loopbed_drills.faults.abilities import Filters, Freezes, Links, Parts, Terminates
 from loopbed_drills.system_file import SystemFile
 from loopbed_drills.systems.base import System
 from loopbed_drills.systems.compose import containers, guarding, labels, mounts
@@ -56,7 +56,9 @@ def _docker(method: Callable[Concatenate[Compose, P], T]) -> Callable[Concatenat
     return telling
 
 
-class Compose(System, Restarts, Freezes, Links, Filters):
+class Compose(System, Terminates, Freezes, Links, Filters):
+    steady_after = containers.STEADY_AFTER
+
     def __init__(
         self,
         file: SystemFile,
