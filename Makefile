@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := @$(BIN)/python scripts/install.py
 
-.PHONY: run drill test test-slow test-drills test-docker verify bench figure lint base-image tools
+.PHONY: run drill test test-slow test-drills test-docker test-kubernetes verify bench figure lint base-image tools
 
 run: $(VENV)/.run  ## the default scenario; ARGS="loop-stressed --on sim" for another
 	$(BIN)/loopbed run $(ARGS)
@@ -23,6 +23,9 @@ test-drills:  ## on real processes, apart from the tests that load the machine
 
 test-docker: $(VENV)/.dev  ## on real containers; needs `make base-image tools` first
 	$(BIN)/pytest -m 'docker and not verify' $(ARGS)
+
+test-kubernetes: $(VENV)/.dev  ## on a real cluster; needs `make tools` first
+	$(BIN)/pytest -m 'kubernetes and not verify' $(ARGS)
 
 verify: $(VENV)/.dev  ## the long studies
 	$(BIN)/pytest -m verify -s $(ARGS)
@@ -48,10 +51,11 @@ lint: $(VENV)/.dev
 base-image: | $(BIN)/python  ## the image loopbed-base, for builds with no registry
 	scripts/base-image $(BIN)/python
 
-tools: .tools/bin/actionlint  ## Compose v2 and actionlint from conda-forge, for the tests
+tools: .tools/bin/kubelet  ## Compose v2, actionlint and Kubernetes from conda-forge, for the tests
 
-.tools/bin/actionlint:
-	micromamba create --quiet --yes --prefix $(CURDIR)/.tools --channel conda-forge docker-compose=2.40.1 actionlint=1.7.12
+.tools/bin/kubelet:
+	micromamba create --quiet --yes --prefix $(CURDIR)/.tools --channel conda-forge docker-compose=2.40.1 actionlint=1.7.12 \
+	  kubernetes-server=1.34.3 kubernetes-node=1.34.3 kubernetes-client=1.34.3
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "loopbed needs Python 3.11+: try make PYTHON=python3.11")'

@@ -5,6 +5,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+import clusters
 from support import (
     QUICK,
     ROOT,
@@ -70,6 +71,13 @@ def each_compose(request, tmp_path_factory, monkeypatch):
         each.chmod(0o755)
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
     return request.param
+
+
+@pytest.fixture(scope="module")
+def context():
+    """That of a real cluster."""
+    with pytest.MonkeyPatch.context() as patch, clusters.cluster(patch) as name:
+        yield name
 
 
 @pytest.fixture

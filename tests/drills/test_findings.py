@@ -135,3 +135,12 @@ def test_patroni_hangs_on_a_stuck_disk_until_it_has_a_watchdog():
     before, after, _ = both_runs("stuck")
     assert {each["role"] for each in before["drills"] if each["hang"]} == {"leader"}
     assert (before["verdict"], after["verdict"]) == ("differs", "agrees")
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(("word", "measure"), [("readiness", "failover"), ("preStop", "deploy")])
+def test_kubernetes_drops_requests_until_the_pod_says_more(word, measure, context, monkeypatch):
+    monkeypatch.setenv("CONTEXT", context)
+    before, after, _ = both_runs(word)
+    assert (before["verdict"], after["verdict"]) == ("differs", "agrees")
+    assert before["measures"][f"{measure}.web"]["verdict"] != "agrees"

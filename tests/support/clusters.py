@@ -160,10 +160,15 @@ def _own_cluster():
             yield folder / "outer"
 
 
+def use_tools(patch):
+    patch.setenv("PATH", f"{ROOT}/.tools/bin{os.pathsep}{os.environ['PATH']}")
+    need("kubectl")
+
+
 @contextlib.contextmanager
 def cluster(patch):
     """Yields its context. `patch` changes the environment."""
-    need("kubectl")
+    use_tools(patch)
     if given := os.environ.get("LOOPBED_TEST_CONTEXT"):
         yield given
         return

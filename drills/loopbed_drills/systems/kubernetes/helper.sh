@@ -1,6 +1,5 @@
 # The one process of a helper pod. It runs each line of its input, and then prints "end" and the
 # status. When the input closes, or the pod is told to end, it undoes every fault first.
-exec 2>&1
 stopped= healing= table=77
 trap 'thaw; heal' EXIT
 trap exit TERM INT HUP PIPE
@@ -54,6 +53,6 @@ blocked() { inside "$1" "$2" "ip -4 route list table $table || :; ip -6 route li
 heal() { eval "$healing"; healing=; }
 
 while read -r line; do
-  eval "$line"
+  eval "$line" 2>&1
   echo "end $?"
 done

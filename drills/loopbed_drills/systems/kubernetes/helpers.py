@@ -82,7 +82,7 @@ class Helpers:
             self._start(helper_pod(name, self._image, node))
             attach = "attach", "--stdin", "--quiet", "--container=helper", name
             self._attached[node] = self._kubectl.start(*attach)
-            self._ask(node, "true")
+            self._ask(node, "sleep", "0.5")  # output that comes while it attaches may be dropped
         return str(node)
 
     def signal(self, how: str, pods: Collection[Pod]) -> dict[str, set[str]]:

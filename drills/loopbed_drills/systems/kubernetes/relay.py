@@ -15,6 +15,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from functools import partial
 from secrets import token_hex
+from typing import Any
 
 from loopbed_core.errors import InfrastructureError
 from loopbed_drills.systems.kubernetes.helpers import own_pod
@@ -80,7 +81,8 @@ class Relay:
     def __init__(self, ports: Mapping[str, str], tunnels: Sequence[int]) -> None:
         """The `ports` are in the order of the pod's targets."""
         self._tunnels, self._loop = itertools.cycle(tunnels), asyncio.new_event_loop()
-        self._closing = asyncio.Event()
+        #: The loop itself holds its tasks only weakly.
+        self._closing, self._carrying = asyncio.Event(), set[asyncio.Task[None]]()
         try:
             self._servers = self._loop.run_until_complete(self._listen(ports))
         except OSError as error:
@@ -90,7 +92,7 @@ class Relay:
 
     async def _listen(self, ports: Mapping[str, str]) -> list[asyncio.Server]:
         return [
-            await asyncio.start_server(partial(self._carry, index), "127.0.0.1", int(port))
+            await asyncio.start_server(partial(self._accept, index), "127.0.0.1", int(port))
             for index, port in enumerate(ports.values())
         ]
 
@@ -100,10 +102,14 @@ class Relay:
             for server in self._servers:
                 server.close()
 
+    def _accept(self, target: int, *client: Any) -> None:
+        self._carrying.add(task := asyncio.create_task(self._carry(target, *client)))
+        task.add_done_callback(self._carrying.discard)
+
     async def _carry(
         self, target: int, from_client: asyncio.StreamReader, to_client: asyncio.StreamWriter
     ) -> None:
-        with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(to_client):
+        with contextlib.suppress(OSError), contextlib.closing(to_client):
             from_pod, to_pod = await asyncio.open_connection("127.0.0.1", next(self._tunnels))
             with contextlib.closing(to_pod):
                 to_pod.write(b"%d\n" % target)
