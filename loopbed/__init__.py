@@ -12,14 +12,16 @@ from loopbed_core import __version__
 from loopbed_core.errors import InfrastructureError, InputError, LoopbedError
 
 if TYPE_CHECKING:
-    from loopbed.api import predict, run
+    from loopbed.api import compare, open_run, predict, run
     from loopbed.fitting import fit
     from loopbed.scenarios.loading import load
+    from loopbed.solving import solve
     from loopbed_analysis.showing.fits import FitResult
-    from loopbed_analysis.showing.notebook import Result
+    from loopbed_analysis.showing.notebook import Comparison, Result
     from loopbed_core.scenarios.scenario import Scenario
 
 __all__ = [
+    "Comparison",
     "FitResult",
     "InfrastructureError",
     "InputError",
@@ -27,10 +29,13 @@ __all__ = [
     "Result",
     "Scenario",
     "__version__",
+    "compare",
     "fit",
     "load",
+    "open_run",
     "predict",
     "run",
+    "solve",
 ]
 
 # Imported on first use, so that `loopbed --help` does not wait for SciPy.
@@ -42,6 +47,10 @@ _HOMES = {
     "load": "loopbed.scenarios.loading",
     "predict": "loopbed.api",
     "run": "loopbed.api",
+    "open_run": "loopbed.api",
+    "compare": "loopbed.api",
+    "Comparison": "loopbed_analysis.showing.notebook",
+    "solve": "loopbed.solving",
 }
 
 

@@ -1,4 +1,4 @@
-"""`loopbed.predict` and `loopbed.run`."""
+"""`loopbed.predict` and `loopbed.run`, and what takes their stored runs."""
 
 from __future__ import annotations
 
@@ -7,26 +7,35 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+from msgspec.structs import asdict, replace
+
 from loopbed.scenarios.loading import Source, load
 from loopbed_analysis.judging.improvements import improvements
 from loopbed_analysis.judging.points import unjudged
 from loopbed_analysis.judging.verdict import Judge
 from loopbed_analysis.predicting.knobs import predict_fully
-from loopbed_analysis.showing.notebook import Result
+from loopbed_analysis.predicting.prediction import refuse_if_unpredicted
+from loopbed_analysis.result import PointResult
+from loopbed_analysis.showing.notebook import Comparison, Result
+from loopbed_analysis.store.reader import StoredRun
 from loopbed_core import __version__
-from loopbed_core.errors import InputError
+from loopbed_core.errors import InputError, option, quoted
 from loopbed_core.models import MODELS
 from loopbed_core.models.service import ServiceSpec
+from loopbed_core.scenarios.scenario import Point, Scenario
+
+
+def _predicted(scenario: Scenario, point: Point) -> PointResult:
+    prediction = predict_fully(scenario.model, point)
+    refuse_if_unpredicted(scenario, point, prediction)
+    return unjudged(Judge(point.spec.own_measures, prediction), point.params)
 
 
 def predict(scenario: Source) -> Result:
     """The prediction alone, for each point."""
     loaded = load(scenario)
     loaded.check_known()
-    points = [
-        unjudged(Judge(point.spec.own_measures, predict_fully(loaded.model, point)), point.params)
-        for point in loaded.points
-    ]
+    points = [_predicted(loaded, point) for point in loaded.points]
     if not all(point.measures for point in points):
         raise InputError(
             f"{loaded.document.name}: a script alone has no prediction; use `loopbed run`"
@@ -103,3 +112,39 @@ def run(
     if work.failure:
         raise work.failure
     return result
+
+
+def _stored(run: Result | str | os.PathLike[str]) -> StoredRun:
+    if isinstance(run, str | os.PathLike):
+        return StoredRun(Path(run))
+    if not isinstance(run, Result):
+        raise InputError(f"expected a run's folder or its result, got {quoted(run)}")
+    if run.folder:
+        return StoredRun(Path(run.folder))
+    if MODELS[run.model].drilled:
+        raise InputError("drills are compared by their folders; give `loopbed.run` an `out`")
+    unstored = StoredRun(Path(run.title))
+    unstored.result = run
+    return unstored
+
+
+def open_run(folder: str | os.PathLike[str]) -> Result:
+    """The result that a run has stored, also if it is unfinished or of an earlier release."""
+    from loopbed_analysis.showing.account import with_account
+
+    run = _stored(folder)
+    return replace(Result(**asdict(with_account(run))), folder=str(run.path))
+
+
+def compare(
+    before: Result | str | os.PathLike[str],
+    after: Result | str | os.PathLike[str],
+    *,
+    tolerance: float | str = "5%",
+) -> Comparison:
+    """Whether the second run is better or worse. Each is a folder, or what `run` has returned."""
+    from loopbed.options import parse_share
+    from loopbed_analysis.showing import comparing
+
+    share = option("tolerance", tolerance, parse_share)
+    return Comparison(**asdict(comparing.compare(_stored(before), _stored(after), share)))

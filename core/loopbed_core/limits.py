@@ -10,6 +10,10 @@ NODES = 256
 RETRIES = 32
 MEMBERS = 1_000
 SHARED_CAUSES = 14
+STATES = 2_000
+#: Of a diagram that is not all exponential: under one clock, or in all if it has a mission.
+GENERAL_STATES = 100
+DRAWN_STATES = 40
 COPIES = 64
 SWEEP_POINTS = 2_000
 SCRIPT_STEPS = 10_000

@@ -229,9 +229,9 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find the value of one key that meets a target."""
-    from loopbed.cli.solving import solve_scenario
+    from loopbed import solving
 
-    _print(solve_scenario(_load(scenario, settings), key, target), as_json)
+    _print(solving.solve(_load(scenario, settings), key, target), as_json)
 
 
 app.command()(fit)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-import msgspec
 from rich.text import Text
 
+from loopbed.api import compare
 from loopbed.cli.runs import prepare_markdown
 from loopbed.options import parse_share
 from loopbed_analysis.showing import comparison_wording, markdown
-from loopbed_analysis.showing.comparing import Comparison, compare
+from loopbed_analysis.showing.comparing import Comparison
 from loopbed_analysis.showing.console import console, narrow_table, say
-from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.errors import option
 from loopbed_core.system.files import write_atomically
 
@@ -41,11 +40,11 @@ def compare_runs(
 ) -> int:
     share = option("tolerance", tolerance, parse_share)
     prepare_markdown(file, "The runs could not be compared.")
-    comparison = compare(StoredRun(before), StoredRun(after), share)
+    comparison = compare(before, after, tolerance=share)
     if file:
         write_atomically(file, markdown.of_comparison(comparison))
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode(comparison), indent=1).decode())
+        print(comparison.to_json(), end="")
     else:
         _show(comparison)
     return comparison.exit_code

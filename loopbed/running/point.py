@@ -76,7 +76,7 @@ class PointRun:
     ) -> None:
         self.params, self.options = point.params, options
         prediction = predict_fully(model, point)
-        measures = () if point.spec.scripted else point.spec.measures
+        measures = () if point.spec.scripted else point.spec.own_measures
         self.judge = Judge(
             measures,
             prediction,

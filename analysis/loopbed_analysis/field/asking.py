@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 from loopbed_analysis.field import ROLES, SHAPES, lives, logs
 from loopbed_analysis.field.doubts import ask_about_the_rest
 from loopbed_analysis.field.layout import Absurd, Layout, Unclear, Unknown
 from loopbed_analysis.field.options import FieldOptions, More, Question, naming, typed
 from loopbed_analysis.field.reading.column import listed
+from loopbed_analysis.field.reading.sheets import Source
 from loopbed_analysis.field.reading.table import Table, read_table
 from loopbed_analysis.field.records import Observations, Sample
 from loopbed_analysis.field.roles import find_roles
@@ -230,7 +230,7 @@ def _worded(table: Table, layout: Layout, question: Question) -> str:
     return "\n".join(lines)
 
 
-def observe(path: Path, options: FieldOptions) -> Observations:
+def observe(path: Source, options: FieldOptions) -> Observations:
     """From a file to samples of up times and down times, whatever its shape."""
     table = read_table(path, options)
     layout = Layout(table.chosen_by(options), options)

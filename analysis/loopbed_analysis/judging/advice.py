@@ -18,7 +18,9 @@ def advice(judge: Judge, tally: Tally, point: PointResult) -> Iterator[str]:
     cut_short = point.stopped == "budget" or (
         findings and point.stopped not in (None, "lateness", "events")
     )
-    if point.verdict == "inconclusive" and cut_short:
+    if refusal := judge.prediction.refusal:
+        yield f"there is no prediction to judge by; {'.'.join(map(str, refusal.path))}: {refusal}"
+    elif point.verdict == "inconclusive" and cut_short:
         yield _why_open(judge, tally, point.stopped)
     if point.verdict == "differs" and findings and not tally.violations and _by_chance(findings):
         yield (
@@ -34,7 +36,7 @@ def advice(judge: Judge, tally: Tally, point: PointResult) -> Iterator[str]:
         yield f"the formula assumes {assumed}{_how_far(findings)}"
     yield from tally.notes
     if tally.halted:
-        yield f"{tally.halted}, so only the prediction can be relied on here"
+        yield tally.halted + ", so only the prediction can be relied on here" * (not refusal)
     if point.lateness:
         yield lateness.describe(point.lateness)
 
@@ -79,7 +81,7 @@ def _why_open(judge: Judge, tally: Tally, stopped: Stopped | None) -> str:
         key=lambda each: (each.found.half_width, not each.measure.complement),
     )
     if math.isnan(predicted):
-        return f"{measure.name} is too small to be predicted, let alone measured"
+        return f"{measure.name} could not be predicted to enough digits, so it is not judged"
     if found.value is None:
         cause = f"no event behind {measure.name} was seen in {tally.cycles:,} cycles"
         other = ", or --sampling auto" if judge.plain else ""

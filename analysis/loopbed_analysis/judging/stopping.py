@@ -38,6 +38,11 @@ def wanted(judge: Judge, tally: Tally) -> int:
     decided = any(verdict == "differs" for *_, verdict in findings)
     growth = 0.0
     for _, found, predicted, verdict in findings:
+        if judge.prediction.refusal:  # only the precision counts
+            growth = max(
+                growth, 4 if found.value is None else (found.half_width / judge.precision) ** 2
+            )
+            continue
         if found.value is None or math.isnan(predicted):
             pointless = decided or verdict != "inconclusive" or math.isnan(predicted)
             growth = max(growth, 0 if pointless else 4)
@@ -56,5 +61,9 @@ def wanted(judge: Judge, tally: Tally) -> int:
 def widest(judge: Judge, tally: Tally) -> float:
     """The largest relative half-width among the measures that are waited for."""
     findings = judge.findings(tally)
-    widths = [found.half_width for _, found, value, _ in findings if 0 < value < math.inf]
+    widths = [
+        found.half_width
+        for _, found, value, _ in findings
+        if 0 < value < math.inf or judge.prediction.refusal
+    ]
     return max(widths, default=0.0)

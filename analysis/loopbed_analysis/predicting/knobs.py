@@ -101,7 +101,7 @@ def _slopes(knob: Knob, value: float, base: Prediction, names: Sequence[str]) ->
     # Across a whole number, not from it: odd and even ones may zigzag about the trend.
     if knob.kind == "whole" and moved > value > 1 and (lower := knob.predict(value - 1)):
         origin, start = value - 1, lower
-    pairs = {name: (start.values[name], turned.values[name]) for name in names} if turned else {}
+    pairs = {n: (start.values[n], turned.values.get(n, 0.0)) for n in names} if turned else {}
     return {
         name: math.log(after / before) / math.log1p((moved - origin) / origin)
         for name, (before, after) in pairs.items()
@@ -135,10 +135,11 @@ def _slopes_at_certainty(knob: Knob, base: Prediction, names: Sequence[str]) -> 
 
 def sensitivities(model: str, point: Point, base: Prediction) -> dict[str, dict[str, float]]:
     """For each judged measure and each key that is a number above 0: d log measure / d log key."""
-    measures = [m for m in point.spec.measures if m.role == "judged" and "." not in m.name]
+    own = (m for m in point.spec.own_measures if m.tallied not in base.without_slopes)
+    measures = [m for m in own if m.role == "judged" and "." not in m.name]
     names = list({m.tallied for m in measures if 0 < base.values[m.tallied] < math.inf})
     found: dict[str, dict[str, float]] = {measure.name: {} for measure in measures}
-    for knob in knobs(model, point):
+    for knob in knobs(model, point) if names else ():
         if not (value := knob.value) or knob.key in base.jumpy:
             continue
         if knob.kind == "probability" and value == 1:

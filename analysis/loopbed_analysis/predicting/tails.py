@@ -8,15 +8,20 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Protocol
 
-from loopbed_core.distributions.plain import Distribution
 from loopbed_core.distributions.syntax import SIZES
+
+
+class Tailed(Protocol):
+    def unseen(self, draws: float, of: int = 1) -> float:
+        """As a distribution's."""
 
 
 @dataclass(frozen=True)
 class Tail:
     key: str
-    distribution: Distribution
+    distribution: Tailed
     #: What counts is the shortest of this many draws.
     of: int = 1
 

@@ -23,7 +23,7 @@ class Model(NamedTuple):
 
 MODELS = {"loop": Model("loop.keys", "loop.lane", "loop.experiment")} | {
     name: Model(name, f"episodes.{name}", f"episodes.{name}")
-    for name in ("watchdog", "reset", "debugging", "inspection")
+    for name in ("watchdog", "reset", "debugging", "inspection", "states")
 }
 MODELS["service"] = Model("service", drilled=True)
 

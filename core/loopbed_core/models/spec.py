@@ -111,10 +111,14 @@ class Spec(BaseModel):
         for key, value in self:
             if key.endswith(("_mttf", "_mttr")) and value and value < SHORTEST_ON_CLOCK:
                 raise too_short(key)
-            if isinstance(value, plain.Distribution) and 0 < value.mean < SHORTEST_ON_CLOCK:
-                whole = math.isclose(ticks(value.mean), value.mean * TICKS_PER_SECOND)
-                if not (isinstance(value, plain.Constant) and whole):
-                    raise too_short(key)
+            if isinstance(value, plain.Distribution) and is_too_short(value):
+                raise too_short(key)
+
+
+def is_too_short(value: plain.Distribution) -> bool:
+    is_whole = math.isclose(ticks(value.mean), value.mean * TICKS_PER_SECOND)
+    is_exact = isinstance(value, plain.Constant) and is_whole
+    return 0 < value.mean < SHORTEST_ON_CLOCK and not is_exact
 
 
 def too_short(key: str) -> Invalid:

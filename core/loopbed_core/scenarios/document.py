@@ -29,7 +29,9 @@ Style = Literal["usual", "text", "json", "words"]
 _ODD_SPACES = "\xa0\u2007\u202f\u3000"
 _TEXT_KEYS = ("title", "file")
 #: The keys of a scenario under which users choose the names.
-NAMED = ("tiers", "shared")
+NAMED = ("tiers", "shared", "events")
+#: Those under which all keys and values are names or shares, so that `01` is not `1`.
+_AS_WRITTEN = ("states", "down")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -49,15 +51,21 @@ class Document:
         return InputError(f"{where}: {key[:100]}: {problem}" if key else f"{where}: {problem}")
 
 
+def _is_as_written(path: Path) -> bool:
+    return any(
+        str(key).partition(".")[0] in _AS_WRITTEN for key in path[path[:1] == ("sweep",) :][:1]
+    )
+
+
 def normal_key(key: str, path: Path = (), named: Sequence[str] = NAMED) -> str:
     """A key, dotted or not, in its usual spelling. Users' own names stay as they are."""
     before = next((part for part in reversed(path) if isinstance(part, str)), "")
     is_name, parts = before.rpartition(".")[2] in named, []
-    if is_name:
+    if is_name or _is_as_written(path):
         return key.strip()
     for part in key.strip().split("."):
         parts.append(part if is_name else re.sub(r"[\s-]+", "_", part.lower()))
-        is_name = not is_name and parts[-1] in named
+        is_name = (not is_name and parts[-1] in named) or parts[0] in _AS_WRITTEN
     return ".".join(parts)
 
 
@@ -70,7 +78,7 @@ def _scalar(event: yaml.ScalarEvent, path: Path, style: Style) -> Any:
         return text if text or isinstance(path[-1], int) else None
     if style == "json":
         return json.loads(text) if _JSON_WORD.fullmatch(text) else text or None
-    if path and path[-1] in _TEXT_KEYS:
+    if path and (path[-1] in _TEXT_KEYS or _is_as_written(path)):
         return text
     if _INTEGER.fullmatch(text):
         return int(text)

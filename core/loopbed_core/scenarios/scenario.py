@@ -20,6 +20,7 @@ from loopbed_core.scenarios.document import Document, normal_key
 from loopbed_core.units import minutes_note, parse_choice, parse_whole
 
 VERSION = 1
+_NOT_DURATIONS = ("title", "members", "takes", "column", "states", "down")
 _GENERAL = ("title", "version", "model", "sweep")
 
 
@@ -182,7 +183,7 @@ def _months(value: object, key: str = "") -> Iterator[str]:
     """Notes on the durations that may have been meant as months."""
     if isinstance(value, dict):
         for inner, each in value.items():
-            if inner.rpartition(".")[2] not in ("title", "members", "takes", "column"):
+            if inner.rpartition(".")[2] not in _NOT_DURATIONS:
                 yield from _months(each, f"{key}.{inner}".lstrip("."))
     elif isinstance(value, list):
         for each in value:

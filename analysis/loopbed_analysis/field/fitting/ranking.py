@@ -6,12 +6,12 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from loopbed_analysis.field.asking import observe
 from loopbed_analysis.field.fitting.likelihood import FAMILIES, Fit, fit_all
 from loopbed_analysis.field.options import FieldOptions
+from loopbed_analysis.field.reading.sheets import Source
 from loopbed_analysis.field.records import Sample
 from loopbed_core import limits
 from loopbed_core.units import format_duration, format_number
@@ -150,7 +150,13 @@ class FitResult:
     def records(self) -> list[dict[str, Any]]:
         """A flat row for each fit, as `pandas.DataFrame` takes them."""
         return [
-            {"sample": name} | {key: value for key, value in fit.items() if key != "intervals"}
+            {"sample": name}
+            | {key: value for key, value in fit.items() if key != "intervals"}
+            | {
+                f"{key}_{end}": value
+                for key, ends in fit["intervals"].items()
+                for end, value in zip(("low", "high"), ends, strict=True)
+            }
             for name, fitted in (("up", self.up), ("down", self.down))
             for fit in fitted.to_dict()["fits"]
         ]
@@ -193,7 +199,7 @@ def _remarks(name: str, fitted: Fitted, only: str | None) -> Iterator[str]:
         yield why
 
 
-def fit_file(path: Path, options: FieldOptions) -> FitResult:
+def fit_file(path: Source, options: FieldOptions) -> FitResult:
     seen = observe(path, options)
     up, down = Fitted.of(seen.up), Fitted.of(seen.down)
     only = "exponential" if options.model == "service" else None

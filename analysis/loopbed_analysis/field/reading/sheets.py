@@ -11,6 +11,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from loopbed_analysis.field.reading.column import Cell, Kind, kind_of
 from loopbed_core import limits
@@ -116,11 +117,27 @@ def _workbook(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
     return [Sheet(f"{name}, sheet {title!r}, row", None, rows(title)) for title in chosen]
 
 
+class InMemory(NamedTuple):
+    """What stands for a file that has no path."""
+
+    name: str
+    data: bytes
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Source = Path | InMemory
+
+
 def read_sheets(
-    path: Path, encoding: str | None, sheet: str | None
+    path: Source, encoding: str | None, sheet: str | None
 ) -> tuple[list[Sheet], list[str]]:
     """The ways to read a file, by what it holds and not by its name; and notes."""
-    data, name = textfile.read_bytes(path, limits.TABLE_BYTES), str(path)
+    name = str(path)
+    data = (
+        path.data if isinstance(path, InMemory) else textfile.read_bytes(path, limits.TABLE_BYTES)
+    )
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, name, sheet), []
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -10,13 +10,12 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import compress, islice
-from pathlib import Path
 from typing import SupportsIndex
 
 from loopbed_analysis.field.options import NO_COLUMN, Condition, FieldOptions, Question
 from loopbed_analysis.field.reading.column import Cell, Column, kind_of, listed
 from loopbed_analysis.field.reading.header import Header, filled, find_header, is_units
-from loopbed_analysis.field.reading.sheets import Row, read_sheets
+from loopbed_analysis.field.reading.sheets import Row, Source, read_sheets
 from loopbed_analysis.field.records import Flags
 from loopbed_analysis.field.vocabulary import normal, word
 from loopbed_core import limits
@@ -184,7 +183,7 @@ def _without_summary(table: Table, rows: Iterator[Row]) -> Iterator[list[Row]]:
     yield held
 
 
-def read_table(path: Path, options: FieldOptions) -> Table:
+def read_table(path: Source, options: FieldOptions) -> Table:
     ways, notes = read_sheets(path, options.encoding, options.sheet)
     wanted = {
         normal(part) for name in options.columns.values() for part in (name, *name.split("+"))

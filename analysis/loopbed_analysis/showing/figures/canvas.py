@@ -24,7 +24,7 @@ from loopbed_core.system.files import write_atomically
 from loopbed_core.units import format_duration, format_number
 
 FORMATS = ("svg", "png", "pdf")
-WIDTH = 3.7
+WIDTH, TITLE = 3.7, 0.22
 INK, FAINT = "#1c2430", "#d9dee5"
 # Okabe and Ito's colours, each with a line and a marker of its own: none rests on colour alone.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
@@ -80,7 +80,7 @@ class Chart:
     figure: Figure
 
     def __post_init__(self) -> None:
-        self.figure.set_figheight(self.figure.get_figheight() + 0.22)
+        self.figure.set_figheight(self.figure.get_figheight() + TITLE)
         self.figure.suptitle(short(self.title, 42), fontsize=9.5, fontweight="bold")
 
 

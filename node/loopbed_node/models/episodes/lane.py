@@ -13,8 +13,14 @@ from loopbed_node.hosting.contract import Host, Stage
 from loopbed_node.hosting.failures import Endless, MachineFailure
 
 
+class Tie(Exception):
+    """Timers are due together, and nothing says which comes first."""
+
+
 class EpisodeMachine(ABC):
     """A new one is made for each episode."""
+
+    minds_ties = False
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
@@ -29,6 +35,12 @@ class EpisodeMachine(ABC):
     def on_toss(self, name: str, yes: bool) -> Effects:
         """A `Toss` came out this way."""
         return []
+
+    def on_draw(self, name: str, drawn: int) -> Effects:
+        return self.on_toss(name, drawn == 1)
+
+    def on_tie(self, *names: Hashable) -> None:  # noqa: B027
+        """If it `minds_ties`: these timers are due together, and the first will win."""
 
 
 class EpisodeLane:
@@ -49,6 +61,8 @@ class EpisodeLane:
                 del self.workers[node]
             except Endless:
                 raise
+            except Tie as tie:
+                raise Endless(node, str(tie)) from None
             except (Exception, SystemExit) as error:
                 raise MachineFailure.of(node, error) from None
         self.wanted = {}
@@ -74,7 +88,7 @@ class EpisodeLane:
         for _ in range(setup.episodes):
             machine = self.stage.machine(setup.settings)
             timers: dict[Hashable, int] = {}
-            tosses: list[tuple[str, bool]] = []
+            tosses: list[tuple[str, int]] = []
             now, finished, effects = 0, False, machine.on_start()
             log((lane, 0, START))
             for events in range(1, MOST_EVENTS + 1):  # noqa: B007
@@ -88,7 +102,7 @@ class EpisodeLane:
                             yield name
                         drawn = left.pop()
                         if form is Toss:
-                            tosses.append((name, drawn == 1))
+                            tosses.append((name, drawn))
                         elif drawn >= 0:
                             stretch = effect.stretch
                             timers[name] = now + (drawn if stretch == 1 else round(drawn * stretch))
@@ -103,10 +117,12 @@ class EpisodeLane:
                 if finished:
                     break
                 if tosses:
-                    effects = machine.on_toss(*tosses.pop(0))
+                    effects = machine.on_draw(*tosses.pop(0))
                 elif timers:
                     due = min(timers, key=timers.__getitem__)
                     now = timers.pop(due)
+                    if machine.minds_ties and now in timers.values():
+                        machine.on_tie(due, *(name for name in timers if timers[name] == now))
                     effects = machine.on_timer(due)
                 else:
                     raise RuntimeError("it came to rest without finishing its episode")

@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from loopbed_core.distributions.plain import Distribution, exponential
 from loopbed_core.models.episode_wire import END, MOST_EVENTS, EpisodeSetup
@@ -29,13 +29,13 @@ _LARGEST_SUPPLY, _SPARING_SUPPLY = 16_384, 512
 class EpisodeExperiment(Experiment, Generic[S]):
     """A job's `lanes` is here the number of episodes for each node."""
 
-    tracks: ClassVar[Sequence[Track]]
+    tracks: Sequence[Track]
     #: The keys that a machine may `Await` (distributions and means), and those that it may `Toss`.
-    waits: ClassVar[Sequence[str]]
-    tosses: ClassVar[Sequence[str]] = ()
+    waits: Sequence[str]
+    tosses: Sequence[str] = ()
 
     #: The states that are not "good", by their tone.
-    tones: ClassVar[Mapping[str, Sequence[str]]]
+    tones: Mapping[str, Sequence[str]]
 
     delay = 0
     least_lanes, pilot_lanes, most_lanes = 1, 512, 8192
@@ -51,9 +51,14 @@ class EpisodeExperiment(Experiment, Generic[S]):
         tones |= {state: tone for tone, own in self.tones.items() for state in own}
         return {"nodes": self.nodes, "links": [], "delay": 0, "tones": tones}
 
-    def settings(self) -> dict[str, int | float | None]:
+    def settings(self) -> dict[str, Any]:
         """What the machine needs to know."""
         return {}
+
+    def source(self, name: str) -> Distribution | float:
+        """What the draws of this name come from."""
+        found: Distribution | float = getattr(self.spec, name)
+        return found
 
     @abstractmethod
     def ratios(self, log: EpisodeLog) -> dict[str, Ratio]: ...
@@ -92,7 +97,7 @@ class EpisodeTrial(Trial):
         self.supplied[node, name] += 1
         rng = self.job.rng(node, names.index(name), block)
         size = min(max(self.job.lanes, 64) * 2 ** min(block, 8), _LARGEST_SUPPLY)
-        source: Distribution | float = getattr(experiment.spec, name)
+        source = experiment.source(name)
         if not isinstance(source, Distribution):
             if name in experiment.tosses:
                 return integers((rng.random(size) < source).astype(float))

@@ -27,7 +27,7 @@ class EpisodeLog:
         states = (state for track in tracks for after in track.values() for state in after)
         self.names = list(dict.fromkeys([START, END, *states]))
         self.codes = {name: code for code, name in enumerate(self.names)}
-        self._chunks: dict[int, list[tuple[NDArray[np.int8], Floats]]] = {
+        self._chunks: dict[int, list[tuple[NDArray[np.int16], Floats]]] = {
             node: [] for node in range(1, nodes + 1)
         }
 
@@ -35,7 +35,7 @@ class EpisodeLog:
         """Take the rows away: as arrays they need a twentieth of the memory."""
         codes = map(self.codes.get, map(itemgetter(2), rows), repeat(len(self.names)))
         times = np.fromiter(map(itemgetter(1), rows), float, len(rows)) / TICKS_PER_SECOND
-        self._chunks[node].append((np.fromiter(codes, np.int8, len(rows)), times))
+        self._chunks[node].append((np.fromiter(codes, np.int16, len(rows)), times))
         rows.clear()
 
     def close(self) -> None:
@@ -50,7 +50,7 @@ class EpisodeLog:
         self._chunks.clear()
 
     def is_in(self, *states: str) -> NDArray[np.bool_]:
-        return np.array([name in states for name in (*self.names, "")])[self.code]  # type: ignore[no-any-return]
+        return np.isin(self.code, [self.codes.get(each, -1) for each in states], kind="table")
 
     def _rows_of(self, track: Track) -> NDArray[np.int64]:
         return np.flatnonzero(
@@ -69,7 +69,9 @@ class EpisodeLog:
         if (backwards := (np.diff(self.at) < 0) & ~self.is_in(START)[1:]).any():
             return self._violation(int(backwards.argmax()), "time", "went back in time")
         for track in self.tracks:
-            legal = np.array([[b in track.get(a, ()) for b in self.names] for a in self.names])
+            legal = np.zeros((len(self.names), len(self.names)), bool)
+            for state, following in track.items():
+                legal[self.codes[state], [self.codes[each] for each in following]] = True
             start, end = self.codes[START], self.codes[END]
             legal[:, end] |= not legal[:, end].any()
             legal[end, start] = True

@@ -1,12 +1,16 @@
-"""`loopbed solve`: a solution for each point, with the prediction at it."""
+"""`loopbed.solve`: a solution for each point, with the prediction at it."""
 
 from __future__ import annotations
 
+from loopbed.scenarios.loading import Source, load
 from loopbed_analysis.judging.points import unjudged
 from loopbed_analysis.judging.verdict import Judge
 from loopbed_analysis.predicting.knobs import find_knob, knobs
-from loopbed_analysis.predicting.solve import Target, solve
-from loopbed_analysis.result import PointResult, Result
+from loopbed_analysis.predicting.prediction import refuse_if_unpredicted
+from loopbed_analysis.predicting.solve import Target
+from loopbed_analysis.predicting.solve import solve as search
+from loopbed_analysis.result import PointResult
+from loopbed_analysis.showing.notebook import Result
 from loopbed_core import __version__
 from loopbed_core.errors import InputError, hint, option, quoted
 from loopbed_core.scenarios.document import normal_key
@@ -14,7 +18,10 @@ from loopbed_core.scenarios.scenario import Point, Scenario
 from loopbed_core.units import format_duration, format_number, minutes_note
 
 
-def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -> PointResult:
+def _solve_point(
+    scenario: Scenario, point: Point, key: str, target: Target, aim: str
+) -> PointResult:
+    model = scenario.model
     if point.spec.scripted:
         raise InputError("a script has no prediction to solve")
     if not (knob := find_knob(model, point, key)):
@@ -22,8 +29,10 @@ def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -
             raise InputError("--for: link_mttf needs link_mttr; add it, as in --set link_mttr=8h")
         known = [each.key for each in knobs(model, point)]
         raise InputError(f"--for: {quoted(key)} is no numeric key here; {hint(key, known)}")
-    value, reached = solve(knob, target)
-    if not (prediction := knob.predict(value)):
+    if knob.value and (now := knob.predict(knob.value)):
+        refuse_if_unpredicted(scenario, point, now)
+    value, reached = search(knob, target)
+    if not (prediction := knob.predict(value)) or target.measure.tallied not in prediction.values:
         raise InputError(f"--for: no value of {knob.key} gives a prediction")
     params = {name: written for name, written in point.params.items() if name != key}
     found = unjudged(Judge(point.spec.own_measures, prediction), params)
@@ -43,9 +52,11 @@ def _solve_point(model: str, point: Point, key: str, target: Target, aim: str) -
     return found
 
 
-def solve_scenario(scenario: Scenario, key: str, aim: str) -> Result:
-    key, measures = normal_key(key), scenario.points[0].spec.own_measures
-    target = option("target", aim, lambda text: Target.parse(text, measures))
+def solve(scenario: Source, key: str, target: str) -> Result:
+    """The value of a numeric key that meets a target, such as "mttf=10y", for each point."""
+    scenario, aim = load(scenario), str(target)
+    key, measures = normal_key(str(key)), scenario.points[0].spec.own_measures
+    goal = option("target", aim, lambda text: Target.parse(text, measures))
     scenario.check_known(sought=key)
     # A sweep over the key itself is dropped: its first value is only where the search starts.
     points = [point for point in scenario.points if not point.choices.get(key)]
@@ -56,5 +67,5 @@ def solve_scenario(scenario: Scenario, key: str, aim: str) -> Result:
         options={"for": key, "target": aim},
         versions={"loopbed": __version__},
         notes=[*scenario.notes, *filter(None, [minutes_note(aim.partition("=")[2])])],
-        points=[_solve_point(scenario.model, point, key, target, aim) for point in points],
+        points=[_solve_point(scenario, point, key, goal, aim) for point in points],
     )

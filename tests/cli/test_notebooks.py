@@ -1,0 +1,57 @@
+"""What a notebook's user hands to the Python API, and gets back."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import loopbed
+from support import ROOT
+
+LOG = ROOT / "examples/outages.csv"
+
+
+@pytest.mark.usefixtures("exponential_only")
+def test_fit_takes_an_open_file_or_a_data_frame_as_it_takes_the_path():
+    frame, expected = pd.read_csv(LOG), loopbed.fit(LOG).records()
+    dated = frame.assign(**{name: pd.to_datetime(frame[name]) for name in frame.columns[1:3]})
+    with LOG.open() as text, LOG.open("rb") as binary:
+        tables = text, binary, frame, dated, dated.set_index(frame.columns[0]), frame[::-1]
+        assert [loopbed.fit(each).records() for each in tables] == [expected] * len(tables)
+    assert all(row["mean_low"] < row["mean"] < row["mean_high"] for row in expected)
+
+
+@pytest.mark.usefixtures("exponential_only")
+def test_fit_takes_lengths_of_time_and_numbers_as_pandas_holds_them():
+    hours = pd.Series([1.234, 25.5, 3.125, 100.001])
+    lengths = pd.DataFrame({"duration": pd.to_timedelta(hours, "h")})
+    for result in loopbed.fit(hours, time_unit="h"), loopbed.fit(lengths):
+        assert result.records()[0]["mean"] == pytest.approx(hours.mean() * 3600)
+
+
+@pytest.mark.parametrize("table", [[1, 2], None, io.StringIO(""), pd.DataFrame()])
+def test_fit_names_what_it_cannot_take(table):
+    with pytest.raises(loopbed.InputError):
+        loopbed.fit(table)
+
+
+def test_runs_are_opened_and_compared_and_show_as_tables():
+    options = {"on": "sim", "workers": 1, "seed": 1, "cycles": 8000, "report": False}
+    before = loopbed.run("standby", out="before", **options)
+    after = loopbed.run(loopbed.load("standby", **{"events.repair": "24 h"}), **options)
+    assert loopbed.open_run("before").points == before.points
+    comparison = loopbed.compare(before, after)
+    assert comparison.records() == loopbed.compare(Path("before"), after).records()
+    assert (comparison.exit_code, loopbed.compare(after, "before").exit_code) == (1, 0)
+    solved = loopbed.solve("standby", "events.repair", "mttf=1y")
+    for each in comparison, solved, loopbed.open_run("before"):
+        assert "<table" in each._repr_html_()
+    with pytest.raises(loopbed.InputError, match="is no run's folder"):
+        loopbed.open_run("missing")
+
+
+def test_every_stored_run_opens():
+    results = [loopbed.open_run(e.parent) for e in (ROOT / "tests/stored").glob("*/result.json")]
+    assert len(results) > 2
+    assert all(each.points and each._repr_html_() for each in results)
