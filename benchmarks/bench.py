@@ -1,6 +1,7 @@
 """`make bench`: loopbed beside the SimPy baseline, as ratios within one run.
 
-Name some of the groups to run only those: speed, scale, start, watch, fit, reading, checking, disk.
+Name some of the groups to run only those: speed, scale, start, watch, fit, reading, checking, disk,
+states.
 `--against COMMIT` compares the speed with that commit's instead.
 """
 
@@ -18,6 +19,7 @@ import urllib.request
 from pathlib import Path
 
 import checking
+import diagrams
 import fit_scale
 import ledger
 import trap
@@ -180,9 +182,19 @@ def disk() -> None:
     show("the trap's memory at 1 GB unsynced against 100 MB", much / little, "1", f"{much:.0f} MB")
 
 
+def states() -> None:
+    for what, scenario, allowed in (
+        ("1,000 states, all exponential", diagrams.tangled(1000), 5),
+        ("the same with a mission", diagrams.tangled(1000) | {"mission": "30 d"}, 5),
+        ("50 states under one lognormal clock, with a mission", diagrams.workshop(50), 10),
+    ):
+        took = diagrams.seconds(scenario)
+        show(what, took / allowed, "1 or less", f"{took:.1f} s of the {allowed} s allowed")
+
+
 if __name__ == "__main__":
     groups = {"speed": speed, "scale": scale, "start": start, "watch": watch, "fit": fit_scale.main}
-    groups |= {"reading": reading, "checking": check_histories, "disk": disk}
+    groups |= {"reading": reading, "checking": check_histories, "disk": disk, "states": states}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*")
     parser.add_argument("--against", metavar="COMMIT")

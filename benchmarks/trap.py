@@ -14,12 +14,14 @@ from ledger import running
 from loopbed_drills.faults.abilities import HoldsSyncs, PowerCuts
 
 _POSTGRES = "sh -c 'cd $DIR; {0}/initdb -U me data && exec {0}/postgres -D data -p $PORT_A -k $DIR'"
-#: Fills a file, and then writes over it again and again, so that there are old bytes to keep.
+#: Fills a file and syncs it. Then it writes over that, so that there are old bytes to keep.
 _WRITER = """
 import os, sys
 file = os.open(os.environ["DIR"] + "/data", os.O_WRONLY | os.O_CREAT)
 for block in range(int(sys.argv[1]) * 16):
-    os.pwrite(file, bytes(65536), block % 1024 * 65536)
+    os.pwrite(file, bytes(65536), block % 256 * 65536)
+    if block == 255:
+        os.fsync(file)
 """
 
 

@@ -124,7 +124,7 @@ def _stored(run: Result | str | os.PathLike[str]) -> StoredRun:
     if MODELS[run.model].drilled:
         raise InputError("drills are compared by their folders; give `loopbed.run` an `out`")
     unstored = StoredRun(Path(run.title))
-    unstored.result = run
+    unstored.result, unstored.drill_records = run, []
     return unstored
 
 

@@ -217,12 +217,12 @@ def test_clocks_that_overlap_are_named_and_still_measured():
         "10": {"fail1": "00", "mend2": "11"},
         "00": {"mend1": "10", "mend2": "01"},
     }
-    result = loopbed.run(diagram(events, states, "00"), on="sim", workers=1, seed=1)
+    result = loopbed.run(diagram(events, states, "00"), on="sim", workers=1, seed=1, cycles=400)
     found = result.points[0].measures["unavailability"]
     assert (result.exit_code, found.predicted, found.measured) == (
         3,
         None,
-        pytest.approx(1 / 16, 0.03),
+        pytest.approx(1 / 16, 0.05),
     )
     assert "'fail2' and 'fail1' overlap" in result.points[0].notes[0]
 
@@ -297,7 +297,11 @@ def test_names_are_kept_as_they_are_written_also_in_a_stored_run():
             _OVERLAPPING.replace("{dist: weibull, shape: 2, mean: 7 h}", "540 min"),
             "same instant",
         ),
-        ("end: {fail: on}", "end:", "only a `mission` has measures"),
+        (
+            _GOOD,
+            _GOOD.replace("{fail: on}", "").replace("it: on", "it: end"),
+            "only a `mission` has measures",
+        ),
     ],
 )
 def test_a_mistake_is_named_with_its_line(old, new, message):

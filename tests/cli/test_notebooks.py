@@ -14,8 +14,8 @@ LOG = ROOT / "examples/outages.csv"
 
 @pytest.mark.usefixtures("exponential_only")
 def test_fit_takes_an_open_file_or_a_data_frame_as_it_takes_the_path():
-    frame, expected = pd.read_csv(LOG), loopbed.fit(LOG).records()
-    dated = frame.assign(**{name: pd.to_datetime(frame[name]) for name in frame.columns[1:3]})
+    frame, expected = pd.read_csv(LOG, skiprows=2), loopbed.fit(LOG).records()
+    dated = frame.assign(**{name: pd.to_datetime(frame[name]) for name in ("start", "end")})
     with LOG.open() as text, LOG.open("rb") as binary:
         tables = text, binary, frame, dated, dated.set_index(frame.columns[0]), frame[::-1]
         assert [loopbed.fit(each).records() for each in tables] == [expected] * len(tables)

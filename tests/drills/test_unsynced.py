@@ -158,7 +158,7 @@ def test_a_power_cut_takes_only_its_own_members_writes_since_the_copy_was_ready(
 
 def test_old_writes_and_too_many_reach_the_disk_by_themselves(monkeypatch):
     def write(at, offset, data):
-        log.before_write("a", "file", at, offset, len(data), len(data))
+        log.before_write("a", (0, 0), "file", at, offset, len(data), len(data))
         with open("file", "r+b") as file:
             os.pwrite(file.fileno(), data, offset)
 
@@ -166,12 +166,12 @@ def test_old_writes_and_too_many_reach_the_disk_by_themselves(monkeypatch):
     Path("file").write_bytes(b"......")
     write(0, 0, b"old")
     write(10, 3, b"new")
-    log.lose(["a"], WRITEBACK + 5)
+    log.lose(["a"], os.getcwd(), WRITEBACK + 5)
     assert Path("file").read_bytes() == b"old..."
     monkeypatch.setattr(unsynced, "_MOST_BYTES", 1000)
     for place in range(6):
         write(place, place, b"x")
-    log.lose(["a"], 6)
+    log.lose(["a"], os.getcwd(), 6)
     assert Path("file").read_bytes() == b"xxx..."
 
 

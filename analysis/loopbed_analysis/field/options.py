@@ -76,7 +76,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "columns": _columns,
     "time_unit": _time_unit,
     "population": lambda value: units.parse_whole(value, 1, 10**9),
-    "decimal": lambda value: _MARKS[units.parse_choice(value, _MARKS)],
+    "decimal": lambda value: _MARKS.get(str(value)) or _MARKS[units.parse_choice(value, _MARKS)],
     "date_order": lambda value: units.parse_choice(value, DATE_ORDERS),
     "timezone": parse_zone,
     "shape": lambda value: units.parse_choice(value, SHAPES),

@@ -35,7 +35,8 @@ _LOSS_COLUMNS = (
 
 def with_account(run: StoredRun) -> Result:
     """Its result. Drills of a release that stored no account get one."""
-    result, spec = run.result, run.scenario.points[0].spec
+    result = run.result
+    spec = result.model == "service" and run.scenario.points[0].spec
     if not isinstance(spec, ServiceSpec) or result.points[0].account:
         return result
     [point], every = result.points, run.drill_records[0].every if run.drill_records else 0.0

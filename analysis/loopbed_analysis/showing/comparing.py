@@ -93,8 +93,8 @@ def _labels(spec: ServiceSpec, row: outline.Row) -> list[str]:
 
 def _samples(run: StoredRun) -> _Samples:
     """A hang counts for as long as it was watched."""
-    spec, point = run.scenario.points[0].spec, run.result.points[0]
-    if not (isinstance(spec, ServiceSpec) and run.drill_records):
+    spec, point = run.drill_records and run.scenario.points[0].spec, run.result.points[0]
+    if not isinstance(spec, ServiceSpec):
         return {}
     every, groups = run.drill_records[0].every, defaultdict[str, list[Drill]](list)
     for row, own in sorted(outline.rows(spec, point, every).items()):

@@ -27,7 +27,8 @@ from typing import NamedTuple, TypeAlias
 
 from loopbed_drills.systems.disk import calls
 from loopbed_drills.systems.disk.calls import Seen
-from loopbed_drills.systems.disk.unsynced import WRITEBACK, Unsynced
+from loopbed_drills.systems.disk.descriptors import Descriptors
+from loopbed_drills.systems.disk.unsynced import WRITEBACK, Key, Unsynced
 
 #: The requests and structures of linux/seccomp.h.
 _RECEIVE, _SEND, _SET_FLAGS = 0xC0502100, 0xC0182101, 0x40082104
@@ -36,6 +37,8 @@ _CONTINUE = _WAKE_ON_THIS_PROCESSOR = 1
 _RWF_SYNCS, _RWF_APPEND = 6, 16
 #: The length of a vectored write is in its caller's memory, which few machines let us read.
 _OF_A_VECTOR = 256 * 1024
+
+_UNKNOWN: Key = -1, -1
 
 #: What a sync makes durable, once it is let through.
 Sync = Callable[[], None]
@@ -50,18 +53,13 @@ class _Held(NamedTuple):
     sync: Sync
 
 
+def _nothing() -> None:
+    pass
+
+
 def _let_through(listener: int, call: int) -> None:
     with contextlib.suppress(FileNotFoundError):  # its process was killed
         fcntl.ioctl(listener, _SEND, _ANSWER.pack(call, 0, 0, _CONTINUE))
-
-
-def _position_and_flags(thread: int, descriptor: int) -> tuple[int, int]:
-    file = os.open(f"/proc/{thread}/fdinfo/{descriptor}", os.O_RDONLY)
-    try:
-        _, position, _, flags, *_ = os.read(file, 128).split()
-    finally:
-        os.close(file)
-    return int(position), int(flags, 8)
 
 
 def _mapped_inodes(thread: int, start: int, length: int) -> set[int]:
@@ -78,6 +76,8 @@ class Supervisor:
         self._folder, self._names = folder + os.sep, calls.names(with_writes)
         self._no_data = os.path.dirname(folder) + os.sep, "/dev/", "/proc/", "/sys/", "/memfd:"
         self._unsynced, self._seen = Unsynced(), defaultdict[str, Seen](Seen)
+        #: By file, for a second: its key, or None if it is not beneath the folder.
+        self._descriptors, self._keys = Descriptors(), dict[object, Key | None]()
         #: By part: the seconds for which its syncs are held.
         self._delays: dict[str, float] = {}
         self._held: list[_Held] = []
@@ -86,6 +86,7 @@ class Supervisor:
     def begin(self) -> None:
         """The copy is ready, and all that came before is on the disk."""
         self._unsynced.sync_all()
+        self._keys.clear()
         for seen in self._seen.values():
             seen.wrote = seen.synced = False
             seen.outside = ""
@@ -95,7 +96,7 @@ class Supervisor:
 
     def lose(self, parts: Collection[str]) -> None:
         followed = [part for part in parts if not self._seen[part].hidden]
-        self._unsynced.lose(followed, time.monotonic())
+        self._unsynced.lose(followed, self._folder, time.monotonic())
 
     def delay(self, parts: Sequence[str], seconds: float) -> None:
         self._delays |= dict.fromkeys(parts, seconds)
@@ -103,33 +104,38 @@ class Supervisor:
     def delays(self) -> dict[str, float]:
         return self._delays
 
-    def _is_beneath(self, seen: Seen, link: str) -> bool:
+    def _key_if_beneath(self, seen: Seen, link: str) -> Key | None:
         path = os.readlink(link)
-        is_beneath = path.startswith(self._folder)
-        if not (path.startswith(os.sep) and stat.S_ISREG(os.stat(link).st_mode)):
-            return False
-        if not (is_beneath or path.startswith(self._no_data) or path.endswith(" (deleted)")):
+        if not (path.startswith(os.sep) and stat.S_ISREG((file := os.stat(link)).st_mode)):
+            return None
+        if path.startswith(self._folder):
+            return file.st_dev, file.st_ino
+        if not (path.startswith(self._no_data) or path.endswith(" (deleted)")):
             seen.outside = seen.outside or path
-        return is_beneath
+        return None
 
     def _before_write(self, part: str, thread: int, name: str, args: Sequence[int]) -> Sync | None:
         descriptor, seen = ctypes.c_int(args[4 if name == "mmap" else 0]).value, self._seen[part]
-        if not self._is_beneath(seen, link := f"/proc/{thread}/fd/{descriptor}"):
+        position, flags, file = self._descriptors.look_at(thread, descriptor)
+        link = f"/proc/{thread}/fd/{descriptor}"
+        # Only while the log holds a file open can no other file get its inode.
+        if (key := self._keys.get(file, _UNKNOWN)) and key not in self._unsynced:
+            key = self._keys[file] = self._key_if_beneath(seen, link)
+        if not key:
             return None
         if name == "mmap":
             seen.mapped = os.readlink(link).replace(self._folder, "$DIR/")
-            self._unsynced.exempt(link)
+            self._unsynced.exempt(key, link)
             return None
-        log = partial(self._unsynced.before_write, part, link, time.monotonic())
+        log = partial(self._unsynced.before_write, part, key, link, time.monotonic())
         if name not in calls.WRITES:  # it changes only the size
             log(args[1] if name == "ftruncate" else args[2] + args[3], 0, 0)
             return None
         seen.wrote = True
-        position, flags = _position_and_flags(thread, descriptor)
         own_flags = args[5] if name == "pwritev2" else 0
         if (is_sync := flags & os.O_DSYNC or own_flags & _RWF_SYNCS) or flags & os.O_DIRECT:
-            self._unsynced.exempt(link)
-            return (lambda: None) if is_sync else None
+            self._unsynced.exempt(key, link)
+            return _nothing if is_sync else None
         if name.startswith("p") and args[3] < 2**63:
             position = args[3]
         offset = None if flags & os.O_APPEND or own_flags & _RWF_APPEND else position
@@ -138,9 +144,14 @@ class Supervisor:
 
     def _look_at(self, part: str, thread: int, name: str, args: Sequence[int]) -> Sync | None:
         match name:
+            case "fsync" | "fdatasync" if not self._unsynced:
+                return _nothing
             case "fsync" | "fdatasync":
-                file = os.stat(f"/proc/{thread}/fd/{ctypes.c_int(args[0]).value}")
-                return partial(self._unsynced.sync, (file.st_dev, file.st_ino))
+                descriptor = ctypes.c_int(args[0]).value
+                if not (key := self._keys.get(self._descriptors.look_at(thread, descriptor).file)):
+                    file = os.stat(f"/proc/{thread}/fd/{descriptor}")
+                    key = file.st_dev, file.st_ino
+                return partial(self._unsynced.sync, key)
             case "msync":
                 return partial(self._unsynced.sync_all, _mapped_inodes(thread, *args[:2]))
             case "sync" | "syncfs":
@@ -172,14 +183,15 @@ class Supervisor:
             if "sync" in name:
                 self._seen[part].hidden = f"has files that cannot be looked at ({error.strerror})"
                 sync = self._unsynced.sync_all
-        if sync:
-            self._seen[part].synced = True
+        self._seen[part].synced |= bool(sync)
+        if sync and self._delays.get(part):
             self._held.append(_Held(time.monotonic(), part, listener, call, sync))
-        else:
-            _let_through(listener, call)
+            return
+        _let_through(listener, call)
+        (sync or _nothing)()
 
-    def _release(self, now: float) -> float:
-        """Let the syncs go on whose time has come. Returns the seconds until the next one's."""
+    def _release(self, now: float) -> float | None:
+        """Let the syncs go on whose time has come. Returns the wait for the next, in ms."""
         held, self._held, soonest = self._held, [], 1.0
         for each in held:
             if (left := each.since + self._delays.get(each.part, 0) - now) > 0:
@@ -188,7 +200,7 @@ class Supervisor:
             else:
                 each.sync()
                 _let_through(each.listener, each.call)
-        return soonest
+        return 1000 * soonest if self._held else None
 
     def _enlist(self, inbox: socket.socket) -> None:
         name, [listener], *_ = socket.recv_fds(inbox, 4096, 1)
@@ -220,7 +232,8 @@ class Supervisor:
         while not line.closed or self._parts:
             if (now := time.monotonic()) > written_back + 1:
                 self._unsynced.write_back((written_back := now) - WRITEBACK)
-            for descriptor, events in self._poll.poll(1000 * self._release(now)):
+                self._keys.clear()
+            for descriptor, events in self._poll.poll(self._release(now) if self._held else None):
                 if descriptor in self._parts:
                     (self._answer if events & select.POLLIN else self._dismiss)(descriptor)
                 elif descriptor != inbox.fileno():

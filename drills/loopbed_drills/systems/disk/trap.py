@@ -12,6 +12,8 @@ import sys
 _PR_SET_NO_NEW_PRIVS, _SET_MODE_FILTER = 38, 1
 #: With the second flag, which is from Linux 5.19, only a fatal signal ends a call that is held.
 _NEW_LISTENER, _WAIT_KILLABLE = 8, 32
+#: Or some kernels would slow the member down, to guard against speculation.
+_SPEC_ALLOW = 4
 
 
 def main(inbox: str, name: str, seccomp: str, program: str, *command: str) -> None:
@@ -20,7 +22,7 @@ def main(inbox: str, name: str, seccomp: str, program: str, *command: str) -> No
     described = struct.pack("HP", len(code) // 8, ctypes.addressof(instructions))
     libc.prctl(_PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
     listener = libc.syscall(
-        int(seccomp), _SET_MODE_FILTER, _NEW_LISTENER | _WAIT_KILLABLE, described
+        int(seccomp), _SET_MODE_FILTER, _NEW_LISTENER | _WAIT_KILLABLE | _SPEC_ALLOW, described
     )
     if listener < 0:
         sys.exit(f"seccomp: {os.strerror(ctypes.get_errno())}")

@@ -6,6 +6,7 @@ Where it is in doubt it forgets, so that a power cut never takes what a real one
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 from collections import deque
 from collections.abc import Collection
@@ -57,18 +58,32 @@ class Unsynced:
         self._exempt: dict[Key, int] = {}
         self._bytes = 0
 
+    def __contains__(self, key: Key) -> bool:
+        """Whether it holds the file open."""
+        return key in self._files or key in self._exempt
+
+    def __bool__(self) -> bool:
+        return bool(self._bytes)
+
     def before_write(
-        self, part: str, path: str, now: float, offset: int | None, saved: int, length: float
+        self,
+        part: str,
+        key: Key,
+        path: str,
+        now: float,
+        offset: int | None,
+        saved: int,
+        length: float,
     ) -> None:
         """With no `offset` it is an append. Of what it replaces, `saved` bytes are kept."""
-        stat = os.stat(path)
-        key, size = (stat.st_dev, stat.st_ino), stat.st_size
         if key in self._exempt:
             return
-        if key in self._files and size > self._files[key].most:
-            self.sync(key)
         if not (file := self._files.get(key)):
-            file = self._files[key] = _File(os.open(path, os.O_RDONLY), size)
+            file = self._files[key] = _File(os.open(path, os.O_RDONLY), 0)
+        # Unlike `fstat`, this does not make the next write renew the file's times.
+        if (size := os.lseek(file.descriptor, 0, os.SEEK_END)) > file.most or not file.entries:
+            self.sync(key)
+            file.most = size
         file.most = file.most + length if offset is None else max(file.most, offset + length)
         offset, last = size if offset is None else offset, file.entries and file.entries[-1]
         if last and last.part == part and offset >= last.size and now < last.at + _JOINED:
@@ -77,20 +92,22 @@ class Unsynced:
         file.entries.append(_Entry(now, part, size, offset, old))
         self._bytes += len(old) + _OVERHEAD
         while self._bytes > _MOST_BYTES or len(self._files) > _MOST_FILES:
-            oldest = min(each.entries[0].at for each in self._files.values() if each.entries)
-            self.write_back(max((oldest + now) / 2, oldest))
+            self.write_back(-math.inf)
+            if self._bytes > _MOST_BYTES or len(self._files) > _MOST_FILES:
+                oldest = min(each.entries[0].at for each in self._files.values())
+                self.write_back(max((oldest + now) / 2, oldest))
 
-    def exempt(self, path: str) -> None:
+    def exempt(self, key: Key, path: str) -> None:
         """From now on, all that is written to it survives."""
-        stat = os.stat(path)
-        self.sync(key := (stat.st_dev, stat.st_ino))
+        self.sync(key)
         if key not in self._exempt:
             self._exempt[key] = os.open(path, os.O_PATH)
 
     def sync(self, key: Key) -> None:
-        if file := self._files.pop(key, None):
-            self._bytes -= sum(len(each.old) + _OVERHEAD for each in file.entries)
-            os.close(file.descriptor)
+        """The file stays open until the next `write_back`, since more writes are likely."""
+        file = self._files.get(key)
+        while file and file.entries:
+            self._bytes -= len(file.entries.pop().old) + _OVERHEAD
 
     def sync_all(self, inodes: Collection[int] | None = None) -> None:
         for key in [key for key in self._files if inodes is None or key[1] in inodes]:
@@ -102,19 +119,23 @@ class Unsynced:
             while file.entries and file.entries[0].at <= until:
                 self._bytes -= len(file.entries.popleft().old) + _OVERHEAD
             if not file.entries:
-                self.sync(key)
+                os.close(self._files.pop(key).descriptor)
         for key in [key for key, held in self._exempt.items() if not os.fstat(held).st_nlink]:
             os.close(self._exempt.pop(key))
 
-    def lose(self, parts: Collection[str], now: float) -> None:
-        """Undo their writes. In a file that others share, only those after the others' last."""
+    def lose(self, parts: Collection[str], folder: str, now: float) -> None:
+        """Undo their writes to what is still beneath the folder.
+
+        In a file that others share, only those after the others' last.
+        """
         self.write_back(now - WRITEBACK)
         for key, file in list(self._files.items()):
             own = []
             while file.entries and file.entries[-1].part in parts:
                 own.append(file.entries.pop())
                 self._bytes -= len(own[-1].old) + _OVERHEAD
-            if own and os.fstat(file.descriptor).st_size <= file.most:
+            is_beneath = os.readlink(f"/proc/self/fd/{file.descriptor}").startswith(folder)
+            if own and is_beneath and os.fstat(file.descriptor).st_size <= file.most:
                 with contextlib.suppress(PermissionError):  # it has been made read-only
                     _undo(file, own)
             if own:

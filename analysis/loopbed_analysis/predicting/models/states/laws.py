@@ -90,7 +90,7 @@ def _convolved(a: Law, b: Law) -> Law:
     start, end = (max(a.edges[place] + b.edges[place], 0.0) for place in (0, -1))
     shifted = (x.edges + np.interp(0.5, y.below(y.edges), y.edges) for x, y in ((a, b), (b, a)))
     knots = np.unique([start, end, *a.edges, *b.edges, *np.concatenate(list(shifted))])
-    knots = divided(knots[(knots >= start) & (knots <= end)], 8)[1:]
+    knots = divided(knots[(knots >= start) & (knots <= end)], 20)[1:]
     sooner, later = np.array(list(map(at, knots))).T
     known = (sooner > 0) & (later > 0)
     places, first = np.unique(np.log(knots[known] - start), return_index=True)
