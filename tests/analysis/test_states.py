@@ -335,7 +335,6 @@ def test_it_is_swept_solved_and_has_sensitivities():
     assert second.sensitivities["unavailability"] == {
         "events.fail.mean": -2,
         "events.repair": 2,
-        "mission": 0,
     }
 
 

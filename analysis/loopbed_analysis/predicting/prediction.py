@@ -24,7 +24,7 @@ class Prediction:
     approximate: str = ""
     #: By measure, then key.
     sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
-    #: Keys that have no sensitivity, since their next values make quite another system.
+    #: Keys that have no sensitivity, as where their next values make quite another system.
     jumpy: tuple[str, ...] = ()
     #: Figures that have none, since they are too rough or too costly.
     without_slopes: tuple[str, ...] = ()

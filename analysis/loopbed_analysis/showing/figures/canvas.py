@@ -83,6 +83,10 @@ class Chart:
         self.figure.set_figheight(self.figure.get_figheight() + TITLE)
         self.figure.suptitle(short(self.title, 42), fontsize=9.5, fontweight="bold")
 
+    @property
+    def is_wide(self) -> bool:
+        return self.figure.get_figwidth() > 1.2 * WIDTH
+
 
 def panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
     """Side by side, each as wide as a column of a paper, or as a phone."""

@@ -10,8 +10,6 @@ from statistics import fmean
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
-from matplotlib.text import Text
 
 from loopbed_analysis.showing.figures import canvas
 from loopbed_analysis.showing.figures.timeline import TONES
@@ -19,11 +17,11 @@ from loopbed_core.distributions.plain import Floats
 from loopbed_core.models.diagram import Diagram
 
 #: In inches: from one row to the next, from one state to its neighbour, and round a state.
-_ROW, _APART, _CLEAR = 0.85, 1.45, (0.45, 0.2)
+_ROW, _APART, _CLEAR = 0.95, 1.6, (0.45, 0.2)
 _WIDEST = 5
 #: The bends that an arrow may have, and the places along it that its label may have.
-_BENDS = (0.2, 0.35, -0.3, 0.5, -0.45, 0.7, -0.65)
-_ALONG = (0.5, 0.4, 0.6, 0.32, 0.68, 0.25, 0.75)
+_BENDS = (0.28, 0.4, -0.4, 0.55, -0.55, 0.75, -0.75)
+_ALONG = (0.45, 0.35, 0.55, 0.25, 0.65, 0.15, 0.75)
 _LABEL_SIZE = 7
 
 
@@ -57,10 +55,15 @@ def _arc(start: Floats, end: Floats, bend: float, along: Floats) -> Floats:
     return np.asarray((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end)
 
 
+def _half_size(text: str, points: float) -> Floats:
+    lines = text.splitlines()
+    return np.array([max(map(len, lines)) * 0.31 * points / 72, len(lines) * 0.6 * points / 72])
+
+
 class _Drawing:
     def __init__(self, axes: Axes, places: dict[int, Floats], half_width: float) -> None:
         self.axes, self.places, self.half_width = axes, places, half_width
-        self.boxes: dict[int, Text] = {}
+        self.sizes: dict[int, Floats] = {}
         #: The middle and the half size of each thing that a label must not cover.
         self.taken = [(place, np.array(_CLEAR)) for place in places.values()]
 
@@ -69,13 +72,11 @@ class _Drawing:
         edge = {"edgecolor": canvas.INK, "linewidth": 1.6 if is_down else 0.6}
         text = textwrap.fill(canvas.short(name, 26), 13)
         style = {"ha": "center", "va": "center", "fontsize": 8, "bbox": box | edge, "zorder": 4}
-        self.boxes[index] = self.axes.text(
-            self.places[index][0], self.places[index][1], text, style
-        )
+        self.sizes[index] = _half_size(text, 8) + 0.075
+        self.axes.text(self.places[index][0], self.places[index][1], text, style)
 
     def _label(self, text: str, spots: Floats, colour: str) -> None:
-        lines = text.splitlines()
-        size = np.array([max(map(len, lines)) * 0.3, len(lines) * 0.7]) * _LABEL_SIZE / 72
+        size = _half_size(text, _LABEL_SIZE)
 
         def covered(spot: Floats) -> float:
             return sum(np.maximum(size + own - abs(spot - at), 0).prod() for at, own in self.taken)
@@ -92,7 +93,7 @@ class _Drawing:
             return
         others = np.array([at for n, at in self.places.items() if n not in (source, target)])
         # A long arrow bends less, so that it stays on the page.
-        scale = min(1.0, 2.5 / math.dist(start, end))
+        scale = (1.7 / math.dist(start, end)) ** 0.5
 
         def trouble(bend: float) -> int:
             points = _arc(start, end, bend * scale, np.linspace(0, 1, 60))
@@ -100,13 +101,15 @@ class _Drawing:
             return int(hits + (abs(points[:, 0]) > self.half_width - 0.1).sum())
 
         bend = min(_BENDS, key=trouble) * scale
-        ends = {"patchA": self.boxes[source].get_bbox_patch()}
-        ends["patchB"] = self.boxes[target].get_bbox_patch()
-        style = {"arrowstyle": "-|>", "mutation_scale": 9, "color": colour, "linewidth": 0.9}
-        arrow = FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}")
-        arrow.set(**ends, **style)
-        self.axes.add_patch(arrow)
-        self._label(text, _arc(start, end, bend, np.array(_ALONG)), colour)
+        points = _arc(start, end, bend, np.linspace(0, 1, 200))
+        for state in source, target:
+            points = points[(abs(points - self.places[state]) > self.sizes[state]).any(axis=1)]
+        style = {"arrowstyle": "-|>", "mutation_scale": 10, "shrinkA": 0, "shrinkB": 0}
+        self.axes.plot(*points[:-3].T, color=colour, linewidth=0.9)
+        head = style | {"color": colour, "linewidth": 0.5}
+        self.axes.annotate("", tuple(points[-1]), tuple(points[-8]), arrowprops=head)
+        self.taken += [(points[-1], np.array([0.1, 0.1]))]
+        self._label(text, points[(np.array(_ALONG) * len(points)).astype(int)], colour)
 
 
 def draw(diagram: Diagram) -> Figure:

@@ -126,7 +126,7 @@ def predict(spec: StatesSpec) -> Prediction:
         return Prediction(dict.fromkeys(values, math.nan), tails=tails, refusal=refusal)
     found = Prediction(values, tails=tails)
     if any(diagram.general) or len(diagram.names) > limits.GENERAL_STATES:
-        found.without_slopes = OF_MISSION
+        found.without_slopes, found.jumpy = OF_MISSION, ("mission",)
     if _cost(values.kernel) * (len(spec.numbers) + len(tails)) > _FOR_SENSITIVITIES:
         found.without_slopes = tuple(values)
         found.notes.append("the sensitivities are left out, since the diagram is large")

@@ -60,7 +60,8 @@ def _times(spec: StatesSpec, values: Values | None, measured: Measured, where: s
     ]
     axes.set_yticks(range(len(shown)), names)
     axes.set(xlabel="share of the time", ylim=(len(shown) - 0.4, -0.6))
-    canvas.plain_ticks(axes.xaxis, [shares[n] for n in shown if shares[n]])
+    canvas.plain_ticks(axes.xaxis, sizes := [shares[n] for n in shown if shares[n]])
+    axes.set_xlim(left=max(axes.get_xlim()[0], min(sizes, default=0) / 10))
     canvas.legend_below(figure, axes)
     some = f", for the {len(shown)} likeliest states" * (len(shown) < len(shares))
     return Chart("time-in-states", "Time in each state", f"In the long run{where}{some}.", figure)
