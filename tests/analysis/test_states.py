@@ -109,6 +109,26 @@ def test_a_jump_at_the_end_of_the_mission_counts():
 
 
 @pytest.mark.parametrize(
+    ("timer", "days"), [(24, 3652.5), (23.7771, 30), (23.7771, 120), (23.7771, 3000), (0.01, 3000)]
+)
+def test_a_timer_that_never_stops_keeps_its_phase_or_gives_no_figure(timer, days):
+    events = {"fail": exponential("1000 h"), "look": f"{timer} h"}
+    states = {"up": {"fail": "down", "look": "up"}, "down": {"look": "up"}}
+    [point] = loopbed.predict(diagram(events, states, mission=f"{days} d")).points
+    found = point.measures["point_unavailability"].predicted
+    if timer < 1:
+        assert (found, "too sharply" in point.notes[0]) == (None, True)
+    else:
+        assert found == pytest.approx(-math.expm1(-(days * 24 % timer) / 1000), 1e-3)
+
+
+def test_a_value_that_was_seen_again_and_again_is_a_jump_too():
+    life = {"dist": "empirical", "values": [1, 2, 2, 2, 5], "unit": "h"}
+    scenario = diagram({"fail": life}, {"up": {"fail": "down"}, "down": None}, mission="2 h")
+    assert_close(predicted(scenario), {"unreliability": 0.75})
+
+
+@pytest.mark.parametrize(
     "life",
     [
         {"dist": "gamma", "shape": 0.05, "mean": "3 h"},

@@ -13,6 +13,8 @@ from typing import NamedTuple
 from loopbed_core.distributions.built import Empirical, Sum
 from loopbed_core.distributions.plain import Constant, Distribution, Gamma, Weibull
 
+_ATOMS = 64
+
 
 class Move(NamedTuple):
     #: How many clocks of its event run, and the share of each next state.
@@ -47,11 +49,15 @@ def bounds(distribution: Distribution) -> tuple[float, float]:
 
 
 def atoms(distribution: Distribution) -> set[float]:
-    """The values that it takes with a chance above 0."""
-    if isinstance(distribution, Empirical):
-        return {value for value, count in Counter(distribution.values).items() if count > 1}
-    least, most = bounds(distribution)
-    return {least} if least == most else set()
+    """The likeliest of the values that it takes with a chance above 0."""
+    match distribution:
+        case Constant(value):
+            return {value}
+        case Empirical(values):
+            return {value for value, count in Counter(values).most_common(_ATOMS) if count > 1}
+        case Sum(parts):
+            return set(map(sum, itertools.islice(itertools.product(*map(atoms, parts)), _ATOMS)))
+    return set()
 
 
 def _reached(first: Collection[int], after: Sequence[Collection[int]]) -> set[int]:

@@ -68,7 +68,7 @@ def _shares(value: object) -> Shares:
 
 
 def _moves(value: object) -> dict[str, Shares]:
-    return {} if value in (None, "", {}) else _named(value, _shares, "fail: broken")
+    return {} if value in (None, "", "~", "null", {}) else _named(value, _shares, "fail: broken")
 
 
 def _states(value: object) -> dict[str, dict[str, Shares]]:
@@ -88,7 +88,7 @@ def _entries_of(schema: schemas.Schema) -> schemas.Schema:
 
 
 _TARGETS = schemas.either(schemas.NAME, _entries_of(schemas.PROBABILITY))
-_MOVES = schemas.either(_entries_of(_TARGETS), {"enum": [None, ""]})
+_MOVES = schemas.either(_entries_of(_TARGETS), {"enum": [None, "", "~", "null"]})
 _DOWN = schemas.either(schemas.NAME, schemas.listed(schemas.NAME, 1, 10**6))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import PchipInterpolator
 
-from loopbed_core.distributions.built import Sum
+from loopbed_core.distributions.built import Empirical, Sum
 from loopbed_core.distributions.plain import (
     Constant,
     Distribution,
@@ -18,12 +18,13 @@ from loopbed_core.distributions.plain import (
     SimpleDistribution,
     SmoothDistribution,
 )
+from loopbed_core.models.diagram import atoms
 
 _TAILS = special.expit(-np.array([0.0, 2, 4, 7, 10, 14, 19, 25, 32, 42, 56, 80, 130]))
 #: Times under this share of a mean are not told apart.
 _NEGLIGIBLE = 1e-12
 #: An atom has a panel of its own, which reaches back by this share of it.
-_HAIR = 1e-9
+HAIR = 1e-9
 _MOST_KNOTS = 64
 
 
@@ -55,7 +56,7 @@ def cells(edges: Floats, parts: int) -> Iterator[tuple[float, Floats]]:
 
 
 def _with_hairs(knots: Floats) -> Floats:
-    return np.union1d(knots, knots * (1 - _HAIR) - 1e-300)
+    return np.union1d(knots, knots * (1 - HAIR) - 1e-300)
 
 
 def _of_smooth(own: SmoothDistribution) -> Law:
@@ -69,8 +70,8 @@ def _of_smooth(own: SmoothDistribution) -> Law:
 
 def _of_bounded(own: SimpleDistribution) -> Law:
     """Constant, or empirical."""
-    count = min(len(getattr(own, "values", ())), _MOST_KNOTS) or 1
-    knots = np.union1d(own.quantile(np.linspace(0, 1, count)), getattr(own, "values", ())[:count])
+    count = min(len(own.values), _MOST_KNOTS) if isinstance(own, Empirical) else 1
+    knots = np.union1d(own.quantile(np.linspace(0, 1, count)), list(atoms(own)))
     return Law(own.cdf, lambda t: 1 - own.cdf(t), _with_hairs(knots))
 
 

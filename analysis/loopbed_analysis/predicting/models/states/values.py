@@ -26,6 +26,7 @@ _FOR_SENSITIVITIES = 2.5
 class Values(Mapping[str, float]):
     def __init__(self, spec: StatesSpec) -> None:
         self.spec, self.kernel = spec, Kernel(spec.diagram)
+        self.notes: list[str] = []
         self._names = list(dict.fromkeys(each.tallied for each in spec.own_measures))
         self._is_down = np.isin(np.arange(len(spec.states)), list(spec.diagram.down))
 
@@ -64,13 +65,18 @@ class Values(Mapping[str, float]):
     def mttf(self) -> float:
         return Embedded(self.until_down).time_to_down
 
+    def _at_the_end(self, name: str, kernel: Kernel) -> float:
+        if math.isnan(found := chance_down(kernel, self.spec.mission or 0)):
+            self.notes.append(f"{name} changes too sharply at the end of the mission to be given")
+        return found
+
     @cached_property
     def unreliability(self) -> float:
-        return chance_down(self.until_down, self.spec.mission or 0)
+        return self._at_the_end("unreliability", self.until_down)
 
     @cached_property
     def point_unavailability(self) -> float:
-        return chance_down(self.kernel, self.spec.mission or 0)
+        return self._at_the_end("point_unavailability", self.kernel)
 
 
 class _RareState(NamedTuple):
@@ -124,7 +130,7 @@ def predict(spec: StatesSpec) -> Prediction:
     ]
     if refusal := next(_refusals(spec, values.kernel), None):
         return Prediction(dict.fromkeys(values, math.nan), tails=tails, refusal=refusal)
-    found = Prediction(values, tails=tails)
+    found = Prediction(values, tails=tails, notes=values.notes)
     if any(diagram.general) or len(diagram.names) > limits.GENERAL_STATES:
         found.without_slopes, found.jumpy = OF_MISSION, ("mission",)
     if _cost(values.kernel) * (len(spec.numbers) + len(tails)) > _FOR_SENSITIVITIES:
