@@ -54,7 +54,7 @@ def open_broker(tmp_path):
         yield port
 
 
-@pytest.fixture(params=["1.29", "v2"])
+@pytest.fixture(params=[pytest.param("1.29", marks=pytest.mark.verify), "v2"])
 def each_compose(request, tmp_path_factory, monkeypatch):
     """Puts that version on the PATH as `docker-compose`, and as the only Compose there is."""
     docker, folder = need("docker"), tmp_path_factory.mktemp("bin")

@@ -114,6 +114,7 @@ networks:
 """
 
 
+@pytest.mark.parametrize("each_compose", ["1.29", "v2"], indirect=True)
 def test_a_teams_project_is_drilled_twice_beside_its_users_own(each_compose):
     for name, text in {"worker": "FROM loopbed-base\nRUN touch /built", "broken": "NO"}.items():
         Path(name).mkdir()

@@ -193,6 +193,7 @@ def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
 
 
 @pytest.mark.docker
+@pytest.mark.verify
 def test_haproxy_is_drilled_under_compose():
     need_base_image()
     before, folder = all_of_docker(), shutil.copytree(EXAMPLES / "haproxy", Path("shop"))

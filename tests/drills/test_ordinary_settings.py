@@ -28,7 +28,7 @@ TIMEOUTS = "proxy_connect_timeout 200ms; proxy_read_timeout 200ms;"
 @pytest.mark.parametrize(
     ("config", "faults", "code"),
     [
-        pytest.param(DEFAULTS, ["kill"], 1, id="defaults"),
+        pytest.param(DEFAULTS, ["kill"], 1, id="defaults", marks=pytest.mark.verify),
         pytest.param(DEFAULTS, None, 1, id="all faults", marks=pytest.mark.verify),
         pytest.param(
             NGINX.format("server web:8000;", TIMEOUTS),

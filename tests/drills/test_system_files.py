@@ -9,6 +9,7 @@ import yaml
 
 import loopbed
 from drilling import EXAMPLES, files, service, toy_system
+from loopbed_core.units import listed
 from loopbed_drills.config.checks import why_one_copy
 from loopbed_drills.faults.base import BUILT_IN
 from loopbed_drills.system_file import json_schema, read_system
@@ -186,4 +187,5 @@ def test_the_schema_takes_every_example_and_refuses_a_wrong_key():
 def test_the_table_of_faults_follows_from_their_declarations():
     page = (ROOT / "docs/drills/system-file.md").read_text()
     for name, fault in BUILT_IN.items():
-        assert f"| `{name}` | {fault.effect} | `{'` or `'.join(kinds_that_make(fault))}` |" in page
+        able = listed([f"`{kind}`" for kind in kinds_that_make(fault)]).replace(" and ", " or ")
+        assert f"| `{name}` | {fault.effect} | {able} |" in page

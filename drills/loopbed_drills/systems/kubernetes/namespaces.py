@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import time
@@ -61,7 +62,8 @@ def noted_in(folder: Path) -> Kubectl | None:
 def begin_removal(kubectl: Kubectl) -> None:
     """Its pods get no time to end, since a copy has nothing worth saving."""
     kubectl.run("delete", "namespace", kubectl.namespace, "--ignore-not-found", "--wait=false")
-    kubectl.run("delete", "pods", "--all", "--grace-period=1", "--wait=false")
+    with contextlib.suppress(InfrastructureError):  # then they go with it, but later
+        kubectl.run("delete", "pods", "--all", "--grace-period=1", "--wait=false")
 
 
 def _owned(kubectl: Kubectl, is_chosen: Callable[[str], bool]) -> dict[str, bool]:
