@@ -206,7 +206,7 @@ def init(
     ] = None,
     example: Annotated[str | None, opt("NAME", "Copy an example instead, such as haproxy.")] = None,
 ) -> None:
-    """Write service.yaml and system.yaml, to drill a Compose project or manifests."""
+    """Write the two files that drill a Compose project or manifests."""
     from loopbed.cli.init_command import initialise
 
     initialise(files or [], example)

@@ -3,12 +3,11 @@ import json
 import pytest
 
 import loopbed
-from loopbed.cli.solving import solve_scenario
 from support import CASES, cli
 
 
 def solved(name, key, target, **keys):
-    return solve_scenario(loopbed.load(name, **keys), key, target).points[0]
+    return loopbed.solve(loopbed.load(name, **keys), key, target).points[0]
 
 
 def test_the_papers_conclusion():

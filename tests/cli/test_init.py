@@ -13,6 +13,8 @@ from drilling import EXAMPLES
 from loopbed.cli.init_command import initialise
 from loopbed_drills.running.target import Target
 from loopbed_drills.system_file import read_system
+from loopbed_drills.systems.compose.layout import Layout
+from loopbed_drills.systems.variables import STAND_IN, stand_ins
 from support import cli, docker, need, need_base_image
 
 WEB = {"image": "shop/web:2"}
@@ -39,6 +41,11 @@ def target():
     )
 
 
+def moved():
+    file = read_system(Path("system.yaml"))
+    return Layout(file, STAND_IN, stand_ins(file)).moved
+
+
 def test_a_proxy_and_a_scaled_service_need_no_edit(capsys):
     done = {"migrate": {"condition": "service_completed_successfully"}}
     compose(
@@ -63,9 +70,7 @@ def test_a_proxy_and_a_scaled_service_need_no_edit(capsys):
         assert left_out in said.partition("Left out:")[2]
     made = target()
     assert (made.warnings, made.why_one_copy) == ([], "")
-    assert [(port.service, port.container) for port in made.layout.moved.values()] == [
-        ("edge", "80")
-    ]
+    assert [(port.service, port.container) for port in moved().values()] == [("edge", "80")]
 
 
 def test_a_lone_database_is_drilled_and_its_writes_are_read_back(capsys):
@@ -95,7 +100,7 @@ def test_etcd_needs_a_majority_and_is_asked_at_every_member():
     compose({f"n{n}": {"image": "etcd:3", "ports": [f"{n}2379:2379"]} for n in (1, 2, 3)})
     tiers, system = drafted()
     assert (tiers["n"]["need"], tiers["n"]["serving"]) == (2, "one")
-    assert len(system["probe"]["etcd"]) == len(target().layout.moved) == 3
+    assert len(system["probe"]["etcd"]) == len(moved()) == 3
 
 
 @pytest.mark.parametrize(

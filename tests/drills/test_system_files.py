@@ -52,7 +52,7 @@ probe: {tcp: "127.0.0.1:$PORT_A"}
         ("ports:", "faults: [kill, lag: {by: 2}]\nports:", "line 4: faults[1].lag.by:"),
         ("ports:", "faults: {kill: 100%, lag: {by: 2 s}}\nports:", "faults.lag: needs a `share`"),
         ("ports:", "network: public\nports:", "line 4: network:"),
-        ("ports:", "clients: [a]\nports:", "clients: needs `network: private` or `compose`"),
+        ("ports:", "clients: [a]\nports:", "clients: needs `network: private`, `compose` or"),
         ("ports:", "network: private\nclients: [c]\nports:", "clients[0]: there is no 'c'"),
         ("ports:", "network: private\nmembers: {a: [a, b], b: b}\nports:", "only one host"),
         ("ports:", "  A: sleep 1\nnetwork: private\nports:", "two hosts would be $HOST_A"),

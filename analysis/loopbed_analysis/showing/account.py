@@ -23,6 +23,7 @@ from loopbed_analysis.showing import drills, tabular
 from loopbed_analysis.showing.outline import outline
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.drills import Drill, Entry
+from loopbed_core.models import emulated
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.units import YEAR, counted, format_duration, format_measured, format_nines
 
@@ -36,7 +37,7 @@ _LOSS_COLUMNS = (
 def with_account(run: StoredRun) -> Result:
     """Its result. Drills of a release that stored no account get one."""
     result = run.result
-    spec = result.model == "service" and run.scenario.points[0].spec
+    spec = result.model not in emulated() and run.scenario.points[0].spec
     if not isinstance(spec, ServiceSpec) or result.points[0].account:
         return result
     [point], every = result.points, run.drill_records[0].every if run.drill_records else 0.0

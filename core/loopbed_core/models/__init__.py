@@ -26,6 +26,10 @@ MODELS = {"loop": Model("loop.keys", "loop.lane", "loop.experiment")} | {
     for name in ("watchdog", "reset", "debugging", "inspection", "states")
 }
 MODELS["service"] = Model("service", drilled=True)
+#: The keys of a scenario under which users choose the names.
+NAMED = ("tiers", "shared", "events")
+#: Those under which all keys and values are names or shares, so that `01` is not `1`.
+AS_WRITTEN = ("states", "down")
 
 
 def emulated() -> list[str]:

@@ -19,6 +19,7 @@ import yaml
 
 from loopbed_core import limits
 from loopbed_core.errors import InputError, Invalid, Path
+from loopbed_core.models import AS_WRITTEN, NAMED
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[+-]?([0-9]{1,30}\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
@@ -28,10 +29,6 @@ _JSON_WORD = re.compile(r"true|false|null|-?(0|[1-9][0-9]{0,99})(\.[0-9]+)?([eE]
 Style = Literal["usual", "text", "json", "words"]
 _ODD_SPACES = "\xa0\u2007\u202f\u3000"
 _TEXT_KEYS = ("title", "file")
-#: The keys of a scenario under which users choose the names.
-NAMED = ("tiers", "shared", "events")
-#: Those under which all keys and values are names or shares, so that `01` is not `1`.
-_AS_WRITTEN = ("states", "down")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -53,7 +50,7 @@ class Document:
 
 def _is_as_written(path: Path) -> bool:
     return any(
-        str(key).partition(".")[0] in _AS_WRITTEN for key in path[path[:1] == ("sweep",) :][:1]
+        str(key).partition(".")[0] in AS_WRITTEN for key in path[path[:1] == ("sweep",) :][:1]
     )
 
 
@@ -65,7 +62,7 @@ def normal_key(key: str, path: Path = (), named: Sequence[str] = NAMED) -> str:
         return key.strip()
     for part in key.strip().split("."):
         parts.append(part if is_name else re.sub(r"[\s-]+", "_", part.lower()))
-        is_name = (not is_name and parts[-1] in named) or parts[0] in _AS_WRITTEN
+        is_name = (not is_name and parts[-1] in named) or parts[0] in AS_WRITTEN
     return ".".join(parts)
 
 

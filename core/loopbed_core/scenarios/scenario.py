@@ -20,7 +20,7 @@ from loopbed_core.scenarios.document import Document, normal_key
 from loopbed_core.units import minutes_note, parse_choice, parse_whole
 
 VERSION = 1
-_NOT_DURATIONS = ("title", "members", "takes", "column", "states", "down")
+_NOT_DURATIONS = ("title", "members", "takes", "column", *models.AS_WRITTEN)
 _GENERAL = ("title", "version", "model", "sweep")
 
 
