@@ -13,7 +13,7 @@ from support import ROOT
 
 
 def test_no_shared_file_names_a_model():
-    names = "|".join(MODELS)
+    names = "|".join(MODELS.keys() - {"states"})  # a journal and a figure have that name too
     for package in ("core", "node", "orchestrator", "analysis", "drills", "loopbed"):
         for path in (ROOT / package).rglob("*.py"):
             own = "models" in path.parts or "field" in path.parts or path.name == "fits.py"
