@@ -276,6 +276,11 @@ down: [1, 01]
 """
 
 
+def test_a_tier_may_still_be_called_as_a_key_of_this_model():
+    tiers = {name: {"MTTF": "1 y", "Repair": "1 h"} for name in ("events", "states", "down")}
+    assert len(loopbed.load({"model": "service", "tiers": tiers}).points[0].spec.tiers) == 3
+
+
 def test_names_are_kept_as_they_are_written_also_in_a_stored_run():
     Path("mine.yaml").write_text(_GOOD)
     run_json(

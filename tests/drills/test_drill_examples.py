@@ -167,7 +167,8 @@ def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
     need_namespaces()
     folder = shutil.copytree(EXAMPLES / "patroni", Path("database"))
     # The survey need not hold its faults for longer than the failover takes.
-    (system := folder / "system.yaml").write_text(system.read_text().replace("2 min", "40 s"))
+    keys = (system := folder / "system.yaml").read_text().replace("2 min", "40 s")
+    system.write_text(f"{keys}faults: [pause, power-cut]\n")
     command = [*RUN, folder / "database.yaml", f"--system={folder}/system.yaml", "--out=out"]
     states = defaultdict(set)
 
@@ -186,7 +187,7 @@ def test_a_fault_takes_every_postgresql_process_of_a_patroni_member():
     with started([*command, "--seed=3", "--cycles=2", "--copies=6", "--no-report"]) as run:
         wait_for(watch, 400)
     [point] = json.loads(Path("out/result.json").read_text())["points"]
-    assert (run.returncode, {d["fault"] for d in point["drills"]}) == (3, {"kill", "pause"})
+    assert (run.returncode, len({d["fault"] for d in point["drills"]})) == (3, 3)  # with `kill`
     assert all(each["lost"] <= 10 < each["acknowledged"] for each in point["drills"])
     assert any(frozenset({"stopped"}) in own for own in states.values())
     assert sum(frozenset() in own for own in states.values()) >= 2

@@ -48,21 +48,25 @@ class Document:
         return InputError(f"{where}: {key[:100]}: {problem}" if key else f"{where}: {problem}")
 
 
+def _keys_along(path: Path) -> list[str]:
+    """A swept key stands for that key itself."""
+    keys = [key for each in path if isinstance(each, str) for key in each.split(".")]
+    return keys[1:] if keys[:1] == ["sweep"] else keys
+
+
 def _is_as_written(path: Path) -> bool:
-    return any(
-        str(key).partition(".")[0] in AS_WRITTEN for key in path[path[:1] == ("sweep",) :][:1]
-    )
+    return any(key in AS_WRITTEN for key in _keys_along(path)[:1])
 
 
 def normal_key(key: str, path: Path = (), named: Sequence[str] = NAMED) -> str:
     """A key, dotted or not, in its usual spelling. Users' own names stay as they are."""
-    before = next((part for part in reversed(path) if isinstance(part, str)), "")
-    is_name, parts = before.rpartition(".")[2] in named, []
+    before, parts = _keys_along(path), []
+    is_name = len(before) == 1 and before[0] in named
     if is_name or _is_as_written(path):
         return key.strip()
     for part in key.strip().split("."):
         parts.append(part if is_name else re.sub(r"[\s-]+", "_", part.lower()))
-        is_name = (not is_name and parts[-1] in named) or parts[0] in AS_WRITTEN
+        is_name = (not is_name and parts[-1] in named) or _is_as_written(tuple(parts))
     return ".".join(parts)
 
 
