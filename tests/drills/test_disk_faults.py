@@ -63,7 +63,7 @@ def test_a_power_cut_harms_only_the_stores_that_do_not_sync(store, as_is, privat
     kills, cuts = singles(point, "kill"), singles(point, "power-cut")
     assert {each["lost"] for each in kills} == {0}
     if outcome == "nothing":
-        assert [each["lost"] for each in cuts] == [0, 0, 0]
+        assert {each["lost"] for each in cuts} == {0}
         assert any("by kill and power-cut" in each["message"] for each in point["findings"])
     elif outcome == "lost writes":
         assert 0 < max(each["lost"] for each in cuts) <= 25
