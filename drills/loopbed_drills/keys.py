@@ -67,7 +67,7 @@ def named(parse: Callable[[Any], T], example: str) -> Callable[[object], dict[st
 
 
 def entries_of(schema: Schema) -> Schema:
-    return {"type": "object", "additionalProperties": schema, "minProperties": 1}
+    return schemas.entries(schema) | {"minProperties": 1}
 
 
 WORD: Schema = {"type": ["string", "number", "boolean"]}

@@ -9,6 +9,7 @@ from pydantic import Field, WithJsonSchema
 
 from loopbed_core.entries import under
 from loopbed_core.errors import Invalid
+from loopbed_core.models import schemas
 from loopbed_core.models.spec import parsed
 from loopbed_drills.keys import WORD, GivenCommand, Keys, OptionalText
 from loopbed_drills.words import Command, Variables, expand
@@ -28,7 +29,7 @@ class Process(Keys):
     env: Annotated[
         dict[str, str],
         parsed(_variables),
-        WithJsonSchema({"type": "object", "additionalProperties": WORD}),
+        WithJsonSchema(schemas.entries(WORD)),
     ] = Field(default={})
     user: OptionalText = None
 

@@ -48,6 +48,11 @@ def keys(properties: Mapping[str, Schema], *required: str) -> Schema:
     return closed | {"required": list(required)}
 
 
+def entries(value: Schema) -> Schema:
+    """Under any keys."""
+    return {"type": "object", "additionalProperties": value}
+
+
 def one_of(schema: Schema, *names: str) -> Schema:
     """With exactly one of these keys."""
     return schema | {"oneOf": [{"required": [name]} for name in names]}

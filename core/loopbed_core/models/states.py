@@ -83,12 +83,8 @@ def _down(value: object) -> list[str]:
     return items(value if isinstance(value, list) else [value], parse_name)
 
 
-def _entries_of(schema: schemas.Schema) -> schemas.Schema:
-    return {"type": "object", "additionalProperties": schema}
-
-
-_TARGETS = schemas.either(schemas.NAME, _entries_of(schemas.PROBABILITY))
-_MOVES = schemas.either(_entries_of(_TARGETS), {"enum": [None, "", "~", "null"]})
+_TARGETS = schemas.either(schemas.NAME, schemas.entries(schemas.PROBABILITY))
+_MOVES = schemas.either(schemas.entries(_TARGETS), {"enum": [None, "", "~", "null"]})
 _DOWN = schemas.either(schemas.NAME, schemas.listed(schemas.NAME, 1, 10**6))
 
 
@@ -107,10 +103,10 @@ class StatesSpec(spec.Spec):
     events: Annotated[
         dict[str, Distribution],
         spec.parsed(_events),
-        WithJsonSchema(_entries_of(schemas.DISTRIBUTION)),
+        WithJsonSchema(schemas.entries(schemas.DISTRIBUTION)),
     ]
     states: Annotated[
-        dict[str, dict[str, Shares]], spec.parsed(_states), WithJsonSchema(_entries_of(_MOVES))
+        dict[str, dict[str, Shares]], spec.parsed(_states), WithJsonSchema(schemas.entries(_MOVES))
     ]
     down: Annotated[list[str], spec.parsed(_down), WithJsonSchema(_DOWN)]
     mission: Annotated[
@@ -191,9 +187,8 @@ class StatesSpec(spec.Spec):
     def check_clock(self) -> None:
         for name, each in self.events.items():
             most = max(own[name].clocks if name in own else 1 for own in self.diagram.moves)
-            if spec.is_too_short(each) or 0 < each.mean / most < spec.SHORTEST_ON_CLOCK * (
-                most > 1
-            ):
+            are_too_many = most > 1 and each.mean / most < spec.SHORTEST_ON_CLOCK
+            if spec.is_too_short(each) or are_too_many:
                 raise spec.too_short(name).under("events")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ class Stratum:
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(ABC):
     tier: Tier
     drills: Sequence[Drill]
     background: Background
@@ -57,8 +58,8 @@ class Series:
     name: ClassVar[str]
 
     @property
-    def promise(self) -> float | None:
-        raise NotImplementedError
+    @abstractmethod
+    def promise(self) -> float | None: ...
 
     @property
     def members(self) -> int:
@@ -71,12 +72,12 @@ class Series:
         return 1.0
 
     @property
+    @abstractmethod
     def allowed(self) -> float:
         """The promise; for one of 0 s, what is overlooked."""
-        raise NotImplementedError
 
-    def _verdict_on_zero(self, by_interval: Verdict) -> Verdict:
-        raise NotImplementedError
+    @abstractmethod
+    def _verdict_on_zero(self, by_interval: Verdict) -> Verdict: ...
 
     @property
     def measure(self) -> str:

@@ -27,7 +27,7 @@ from loopbed_drills.secrets import MASK
 from loopbed_drills.words import Variables, expand
 
 _TOKEN = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
-_HEADERS = {"type": "object", "additionalProperties": WORD}
+_HEADERS = schemas.entries(WORD)
 _BODY = {"not": {"type": ["object", "array"]}}
 _STATUS = schemas.either(schemas.whole(100, 599), schemas.listed(schemas.whole(100, 599), 1, 500))
 

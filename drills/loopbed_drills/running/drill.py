@@ -10,7 +10,6 @@ from functools import partial
 
 from loopbed_core.drills import DrillKind, Role
 from loopbed_core.errors import InfrastructureError
-from loopbed_core.models.promises import is_recovery
 from loopbed_core.system.tasks import cancel
 from loopbed_drills.history import Fault, Hang, Mend, Outcome, Ready, Verify
 from loopbed_drills.outages import RECURRING, outages
@@ -35,9 +34,7 @@ class DrillRun:
     def __init__(self, copy: Copy, plan: DrillPlan) -> None:
         self.copy, self.prober, self.plan = copy, copy.prober, plan
         self.tier = copy.spec.tier_of[plan.members[0]]
-        kind = plan.need.kind
-        fail = plan.need.of if kind == "shared" else plan.members[0]
-        self.is_recovery = is_recovery(copy.spec, kind, fail)
+        self.is_recovery = plan.is_recovery(copy.spec)
         self.role: Role | None = None
         self.active: ActiveFault | None = None
         #: How many servers listened before the fault.

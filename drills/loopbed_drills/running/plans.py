@@ -31,6 +31,10 @@ class DrillPlan:
     hold: float = 0.0
     watch: float = 0.0
 
+    def is_recovery(self, spec: ServiceSpec) -> bool:
+        kind = self.need.kind
+        return is_recovery(spec, kind, self.need.of if kind == "shared" else self.members[0])
+
     def peers(self, spec: ServiceSpec, broken: Sequence[str]) -> dict[str, str]:
         """For each member, another of its tier; if it can be, one that is not broken."""
         rng, found = random.Random(self.wait), {}
@@ -100,7 +104,7 @@ def timed(
     if need.kind == "blackout":
         hold = failover * (2 if any(tier.unknown for tier in own) else 1)
         return replace(plan, failover=failover, hold=max(hold, settings.settle))
-    if is_recovery(spec, need.kind, need.of if need.kind == "shared" else plan.members[0]):
+    if plan.is_recovery(spec):
         is_instant = plan.fault in settings.instant
         return replace(plan, hold=0.0 if is_instant else settings.timeout + settings.settle)
     blackouts = (each.delay for each in drills if each.kind == "blackout" and each.fail in tiers)

@@ -1,4 +1,4 @@
-"""The ports of a copy, and the variables that stand in for a copy's while there is none."""
+"""A copy's name and ports, and the variables that stand in for its own while there is none."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ import os
 import random
 import socket
 from collections.abc import Mapping, Sequence
+from secrets import token_hex
 
 from loopbed_core.errors import InfrastructureError
+from loopbed_core.system.owner import owner_label
 from loopbed_drills.system_file import SystemFile
 
 #: The name of a Compose project, or a namespace, while there is no copy.
@@ -15,6 +17,11 @@ STAND_IN = "loopbed-project"
 #: Under the range that systems hand to clients, one of which could take a killed member's port.
 _PORTS = range(10_000, 30_000)
 _given: set[int] = set()
+
+
+def new_name() -> str:
+    """For a copy's Compose project or namespace. It says whose that is."""
+    return f"loopbed-{owner_label()}-{token_hex(2)}"
 
 
 def in_use(port: int, *, lately: bool = False) -> bool:

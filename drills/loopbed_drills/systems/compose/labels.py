@@ -4,23 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import re
-import secrets
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import docker
 
-from loopbed_core.system.owner import owner_label
 from loopbed_orchestrator.hosts.containers import remove
 
 PROJECT_LABEL, SERVICE_LABEL = "com.docker.compose.project", "com.docker.compose.service"
 NUMBER_LABEL = "com.docker.compose.container-number"
 ONE_OFF_LABEL = "com.docker.compose.oneoff"
 _NAME = re.compile(r"loopbed-(\d+-\d+-[0-9a-f]+)-[0-9a-f]{4}")
-
-
-def new_project() -> str:
-    return f"loopbed-{owner_label()}-{secrets.token_hex(2)}"
 
 
 def owner_of(project: str) -> str:

@@ -30,6 +30,7 @@ from loopbed_drills.systems.compose.project import to_yaml
 from loopbed_drills.systems.compose.replicas import by_part, scale, service_of
 from loopbed_drills.systems.journal import UndoJournal
 from loopbed_drills.systems.logs import Line, bounded, masked_lines, stamped_lines
+from loopbed_drills.systems.variables import new_name
 from loopbed_orchestrator.hosts import images
 
 #: One copy builds at a time, so that the others find its layers.
@@ -69,7 +70,7 @@ class Compose(System, Terminates, Freezes, Links, Filters):
     ) -> None:
         """`named` are the parts that members and clients name, some of which may be replicas."""
         super().__init__(file, logs, patience, journals)
-        self.named, self.project = named, labels.new_project()
+        self.named, self.project = named, new_name()
         self.own_file = self.scratch.path / "compose.yaml"
         self.variables |= {"COMPOSE_PROJECT_NAME": self.project, "COMPOSE_FILE": str(self.own_file)}
         self.guard = self.scratch.path / "bin"

@@ -24,6 +24,7 @@ from loopbed_drills.systems.kubernetes.kubectl import Kubectl, Object
 from loopbed_drills.systems.kubernetes.manifests import Manifests
 from loopbed_drills.systems.kubernetes.pods import Pod, Pods
 from loopbed_drills.systems.logs import Line, bounded, stamped_lines
+from loopbed_drills.systems.variables import new_name
 
 #: For so long pods may be warned about, beyond what their probes allow.
 _TO_BE_READY = 30
@@ -59,7 +60,7 @@ class Deployed(System):
         self.image, self.manifests = file.kubernetes.image, manifests or manifests_of(file)
         super().__init__(file, logs, patience, journals)
         self.named, self.parts = named, parts
-        self.kubectl = kubectl_of(file, namespaces.new_name())
+        self.kubectl = kubectl_of(file, new_name())
         self._config = self.scratch.path / "kubeconfig"
         self.variables["NAMESPACE"] = self.kubectl.namespace
         self.variables["KUBECONFIG"] = os.pathsep.join([str(self._config), self.kubectl.config])

@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import replace
 from pathlib import Path
-from secrets import token_hex
 
 from loopbed_core.errors import InfrastructureError, quoted
 from loopbed_core.system.owner import is_orphaned, owner_label
@@ -21,10 +20,6 @@ _NOTE = "cluster.json"
 _TO_GO = 20
 #: The contexts in which this process may make namespaces, and may have made some.
 _in_use: set[str] = set()
-
-
-def new_name() -> str:
-    return f"loopbed-{owner_label()}-{token_hex(2)}"
 
 
 def check_access(kubectl: Kubectl) -> None:
