@@ -205,6 +205,17 @@ def test_no_fault_outlives_its_helper_and_clean_removes_the_rest(context, fault,
     assert ours(context) == []
 
 
+def test_clean_waits_for_the_copy_through_which_it_removes_the_probes_keys(context):
+    scenario = service([f"etcd#{n}" for n in "123"], need=2, serving="one")
+    probe = {"etcd": "http://127.0.0.1:$PORT_WEB"}
+    given = arguments(context, etcd_manifests(), scenario, probe=probe)
+    with started([*RUN, *given, "--copies=1", "--out=run"]) as run:
+        wait_for(Path("run/history.jsonl").exists)
+        run.kill()
+    done = cli("clean", given[1])
+    assert (done.returncode, "removed loopbed_" in done.stdout, ours(context)) == (0, True, [])
+
+
 def test_ctrl_c_leaves_nothing(context):
     given = arguments(context, faults=["pause"], probe={"tcp": "127.0.0.1:$PORT_WEB"})
     with started([*RUN, *given, "--copies=1"], start_new_session=True) as run:

@@ -138,6 +138,8 @@ def clean(file: SystemFile | None, confirm: Callable[[str], None]) -> Iterator[s
         yield from (f"removed {thing}" for thing in _remove_copies(file, journals, failures))
         if file and tables.due(journals) and not failures:
             _remove_through_a_copy(file, journals, confirm)
+            if file.kubernetes:
+                namespaces.await_own(kubectl_of(file))
         yield from (f"removed {table}" for each, table in stored if not each.entries.table)
     finally:
         for each in journals:
