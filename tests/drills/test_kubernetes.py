@@ -136,6 +136,15 @@ def test_three_etcd_members_survive_kills_and_partitions(context, rarest):
     assert all(drill["fail"] in pair for pair in drill["reach"]["lost"])
 
 
+def test_a_restart_that_falls_between_two_probes_does_not_blame_the_probe(context):
+    probe = PROBE | {"every": "2 s"}
+    given = arguments(context, faults=["kill"], probe=probe, patience="10 s")
+    [point] = run_json(*given, "--cycles=1", "--copies=3", code=3)["points"]
+    [blackout] = (each for each in point["drills"] if each["kind"] == "blackout")
+    assert (blackout["down"], blackout["outage"] >= 6) == (["web#1", "web#2"], True)
+    assert {e["verdict"] for e in point["findings"] if e["checker"] != "outage"} == {"agrees"}
+
+
 def test_evictions_and_rollouts_need_no_privileged_pod(context):
     budget = "---\napiVersion: policy/v1\nkind: PodDisruptionBudget\nmetadata: {name: web}\n"
     budget += "spec: {minAvailable: 1, selector: {matchLabels: {app: web}}}\n"

@@ -153,11 +153,12 @@ class Period:
             held = min(settings.count(settings.patience / 2), end - first)
             found |= {"held": held, "held_failed": len(self._failed(end - held, end))}
         taken = [member for each in faults for member in each.members]
+        down = {"pair": taken[:1], "blackout": list(dict.fromkeys(taken)), "deploy": taken}
         since_start = timedelta(seconds=opening.at - self.start.at)
         began = datetime.fromisoformat(self.start.began) + since_start
         drill = Drill(
             kind=fault.drill,
-            down={"pair": taken[:1], "blackout": taken, "deploy": taken}.get(fault.drill, []),
+            down=down.get(fault.drill, []),
             fail=fault.fail,
             fault=fault.fault,
             outage=settings.seconds(len(self._failed(first, mended))),

@@ -104,6 +104,16 @@ class ActiveFault:
         if issubclass(fault.needs, Network) and isinstance(system, Network):
             self.reach = system.reach()
 
+    def forget_restarted(self) -> None:
+        """Members that the system starts again by itself can be taken once more.
+
+        A user's command is never repeated, since it may not be safe to.
+        """
+        fault = self.fault
+        ends_member = (fault.crashes or not fault.lasts) and fault.needs is not UserCommands
+        if ends_member and self.system.mends_itself:
+            self.victims.clear()
+
     def mend(self) -> None:
         system, fault, members = self.system, self.fault, ", ".join(self.members)
         if fault.lasts and (reason := fault.why_not_made(system, self.victims)):

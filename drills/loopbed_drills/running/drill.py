@@ -167,12 +167,17 @@ class DrillRun:
             await self._read_data()
             raise Unfit
 
+    async def _black_out(self) -> None:
+        """If probes do not notice the plan's members, all of the tier are taken that are up."""
+        if not await self._is_noticed(self.plan.members) and self.active:
+            self.active.forget_restarted()
+            if rest := [each for each in self.tier.members if each not in self.active.members]:
+                await self._is_noticed(rest)
+
     async def _break_and_mend(self) -> None:
         kind, members = self.plan.need.kind, self.plan.members
         if kind == "blackout":
-            rest = [each for each in self.tier.members if each not in members]
-            if not await self._is_noticed(members) and rest:
-                await self._is_noticed(rest)
+            await self._black_out()
         elif kind == "pair":
             await self._hold(*await self._break("single", members[0], members[:1]))
             await self._wait()
