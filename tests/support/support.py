@@ -63,7 +63,8 @@ def cli(*arguments, timeout=150, **options):
 
 def run_json(*arguments, code=0, **options):
     done = cli("run", *arguments, "--json", "--no-report", **options)
-    assert done.returncode == code, done.stderr + done.stdout
+    findings = re.findall(r'"message": .*', done.stdout)
+    assert done.returncode == code, "\n".join([done.stderr, *(findings or [done.stdout])])
     return json.loads(done.stdout)
 
 
