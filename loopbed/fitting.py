@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Protocol
 
@@ -21,32 +22,41 @@ class Frame(Protocol):
     def to_csv(self) -> object: ...
 
 
-def _as_csv(frame: Any) -> str:
-    """Its index counts only if it has a name, or holds times."""
+def _as_csv(frame: Any, decimal: str) -> str:
+    """Its index counts only if it has a name, or holds times. Only text is a column's name."""
+
+    def written(cell: object) -> object:
+        if isinstance(cell, timedelta):
+            return f"{written(cell / timedelta(seconds=1))} s"
+        return str(cell).replace(".", decimal) if isinstance(cell, float) else cell
+
     table = frame.to_frame(frame.name or "duration") if frame.ndim == 1 else frame
     if any(table.index.names) or table.index.dtype.kind == "M":
-        table = table.rename_axis([name or "time" for name in table.index.names]).reset_index()
-    lengths = table.select_dtypes("timedelta")
-    seconds = {n: own.dt.total_seconds().map("{} s".format, "ignore") for n, own in lengths.items()}
-    return str(table.astype(dict.fromkeys(seconds, object)).assign(**seconds).to_csv(index=False))
+        table = table.rename_axis([name or "time" for name in table.index.names])
+        table = table.reset_index([name for name in table.index.names if name not in table])
+    names = [name if isinstance(name, str | tuple) else "" for name in table.columns]
+    cells = table.astype(object).apply(lambda own: own.map(written, "ignore"))
+    return str(cells.to_csv(index=False, header=any(names) and names))
 
 
 def _source(given: Any, options: dict[str, Any]) -> Source:
     """Of text that is not a file's, it also settles the `options` that are known."""
+    from loopbed_analysis.field.options import FieldOptions
     from loopbed_analysis.field.reading.sheets import InMemory
 
+    content: object = None
     if isinstance(given, str | os.PathLike):
         return Path(given)
     if hasattr(given, "to_csv"):
-        name, content = "the DataFrame", _as_csv(given)
-        options["decimal"] = options["decimal"] or "."
+        options["decimal"] = FieldOptions.checked({"decimal": options["decimal"]}).decimal or "."
+        name, content = "the DataFrame", _as_csv(given, options["decimal"])
     elif hasattr(given, "read"):
         name = str(getattr(given, "name", "the file"))
         try:
             content = given.read(limits.TABLE_BYTES + 1)
         except (OSError, ValueError) as error:
             raise InputError(f"{name}: cannot be read: {error}") from None
-    else:
+    if not isinstance(content, str | bytes):
         raise InputError(
             f"expected a path, an open file or a pandas DataFrame; got {quoted(given)}"
         )

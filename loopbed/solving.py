@@ -31,7 +31,7 @@ def _solve_point(
         raise InputError(f"--for: {quoted(key)} is no numeric key here; {hint(key, known)}")
     if knob.value and (now := knob.predict(knob.value)):
         refuse_if_unpredicted(scenario, point, now)
-    value, reached = search(knob, target)
+    value, reached, jumps = search(knob, target)
     if not (prediction := knob.predict(value)) or target.measure.tallied not in prediction.values:
         raise InputError(f"--for: no value of {knob.key} gives a prediction")
     params = {name: written for name, written in point.params.items() if name != key}
@@ -44,7 +44,9 @@ def _solve_point(
     )
     note = f"{knob.key}: {shown} " + ("meets" if reached else "comes closest, but no value meets")
     found.notes.insert(0, f"{note} the target {aim}")
-    if not reached:
+    if jumps:
+        found.notes[0] += f"; {target.measure.name} jumps past it there"
+    elif not reached:
         above = (prediction.values[target.measure.tallied] > target.value) != bool(
             target.measure.complement
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from scipy import linalg
+from scipy import linalg, special
 
 import loopbed
 from loopbed_analysis.predicting.prediction import predict_point
@@ -247,6 +247,87 @@ def test_clocks_that_overlap_are_named_and_still_measured():
     assert "'fail2' and 'fail1' overlap" in result.points[0].notes[0]
 
 
+def test_the_long_run_waits_until_the_start_is_forgotten():
+    """Two parts age side by side. Repairs get slow for good, after about 60 lives."""
+    means = {"f1": 4, "f2": 4, "r1": 1, "r2": 1, "slow": 4}
+    events = {n: {"dist": "weibull", "shape": 2, "mean": f"{mean} h"} for n, mean in means.items()}
+    states = {
+        "11": {"f1": "01", "f2": "10"},
+        "01": {"r1": "11", "f2": "00"},
+        "10": {"f1": "00", "r2": "11"},
+        "00": {"r1": {"10": "92%", "+10": "8%"}, "r2": "01"},
+        "+11": {"f1": "+01", "f2": "+10"},
+        "+01": {"slow": "+11", "f2": "+00"},
+        "+10": {"f1": "+00", "r2": "+11"},
+        "+00": {"slow": "+10", "r2": "+01"},
+    }
+    scenario = diagram(events, states, ["00", "+00"])
+    [point] = loopbed.run(scenario, on="sim", workers=1, seed=1, cycles=20).points
+    assert point.measures["unavailability"].measured == pytest.approx(1 / 2 * 1 / 5, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("life", "hours"),
+    [
+        ({"dist": "gamma", "shape": 0.02}, 2 - 2 * special.poch(1.02, -0.5) / math.sqrt(math.pi)),
+        ({"dist": "weibull", "shape": 0.05}, 2 * 2**-20),
+        ({"dist": "lognormal", "sigma": 10}, 4 * special.ndtr(-10 / math.sqrt(2))),
+    ],
+)
+def test_clocks_that_race_within_a_microsecond_are_predicted_and_not_run(life, hours):
+    events = dict.fromkeys(["fail", "swap"], life | {"mean": "1 h"}) | {"mend": "1 h"}
+    scenario = diagram(events, {"up": {"fail": "down", "swap": "up"}, "down": {"mend": "up"}})
+    assert_close(predicted(scenario), {"mttf": hours * HOUR})
+    with pytest.raises(loopbed.InputError, match="too often end in the same microsecond"):
+        loopbed.run(scenario, on="sim")
+
+
+def on_and_off(fail, mend, **more):
+    states = {"up": {fail[0]: "down"}, "down": {mend[0]: "up"}}
+    return diagram(dict([fail, mend]), states, **more)
+
+
+@pytest.mark.parametrize("name", ["unit_mttf", "mttf"])
+def test_a_bare_mttf_is_the_mean_of_an_exponential(name):
+    found = predicted(on_and_off((name, "100 h"), ("mend", "1 h"), mission="50 h"))
+    assert found["unreliability"] == pytest.approx(-math.expm1(-0.5))
+
+
+def test_events_may_be_called_as_the_keys_of_a_distribution():
+    scenario = on_and_off(("mean", "9 h"), ("scale", "5 h"), sweep={"events.scale": ["1 h"]})
+    assert predicted(scenario)["unavailability"] == pytest.approx(0.1)
+
+
+def test_a_duration_that_replaces_a_distribution_is_noted():
+    for keys in {"events.fail": "9 h"}, {"sweep": {"events.fail": ["9 h"]}}:
+        assert "events.fail.mean keeps its shape" in loopbed.load("standby", **keys).notes[0]
+    assert (
+        loopbed.load("standby", **{"events.fail.mean": "9 h", "events.repair": "1 h"}).notes == ()
+    )
+
+
+_ENDING = on_and_off(("fail", "10 h"), ("mend", "2 h"), mission="24 h")
+_RACING = diagram(
+    {"fail": "10 h", "swap": "5 h", "mend": "1 h"},
+    {"up": {"fail": "down", "swap": "up"}, "down": {"mend": "up"}},
+    mission="97 h",
+)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "key", "name", "hours"),
+    [
+        (_RACING, "events.swap", "unavailability", 10),
+        pytest.param(_ENDING, "events.fail", "unreliability", 24, marks=pytest.mark.verify),
+    ],
+)
+def test_a_solution_at_a_jump_is_on_its_good_side(scenario, key, name, hours):
+    [point] = loopbed.solve(scenario, key, f"{name}=5%").points
+    assert (point.reached, point.measures[name].predicted) == (False, 0)
+    assert point.solution == pytest.approx(hours * HOUR, 1e-3)
+    assert point.notes[0].endswith("jumps past it there")
+
+
 def test_constant_clocks_that_meet_in_a_run_end_it():
     states = {"up": {"long": "down", "short": "worn"}, "worn": {"long": "down", "short": "up"}}
     scenario = diagram({"long": "4 h", "short": "2 h"}, states | {"down": {"short": "up"}})
@@ -258,7 +339,9 @@ def test_a_rare_long_outage_that_was_never_met_is_no_cause_to_differ():
     events = {"fail": exponential("9 h"), "mend": exponential("1 h"), "rebuild": "1000 y"}
     states = {"up": {"fail": {"down": "99.99999%", "lost": "0.00001%"}}, "down": {"mend": "up"}}
     scenario = diagram(events, states | {"lost": {"rebuild": "up"}}, ["down", "lost"])
-    assert loopbed.run(scenario, on="sim", workers=1, seed=1, cycles=20_000).exit_code == 3
+    result = loopbed.run(scenario, on="sim", workers=1, seed=1, cycles=20_000)
+    assert (result.exit_code, result.points[0].measures["unavailability"].high <= 1) == (3, True)
+    assert "the state 'lost' is entered too seldom" in result.points[0].notes[0]
 
 
 _GOOD = """model: states

@@ -30,10 +30,43 @@ def test_fit_takes_lengths_of_time_and_numbers_as_pandas_holds_them():
         assert result.records()[0]["mean"] == pytest.approx(hours.mean() * 3600)
 
 
-@pytest.mark.parametrize("table", [[1, 2], None, io.StringIO(""), pd.DataFrame()])
+_HOURS = [1.125, 2.375, 3.625, 10.125, 4.875]
+
+
+@pytest.mark.usefixtures("exponential_only")
+@pytest.mark.parametrize("decimal", [None, "comma"])
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame(_HOURS),
+        pd.Series(_HOURS, name=7),
+        pd.DataFrame(pd.to_timedelta(_HOURS, "h")),
+        pd.DataFrame({"hours": _HOURS}, dtype="float32"),
+        pd.DataFrame({"serial": range(5), "hours": _HOURS}).set_index("serial", drop=False),
+    ],
+)
+def test_fit_takes_no_label_for_data_and_no_decimal_mark_for_thousands(table, decimal):
+    result = loopbed.fit(table, time_unit="h", decimal=decimal)
+    assert result.records()[0]["mean"] == pytest.approx(sum(_HOURS) / 5 * 3600)
+
+
+_CHUNKS = pd.read_csv(io.StringIO("hours\n1\n2\n"), chunksize=1)
+
+
+@pytest.mark.parametrize("table", [[1, 2], None, io.StringIO(""), pd.DataFrame(), _CHUNKS])
 def test_fit_names_what_it_cannot_take(table):
     with pytest.raises(loopbed.InputError):
         loopbed.fit(table)
+
+
+def test_points_are_compared_by_their_values_and_the_rest_are_named():
+    def swept(*repairs):
+        scenario = loopbed.load("standby", sweep={"events.repair": repairs})
+        return loopbed.run(scenario, on="sim", workers=1, seed=1, cycles=500, report=False)
+
+    comparison = loopbed.compare(swept("1 d", "2 d"), swept("24 h"))
+    assert {each.of for each in comparison.changes} == {"events.repair: 1 d"}
+    assert comparison.unmatched == ["only BEFORE has the point events.repair: 2 d"]
 
 
 def test_runs_are_opened_and_compared_and_show_as_tables():

@@ -70,11 +70,13 @@ def _why_open(judge: Judge, tally: Tally, stopped: Stopped | None) -> str:
         return f"no batch was finished; try {remedy}"
     if key := heavy_tail(judge, max(tally.cycles, ENOUGH_TO_SHOW)):
         cause = f"the distribution of {key} is too heavy-tailed to reach the precision"
+        never = ": much of its mean lies in draws that no run will meet; "
+        never += "use the prediction, or a distribution with a lighter tail"
+        if any(tail.is_state and tail.key == key for tail in judge.prediction.tails):
+            cause = f"the state {key} is entered too seldom to reach the precision"
+            never = " in any run; use the prediction"
         if heavy_tail(judge, MOST_CYCLES):
-            return (
-                f"{cause}: much of its mean lies in draws that no run will meet; "
-                f"use the prediction, or a distribution with a lighter tail"
-            )
+            return cause + never
         return f"{cause} in {tally.cycles:,} cycles; try {remedy}"
     measure, found, predicted, _ = max(
         (each for each in judge.findings(tally) if each.verdict == "inconclusive"),

@@ -22,6 +22,8 @@ def _finite(value: float | None) -> float | None:
 
 def _entry(measure: Measure, predicted: float, found: Estimate) -> MeasureResult:
     value, low, high = found.value, _finite(found.low), _finite(found.high)
+    if high and (measure.chance or measure.tallied == "unavailability"):
+        high = min(high, 1.0)
     if found == UNKNOWN:
         low = None
     elif measure.complement:

@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
+import numpy as np
 from scipy import special
 from scipy.optimize import brentq, minimize_scalar
 
@@ -24,6 +26,8 @@ _RANGES = {
     "probability": (-30.0, 30.0),
     "whole": (0.0, math.log(1e9)),
 }
+#: The least step on that scale that shows in the five digits of a solution.
+_BESIDE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,13 @@ class Target:
         return cls(measure, parse(written))
 
 
+class Solution(NamedTuple):
+    value: float
+    reached: bool
+    #: Whether the measure leaps over the target there. The value is then on the good side.
+    jumps: bool = False
+
+
 class _Search:
     """Works on x, the key's own scale. `miss` is the measure less the target, or NaN."""
 
@@ -78,9 +89,18 @@ class _Search:
     def miss(self, x: float) -> float:
         return self.miss_at(self.value(x))
 
-    def between(self, a: float, b: float) -> float:
+    def _root(self, a: float, b: float) -> Solution:
+        """Where there is no figure, as at a jump, the target counts as missed."""
+        bad, good = sorted((a, b), key=lambda x: self.target.measure.better * self.miss(x))
+        x = brentq(lambda x: np.nan_to_num(self.miss(x), nan=self.miss(bad)), a, b, xtol=1e-12)
+        if (found := self._checked(self.value(x))).reached:
+            return found
+        beside = x + math.copysign(min(_BESIDE, abs(good - x)), good - bad)
+        return Solution(self.value(beside), reached=False, jumps=True)
+
+    def between(self, a: float, b: float) -> Solution:
         if self.knob.kind != "whole":
-            return self.value(brentq(self.miss, a, b, xtol=1e-12))
+            return self._root(a, b)
         low, high = sorted(int(self.value(x)) for x in (a, b))
         while high - low > 1:
             middle = (low + high) // 2
@@ -88,12 +108,8 @@ class _Search:
                 (middle, high) if self.miss_at(middle) * self.miss_at(low) > 0 else (low, middle)
             )
         # No whole number need hit the target, so take the one on its good side.
-        measure = self.target.measure
-        sign = measure.better
-        return min(
-            (n for n in (low, high) if sign * self.miss_at(n) >= 0),
-            key=lambda n: abs(self.miss_at(n)),
-        )
+        good = (n for n in (low, high) if self.target.measure.better * self.miss_at(n) >= 0)
+        return Solution(min(good, key=lambda n: abs(self.miss_at(n))), reached=True)
 
     def steps(self, start: float, end: float) -> list[float]:
         """Ever longer steps from `start`, as far towards `end` as the model allows."""
@@ -114,7 +130,7 @@ class _Search:
         within = [n for n in numbers if min(first, last) <= n <= max(first, last)]
         return [math.log(n + self.shift) for n in sorted(within, reverse=last < first)]
 
-    def run(self) -> tuple[float, bool]:
+    def run(self) -> Solution:
         knob = self.knob
         least, most = _RANGES[knob.kind]
         now = knob.value or knob.point.spec.implied(knob.key)
@@ -126,9 +142,9 @@ class _Search:
         down, up = self.steps(start, least), self.steps(start, most)
         for a, b in sorted([*pairwise(up), *pairwise(down)], key=lambda ab: abs(ab[1] - start)):
             if self.miss(a) * self.miss(b) <= 0:  # the nearest crossing
-                return self._checked(self.between(a, b))
+                return self.between(a, b)
         if self.shift and self.target.measure.better * self.miss_at(0) >= 0:
-            return 0, True
+            return Solution(0, reached=True)
         xs = [x for x in (*down[:0:-1], *up) if not math.isnan(self.miss(x))] or [start]
         best = min(range(len(xs)), key=lambda i: (abs(self.miss(xs[i])), abs(xs[i] - start)))
         x, side = xs[best], math.copysign(1, self.miss(xs[best]))
@@ -136,19 +152,19 @@ class _Search:
             bounds = xs[best - 1], xs[best + 1]
             dip = minimize_scalar(lambda x: side * self.miss(x), bounds=bounds, method="bounded").x
             if side * self.miss(dip) <= 0:
-                return self._checked(self.between(x, dip))
+                return self.between(x, dip)
             x = min(x, dip, key=lambda x: abs(self.miss(x)))
         ends = [0.0, 1.0] if knob.kind == "probability" else [0.0]
         closest = abs(self.miss(x))
         flat = abs(self.miss(start)) <= closest + 1e-12
         ends = [end for end in ends if abs(self.miss_at(end)) <= closest + 1e-9 and not flat]
-        return self._checked(ends[0] if ends else now if flat else self.value(x), whole=False)
+        return self._checked(ends[0] if ends else now if flat else self.value(x))
 
-    def _checked(self, value: float, whole: bool = True) -> tuple[float, bool]:
+    def _checked(self, value: float) -> Solution:
         tolerance = 1e-6 if self.target.value else 1e-9
-        return value, (whole and self.knob.kind == "whole") or abs(self.miss_at(value)) <= tolerance
+        return Solution(value, abs(self.miss_at(value)) <= tolerance)
 
 
-def solve(knob: Knob, target: Target) -> tuple[float, bool]:
+def solve(knob: Knob, target: Target) -> Solution:
     """The solution nearest to the key's present value, or else the best that can be reached."""
     return _Search(knob, target).run()

@@ -24,6 +24,8 @@ class Tail:
     distribution: Tailed
     #: What counts is the shortest of this many draws.
     of: int = 1
+    #: Whether the key is no distribution's, but the name of a state that is seldom entered.
+    is_state: bool = False
 
 
 @lru_cache(maxsize=1024)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -17,10 +18,11 @@ from loopbed_analysis.showing import outline, tabular, wording
 from loopbed_analysis.showing.account import with_account
 from loopbed_analysis.store.reader import StoredRun
 from loopbed_core.drills import Drill
-from loopbed_core.errors import InputError
+from loopbed_core.errors import InputError, Invalid
 from loopbed_core.models.promises import share_of, timed_cost
 from loopbed_core.models.service import ServiceSpec
 from loopbed_core.scenarios.scenario import spec_class
+from loopbed_core.units import parse_duration, parse_probability
 
 #: The chance of a false alarm, which all rows share.
 _LEVEL = 0.04
@@ -139,10 +141,28 @@ def _measures(result: Result, point: PointResult) -> dict[str, MeasureResult]:
     return {name: each for name, each in found.items() if (each.low, each.high) != (None, None)}
 
 
+def _meant(value: object) -> object:
+    """So that `1 d` meets `24 h`."""
+    for parse in parse_duration, parse_probability:
+        with contextlib.suppress(Invalid):
+            return f"{parse(value):.12g}"
+    return value
+
+
 def _paired(before: Result, after: Result) -> list[tuple[PointResult, PointResult]]:
     if len(before.points) == len(after.points) == 1:
         return [(before.points[0], after.points[0])]
-    return [(old, new) for old in before.points for new in after.points if old.params == new.params]
+    olds, news = (
+        [(point, {key: _meant(each) for key, each in point.params.items()}) for point in run.points]
+        for run in (before, after)
+    )
+    return [(old, new) for old, own in olds for new, other in news if own == other]
+
+
+def _unpaired(name: str, own: Result, other: Result) -> Iterator[str]:
+    paired = {id(point) for point, _ in _paired(own, other)}
+    for point in (each for each in own.points if id(each) not in paired):
+        yield f"only {name} has the point {wording.label(point.params)}"
 
 
 def _of_measures(before: Result, after: Result, least: float) -> Iterator[_Test]:
@@ -216,6 +236,8 @@ def compare(before: StoredRun, after: StoredRun, tolerance: float) -> Comparison
     unmatched = [
         *_unmatched("BEFORE", old_rows, new_rows),
         *_unmatched("AFTER", new_rows, old_rows),
+        *_unpaired("BEFORE", old, new),
+        *_unpaired("AFTER", new, old),
     ]
     return Comparison(
         (str(before.path), str(after.path)),

@@ -10,8 +10,16 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from loopbed_core.distributions.built import Empirical, Sum
-from loopbed_core.distributions.plain import Constant, Distribution, Gamma, Weibull
+from loopbed_core.distributions.plain import (
+    Constant,
+    Distribution,
+    Gamma,
+    SimpleDistribution,
+    Weibull,
+)
 
 _ATOMS = 64
 
@@ -58,6 +66,14 @@ def atoms(distribution: Distribution) -> set[float]:
         case Sum(parts):
             return set(map(sum, itertools.islice(itertools.product(*map(atoms, parts)), _ATOMS)))
     return set()
+
+
+def chance_by(distribution: Distribution, time: float) -> float:
+    """Of a sum, a bound from above."""
+    if isinstance(distribution, Sum):
+        return math.prod(chance_by(each, time) for each in distribution.parts)
+    assert isinstance(distribution, SimpleDistribution)
+    return float(distribution.cdf(np.array([time]))[0])
 
 
 def _reached(first: Collection[int], after: Sequence[Collection[int]]) -> set[int]:

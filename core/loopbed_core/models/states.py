@@ -12,22 +12,32 @@ from pydantic import WithJsonSchema, model_validator
 
 from loopbed_core import limits
 from loopbed_core.distributions.built import Sum
-from loopbed_core.distributions.plain import Constant, Distribution
+from loopbed_core.distributions.plain import Constant, Distribution, exponential
 from loopbed_core.distributions.syntax import parse_distribution
 from loopbed_core.entries import entry, items, under
 from loopbed_core.errors import Invalid, hint, quoted
 from loopbed_core.models import schemas, spec
-from loopbed_core.models.diagram import Diagram, Move, bounds, is_exponential
+from loopbed_core.models.diagram import Diagram, Move, bounds, chance_by, is_exponential
 from loopbed_core.models.spec import Kind, Measure
-from loopbed_core.units import parse_name, parse_probability, parse_whole, positive_duration
+from loopbed_core.units import (
+    TICKS_PER_SECOND,
+    parse_name,
+    parse_probability,
+    parse_whole,
+    positive_duration,
+)
 
 T = TypeVar("T")
 #: By state.
 Shares = dict[str, float]
 
+#: Under such a name a bare duration is the mean of an exponential, as in every model.
+_MEAN = re.compile(r"(^|_)mtt[fr]$")
 _SEVERAL = re.compile(r"([0-9.]+)\s*[*×]\s*(.+)")
 #: Shares may be rounded, as in three times 33.3%.
 _ROUNDING = 0.0011
+#: The share of a state's races that the clock's ticks may decide.
+_SELDOM = 0.001
 
 
 def _named(value: object, parse: Callable[[Any], T], example: str) -> dict[str, T]:
@@ -50,10 +60,12 @@ def _unwrapped(found: Distribution) -> Distribution:
 
 
 def _events(value: object) -> dict[str, Distribution]:
-    found = _named(value, _event, "repair: 12 h")
-    for name in (each for each in found if re.search("[.*×]", each)):
+    written = value if isinstance(value, Mapping) else {}
+    for name in (each for each in written if re.search("[.*×]", each)):
         raise Invalid("the name of an event cannot hold a dot or a star", name)
-    return found
+    found = _named(value, _event, "repair: 12 h")
+    means = (n for n in found if _MEAN.search(n) and not isinstance(written[n], Mapping))
+    return found | {name: exponential(found[name].mean) for name in means if found[name].mean}
 
 
 def _shares(value: object) -> Shares:
@@ -190,6 +202,12 @@ class StatesSpec(spec.Spec):
             are_too_many = most > 1 and each.mean / most < spec.SHORTEST_ON_CLOCK
             if spec.is_too_short(each) or are_too_many:
                 raise spec.too_short(name).under("events")
+        at_once = {name: chance_by(e, 0.5 / TICKS_PER_SECOND) for name, e in self.events.items()}
+        for state, moves in zip(self.states, self.diagram.moves, strict=True):
+            two = sorted(moves, key=at_once.__getitem__)[-2:]
+            if len(two) == 2 and at_once[two[0]] * at_once[two[1]] > _SELDOM:
+                cause = " and ".join(map(quoted, two)) + " too often end in the same microsecond"
+                raise Invalid(f"{cause}; `loopbed predict` takes it", "states", state)
 
 
 SPEC = StatesSpec

@@ -102,7 +102,7 @@ def assign(data: dict[str, Any], key: str, value: Any) -> None:
             cause = f"is {quoted(inner)}, which has no {last!r} to set; set it whole"
             raise Invalid(cause, *parents[: depth + 1])
         data[parent] = data = dict(inner)
-    if parents and last in SIZES:
+    if "dist" in data and last in SIZES:
         for other in SIZES:
             data.pop(other, None)
     data[last] = value
@@ -192,6 +192,17 @@ def _months(value: object, key: str = "") -> Iterator[str]:
         yield f"{key}: {note}"
 
 
+def _lost_shape(data: dict[str, Any], key: str, values: list[Any]) -> Iterator[str]:
+    """A note, if bare durations are about to take the place of a distribution."""
+    found: Any = data
+    for part in key.split("."):
+        found = found.get(part) if isinstance(found, dict) else None
+    if isinstance(found, dict) and all(isinstance(each, str) for each in values):
+        for size in (each for each in SIZES if each in found):
+            cause = "a bare duration replaces the whole distribution"
+            yield f"{key}: {cause}; {key}.{size} keeps its shape"
+
+
 def build_scenario(
     document: Document,
     name: str,
@@ -206,6 +217,7 @@ def build_scenario(
             raise Invalid(f"expected keys such as 'model: loop', got {quoted(data)}")
         data.pop("$schema", None)  # it is for editors
         for key, value in plain(overrides).items():
+            notes += _lost_shape(data, key, [value])
             _override(document, key, value)
         inline(data)
         if "version" in data:
@@ -217,6 +229,7 @@ def build_scenario(
         if isinstance(title := data.get("title"), dict | list):
             raise Invalid("expected text; put it in quotes", "title")
         sweep = entry(data, "sweep", _sweep) if "sweep" in data else {}
+    notes += (note for key, values in sweep.items() for note in _lost_shape(data, key, values))
     points = []
     for indices in itertools.product(*(range(len(values)) for values in sweep.values())):
         choices = dict(zip(sweep, indices, strict=True))

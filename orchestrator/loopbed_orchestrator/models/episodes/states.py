@@ -27,7 +27,7 @@ from loopbed_orchestrator.models.episodes.log import EpisodeLog
 _MARKS = dict.fromkeys([START, CYCLING, RENEWED], (CYCLING, RENEWED))
 #: A lot is drawn as a time, evenly up to this.
 _LOTS = 1e9
-#: With no home: the stretch that is measured, in units of the longest mean of an event.
+#: With no home: the earliest stretch that is measured, in units of the longest mean of an event.
 _WINDOW = 20, 100
 
 
@@ -58,7 +58,8 @@ class StatesExperiment(EpisodeExperiment[StatesSpec]):
         if "unavailability" in self.measures and diagram.renewing:
             self.home = int(given.get("home", diagram.renewing[0]))
         elif "unavailability" in self.measures:
-            self.window = _WINDOW[0] * self.longest, _WINDOW[1] * self.longest
+            warm_up = max(_WINDOW[0] * self.longest, given.get("mixing_time", 0))
+            self.window = warm_up, max(_WINDOW[1] * self.longest, 2 * warm_up)
 
     def scene(self) -> TraceEvent:
         own = super().scene()

@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbed_analysis.predicting.models.states.matrices import LEAK, visits
+from loopbed_analysis.predicting.models.states.matrices import LEAK, exponentials, visits
 from loopbed_analysis.predicting.models.states.periods import Kernel
 from loopbed_core.distributions.plain import Floats
+from loopbed_core.models.diagram import Diagram
+
+#: A distance between the chances of the states; and more means of an event than any run reaches.
+_MIXED, _TOO_LONG = 1e-3, 1e7
 
 
 class Cycle(NamedTuple):
@@ -20,6 +24,20 @@ class Cycle(NamedTuple):
     #: The mean time in each state, and the mean number of steps from each to each.
     times: Floats
     steps: Floats
+
+
+def mixing_time(diagram: Diagram) -> float:
+    """Roughly when it no longer matters where it started, were every event exponential."""
+    means = [each.mean for each in diagram.events.values() if each.mean]
+    rates, time = np.zeros((len(diagram.names),) * 2), max(means)
+    for source, event, target, share in diagram.steps:
+        mean = diagram.events[event].mean or min(means) / 100
+        rates[source, target] += share * diagram.moves[source][event].clocks / mean
+    live = np.ix_(*[sorted(diagram.live)] * 2)
+    [chances] = exponentials(rates[live], np.array([time]))
+    while np.ptp(chances, axis=0).sum() > _MIXED and time < _TOO_LONG * max(means):
+        chances, time = chances @ chances, 2 * time
+    return time
 
 
 class Embedded:

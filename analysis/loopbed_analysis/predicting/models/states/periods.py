@@ -25,6 +25,8 @@ _NODES = legendre.leggauss(10)[0]
 _FROM_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))
 #: The cells of a panel; and the mean stays after which an exponential one has surely ended.
 CELLS, _STAYS = 128, 700
+#: A chance whose square is negligible.
+_SELDOM = 1e-5
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,16 @@ class Period:
         ends = [each[-1] for each in own] + [_STAYS / fastest] * (len(self.rates) == 1)
         least = min([1 / fastest, *(each.mean or 1 for each in self.clocks)]) / 16
         edges = np.concatenate([[-1e-300, 0], *own, octaves(least, min(ends) or least)])
+        if len(self.clocks) > 1:
+            edges = np.append(edges, self._earliest_races(least))
         return np.union1d(edges[edges < min(ends)], min(ends))
+
+    def _earliest_races(self, until: float) -> Floats:
+        """More edges, as far down as two clocks may still end in the same panel."""
+        times, laws = octaves(1e-280, until), list(map(law_of, self.clocks))
+        second = np.sort([each.below(times) - each.below(np.zeros(1)) for each in laws], axis=0)[-2]
+        firsts = (each.edges[each.edges > 0].min(initial=until) for each in laws)
+        return np.extract((second > _SELDOM) & (times < max(firsts)), times)
 
     @cached_property
     def _chain(self) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbed_analysis.predicting.models.states.long_run import Cycle, Embedded
+from loopbed_analysis.predicting.models.states.long_run import Cycle, Embedded, mixing_time
 from loopbed_analysis.predicting.models.states.mission import chance_down
 from loopbed_analysis.predicting.models.states.periods import Kernel
 from loopbed_analysis.predicting.prediction import Prediction
@@ -96,7 +96,7 @@ def _rare_states(spec: StatesSpec, cycle: Cycle) -> Iterator[Tail]:
     visits = cycle.steps.sum(axis=0) * max((spec.mission or 0) / cycle.times.sum(), 1)
     for name, share, own in zip(spec.states, cycle.times / wholes, visits, strict=True):
         if share > 0.001 and own < 0.01:
-            yield Tail(f"the time in {quoted(name)}", _RareState(float(share), float(own)))
+            yield Tail(quoted(name), _RareState(float(share), float(own)), is_state=True)
 
 
 def _refusals(spec: StatesSpec, kernel: Kernel) -> Iterator[Invalid]:
@@ -129,7 +129,9 @@ def predict(spec: StatesSpec) -> Prediction:
         Tail(f"events.{name}", spec.events[name]) for name in sorted(set().union(*diagram.general))
     ]
     if refusal := next(_refusals(spec, values.kernel), None):
-        return Prediction(dict.fromkeys(values, math.nan), tails=tails, refusal=refusal)
+        never_renews = "unavailability" in values and not diagram.renewing
+        given = {"mixing_time": mixing_time(diagram)} if never_renews else {}
+        return Prediction(dict.fromkeys(values, math.nan), given, tails=tails, refusal=refusal)
     found = Prediction(values, tails=tails, notes=values.notes)
     if any(diagram.general) or len(diagram.names) > limits.GENERAL_STATES:
         found.without_slopes, found.jumpy = OF_MISSION, ("mission",)
@@ -141,4 +143,6 @@ def predict(spec: StatesSpec) -> Prediction:
         found.tails += _rare_states(spec, values.cycle)
     else:
         found.notes.append("there is no long run to give, since some states are never left")
+    if 0 in diagram.down:
+        found.notes.append("there is no mttf or unreliability, since the first state is down")
     return found
