@@ -11,8 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from loopbed_core.errors import InfrastructureError
 from loopbed_drills.faults.abilities import HoldsSyncs, PowerCuts
-from loopbed_drills.systems.disk import unsynced
+from loopbed_drills.systems.disk import calls, unsynced
 from loopbed_drills.systems.disk.disk import why_no_trap
 from loopbed_drills.systems.disk.unsynced import WRITEBACK, Unsynced
 from loopbed_drills.systems.processes import Processes
@@ -25,6 +26,9 @@ import ctypes, mmap, os, socket, sys
 from os import *
 chdir(environ["DIR"])
 libc, server = ctypes.CDLL(None), socket.create_server(("127.0.0.1", int(sys.argv[1])))
+def holding(data):
+    write(own := open(".", O_TMPFILE | O_RDWR), data)
+    return own
 while True:
     with server.accept()[0] as client:
         exec(client.makefile().readline())
@@ -95,6 +99,10 @@ _WRITES = {
     "write": "f = open({0!r}, O_WRONLY); lseek(f, {1}, 0); write(f, {2})",
     "pwrite": "pwrite(open({0!r}, O_WRONLY), {2}, {1})",
     "pwritev": "pwritev(open({0!r}, O_WRONLY), [{2}[:1], {2}[1:]], {1})",
+    "sendfile": "f = open({0!r}, O_WRONLY); lseek(f, {1}, 0); sendfile(f, holding({2}), 0, 9999)",
+    "copy_file_range": "copy_file_range(holding({2}), open({0!r}, O_WRONLY), 9999, 0, {1})",
+    "splice": "r, w = pipe(); write(w, {2}); splice(r, open({0!r}, O_WRONLY), 9999, None, {1})",
+    "copy O_DSYNC": "copy_file_range(holding({2}), open({0!r}, O_WRONLY | O_DSYNC), 9999, 0, {1})",
     "O_DSYNC": "pwrite(open({0!r}, O_WRONLY | O_DSYNC), {2}, {1})",
     "O_SYNC": "pwrite(open({0!r}, O_WRONLY | O_SYNC), {2}, {1})",
     "RWF_DSYNC": "pwritev(open({0!r}, O_WRONLY), [{2}], {1}, RWF_DSYNC)",
@@ -108,7 +116,7 @@ _OTHERS = {
     "O_TRUNC": "open({0!r}, O_WRONLY | O_TRUNC)",
     "rename": "rename({0!r}, {3!r}); open({0!r}, O_CREAT)",
 }
-_KINDS = st.sampled_from([*_WRITES, *list(_WRITES)[:4] * 2, *_OTHERS])
+_KINDS = st.sampled_from([*_WRITES, *list(_WRITES)[:7], *_OTHERS])
 _STEP = st.tuples(_KINDS, st.sampled_from("xy"), st.integers(0, 12), st.binary(min_size=1))
 
 
@@ -154,6 +162,45 @@ def test_a_power_cut_takes_only_its_own_members_writes_since_the_copy_was_ready(
     assert (system.why_no_writes(["a"]), "outside" in system.out_of_reach(["a"])) == ("", True)
     assert after_a_cut(system) == {"own": b"early", "both": b"AB", "other": b"kept"}
     assert Path("outside").read_bytes() == b"kept"
+
+
+def test_a_power_cut_spares_a_file_with_a_name_outside_and_minds_no_other_disks_sync(system):
+    outside = system.scratch.folder.parent
+    for name in "shared", "moved", "twice":
+        do(system, f"write(open({name!r}, O_WRONLY | O_CREAT), b'data')")
+    do(system, "link('shared', '../shared'); link('moved', '../moved'); unlink('moved')")
+    do(system, "link('twice', 'again'); libc.syncfs(open('/proc', O_RDONLY))")
+    assert after_a_cut(system) == {"shared": b"data", "twice": b"", "again": b""}
+    assert (outside / "moved").read_bytes() == b"data"
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("write(open('x', O_WRONLY | O_DSYNC), b'a'); write(f, b'b')", "$DIR/x, of which all"),
+        ("ftruncate(f, 2**23); fsync(f); [pwrite(f, bytes(2**23), 0) for _ in 'abc']", "undone"),
+        ("libc.syscall(io_submit, 0, 0, 0)", "io_submit"),
+    ],
+)
+def test_what_a_power_cut_would_spare_is_named(system, line, words):
+    do(
+        system,
+        f"io_submit = {calls.number('io_submit')}; f = open('x', O_WRONLY | O_CREAT); {line}",
+    )
+    assert words in system.out_of_reach(["a"])
+
+
+def test_a_file_that_is_mapped_outside_is_named_though_that_came_first(system):
+    Path("outside").write_bytes(b"data")
+    do(system, f"own = mmap.mmap(open({str(Path('outside').absolute())!r}, O_RDWR), 0)")
+    system.note_ready()
+    assert system.out_of_reach(["a"]).endswith("outside through mmap")
+
+
+def test_a_member_that_ends_on_an_interrupted_call_is_not_blamed(system):
+    tell(system, "sys.exit('write: ' + strerror(4))").close()
+    with pytest.raises(InfrastructureError, match="the trap for disk faults may have caused that"):
+        wait_for(system.ended)
 
 
 def test_old_writes_and_too_many_reach_the_disk_by_themselves(monkeypatch):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -46,10 +47,13 @@ def exit_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+_GO_STACK = re.compile(r"^goroutine \d+ .*(\n.+\n\t.+)*", re.MULTILINE)
+
+
 def last_lines(text: str, count: int = 3) -> str:
     """The end of a program's output, on one line and without the frames of a traceback."""
-    lines = (line.rstrip()[:400] for line in text.splitlines())
-    said = [line for line in lines if line and not line.startswith(("Traceback", "  "))]
+    lines = (line.rstrip()[:400] for line in _GO_STACK.sub("", text).splitlines())
+    said = [line for line in lines if line and not line.startswith(("Traceback", "  ", "\tat "))]
     return " | ".join(said[-count:])
 
 

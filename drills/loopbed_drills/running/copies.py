@@ -136,6 +136,8 @@ class Copy:
         self.quiet_from = self.prober.now()
         await asyncio.sleep(self.settle)
         if self.reader and (trouble := await self.reader.audit()):
+            if gone := await self.gone():
+                raise InfrastructureError(f"the system did not stay up: {gone}")
             cause = f"the writes cannot be read back: {trouble}"
             if not self.system.file.probe.has_table:
                 cause += "; the probe must store its $NUMBER, and `read` must give them all"

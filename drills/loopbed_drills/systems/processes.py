@@ -12,7 +12,7 @@ from loopbed_core.system.children import last_lines
 from loopbed_drills.faults.abilities import Freezes, HoldsSyncs, Parts, PowerCuts, Terminates
 from loopbed_drills.systems import users
 from loopbed_drills.systems.base import System
-from loopbed_drills.systems.disk.disk import Disk, why_no_trap
+from loopbed_drills.systems.disk.disk import Disk, check_not_interrupted, why_no_trap
 from loopbed_drills.systems.logs import Line, bounded
 from loopbed_drills.systems.process_tree import ProcessTree
 from loopbed_drills.systems.scratch import SHARED_MEMORY
@@ -139,11 +139,14 @@ class Processes(System, Terminates, PowerCuts, HoldsSyncs, Freezes):
 
     def ended(self) -> dict[str, tuple[int, str]]:
         codes = {name: tree.code for name, tree in self.trees.items()}
-        return {
+        found = {
             name: (code, self.trees[name].last_words())
             for name, code in codes.items()
             if code is not None
         }
+        for _, words in found.values() if self.disk else ():
+            check_not_interrupted(words)
+        return found
 
     def servers(self) -> int:
         """With no `ports`, they are looked for among all of the machine's sockets."""

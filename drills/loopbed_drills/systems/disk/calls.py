@@ -16,6 +16,8 @@ _MS_SYNC = 4
 Rules = dict[str, list[tuple[int, int, int]]]
 
 WRITES = ("write", "pwrite64", "writev", "pwritev", "pwritev2")
+#: Those that write what they read from another descriptor.
+COPIES = ("sendfile", "copy_file_range", "splice")
 _SYNCS: Rules = {name: [] for name in ("fsync", "fdatasync", "sync", "syncfs", "io_uring_setup")}
 _SYNCS["msync"] = [(2, _MS_SYNC, _MS_SYNC)]
 
@@ -28,9 +30,11 @@ class Seen:
     synced: bool = False
     #: Why its writes and syncs cannot all be followed, if that is so.
     hidden: str = ""
-    #: A file that it wrote outside `$DIR`, and one beneath it that it mapped to write to.
+    #: A file that it wrote outside `$DIR`, and one that it mapped to write to.
     outside: str = ""
     mapped: str = ""
+    #: What else it does that makes writes survive a cut.
+    spared: str = ""
 
 
 class _Condition(ctypes.Structure):
@@ -48,7 +52,8 @@ def _rules(with_writes: bool) -> Rules:
             name: [(flags, os.O_DSYNC, os.O_DSYNC)] for name, flags in (("open", 1), ("openat", 2))
         }
     shared_file = 3, mmap.MAP_SHARED | mmap.MAP_ANONYMOUS, mmap.MAP_SHARED
-    always: Rules = {name: [] for name in (*WRITES, "ftruncate", "fallocate", "io_submit")}
+    others = "ftruncate", "fallocate", "io_submit"
+    always: Rules = {name: [] for name in (*WRITES, *COPIES, *others)}
     return _SYNCS | always | {"mmap": [(2, mmap.PROT_WRITE, mmap.PROT_WRITE), shared_file]}
 
 

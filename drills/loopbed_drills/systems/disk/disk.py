@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import socket
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
+from loopbed_core.errors import InfrastructureError
 from loopbed_core.system.children import last_lines
 from loopbed_drills.systems.disk import calls
 from loopbed_drills.systems.helper import Helper
@@ -46,6 +48,8 @@ class Disk(Helper):
                 return f"{part} writes to {seen.outside}, which is not beneath $DIR"
             if seen.mapped:
                 return f"{part} may write to {seen.mapped} through mmap"
+            if seen.spared:
+                return f"{part} {seen.spared}"
         return ""
 
     def why_no_writes(self, parts: Sequence[str]) -> str:
@@ -63,6 +67,15 @@ class Disk(Helper):
     def close(self) -> None:
         super().close()
         self.inbox.close()
+
+
+def check_not_interrupted(last_words: str) -> None:
+    """Under the trap a signal can interrupt a write or a sync, which no real disk allows."""
+    if re.search(r"(?i)interrupted system call|\bEINTR\b", last_words):
+        raise InfrastructureError(
+            f"{last_words}; the trap for disk faults may have caused that, so let the program "
+            "repeat a call that fails with EINTR, or name `faults` with no disk fault"
+        )
 
 
 @cache

@@ -37,6 +37,8 @@ _CONTINUE = _WAKE_ON_THIS_PROCESSOR = 1
 _RWF_SYNCS, _RWF_APPEND = 6, 16
 #: The length of a vectored write is in its caller's memory, which few machines let us read.
 _OF_A_VECTOR = 256 * 1024
+#: The argument that says where a call writes, if it is not the first.
+_DESCRIPTOR = {"mmap": 4, "copy_file_range": 2, "splice": 2}
 
 _UNKNOWN: Key = -1, -1
 
@@ -70,6 +72,23 @@ def _mapped_inodes(thread: int, start: int, length: int) -> set[int]:
     }
 
 
+def _span(name: str, args: Sequence[int], position: int) -> tuple[int, int, float]:
+    """Of a write: its offset, the bytes to save from there on, and the most that it writes."""
+    if name == "sendfile":
+        return position, args[3], args[3]
+    if name in calls.COPIES:  # an offset of its own is in the caller's memory
+        return (0, sys.maxsize, math.inf) if args[3] else (position, args[4], args[4])
+    if name.startswith("p") and args[3] < 2**63:
+        position = args[3]
+    return (position, _OF_A_VECTOR, math.inf) if "v" in name else (position, args[2], args[2])
+
+
+def _device_of(thread: int, mount: bytes) -> bytes | None:
+    """That of its file system. `stat` gives others for a subvolume, or an overlay's layer."""
+    with open(f"/proc/{thread}/mountinfo", "rb") as mounts:
+        return next((words[2] for words in map(bytes.split, mounts) if words[0] == mount), None)
+
+
 class Supervisor:
     def __init__(self, folder: str, with_writes: bool) -> None:
         """`folder` is the copy's `$DIR`. What lies beside it is loopbed's own."""
@@ -78,6 +97,8 @@ class Supervisor:
         self._unsynced, self._seen = Unsynced(), defaultdict[str, Seen](Seen)
         #: By file, for a second: its key, or None if it is not beneath the folder.
         self._descriptors, self._keys = Descriptors(), dict[object, Key | None]()
+        mount, _ = self._descriptors.look_at(os.getpid(), os.open(folder, os.O_RDONLY)).file
+        self._device = _device_of(os.getpid(), mount)
         #: By part: the seconds for which its syncs are held.
         self._delays: dict[str, float] = {}
         self._held: list[_Held] = []
@@ -89,7 +110,7 @@ class Supervisor:
         self._keys.clear()
         for seen in self._seen.values():
             seen.wrote = seen.synced = False
-            seen.outside = ""
+            seen.outside = seen.spared = ""
 
     def seen(self, parts: Sequence[str]) -> dict[str, Seen]:
         return {part: self._seen[part] for part in parts}
@@ -110,25 +131,37 @@ class Supervisor:
             return None
         if path.startswith(self._folder):
             return file.st_dev, file.st_ino
-        if not (path.startswith(self._no_data) or path.endswith(" (deleted)")):
+        if self._is_outside(path):
             seen.outside = seen.outside or path
         return None
 
+    def _is_outside(self, path: str) -> bool:
+        is_no_data = path.startswith(self._no_data) or path.endswith(" (deleted)")
+        return path.startswith(os.sep) and not is_no_data
+
+    def _shown(self, link: str) -> str:
+        return os.readlink(link).replace(self._folder, "$DIR/")
+
+    def _is_on_our_disk(self, thread: int, descriptor: int) -> bool:
+        mount, _ = self._descriptors.look_at(thread, descriptor).file
+        return self._device is None or _device_of(thread, mount) in (self._device, None)
+
     def _before_write(self, part: str, thread: int, name: str, args: Sequence[int]) -> Sync | None:
-        descriptor, seen = ctypes.c_int(args[4 if name == "mmap" else 0]).value, self._seen[part]
+        descriptor, seen = ctypes.c_int(args[_DESCRIPTOR.get(name, 0)]).value, self._seen[part]
         position, flags, file = self._descriptors.look_at(thread, descriptor)
         link = f"/proc/{thread}/fd/{descriptor}"
         # Only while the log holds a file open can no other file get its inode.
         if (key := self._keys.get(file, _UNKNOWN)) and key not in self._unsynced:
             key = self._keys[file] = self._key_if_beneath(seen, link)
+        if name == "mmap" and (key or self._is_outside(os.readlink(link))):
+            seen.mapped = self._shown(link)
         if not key:
             return None
         if name == "mmap":
-            seen.mapped = os.readlink(link).replace(self._folder, "$DIR/")
             self._unsynced.exempt(key, link)
             return None
         log = partial(self._unsynced.before_write, part, key, link, time.monotonic())
-        if name not in calls.WRITES:  # it changes only the size
+        if name in ("ftruncate", "fallocate"):  # it changes only the size
             log(args[1] if name == "ftruncate" else args[2] + args[3], 0, 0)
             return None
         seen.wrote = True
@@ -136,10 +169,10 @@ class Supervisor:
         if (is_sync := flags & os.O_DSYNC or own_flags & _RWF_SYNCS) or flags & os.O_DIRECT:
             self._unsynced.exempt(key, link)
             return _nothing if is_sync else None
-        if name.startswith("p") and args[3] < 2**63:
-            position = args[3]
-        offset = None if flags & os.O_APPEND or own_flags & _RWF_APPEND else position
-        log(offset, *((_OF_A_VECTOR, math.inf) if "v" in name else (args[2], args[2])))
+        offset, saved, length = _span(name, args, position)
+        appends = flags & os.O_APPEND or own_flags & _RWF_APPEND
+        if cause := log(None if appends else offset, saved, length):
+            seen.spared = seen.spared or f"writes to {self._shown(link)}, {cause}"
         return None
 
     def _look_at(self, part: str, thread: int, name: str, args: Sequence[int]) -> Sync | None:
@@ -154,9 +187,14 @@ class Supervisor:
                 return partial(self._unsynced.sync, key)
             case "msync":
                 return partial(self._unsynced.sync_all, _mapped_inodes(thread, *args[:2]))
-            case "sync" | "syncfs":
+            case "sync":
                 return self._unsynced.sync_all
-            case "io_submit":  # any of its requests may be a sync
+            case "syncfs" if self._is_on_our_disk(thread, ctypes.c_int(args[0]).value):
+                return self._unsynced.sync_all
+            case "syncfs":
+                return _nothing
+            case "io_submit":
+                self._seen[part].spared = "calls io_submit, of which any request may be a sync"
                 self._unsynced.sync_all()
             case "io_uring_setup":
                 self._seen[part].hidden = "uses io_uring, where writes and syncs cannot be seen"

@@ -8,8 +8,8 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-from collections import deque
-from collections.abc import Collection
+from collections import Counter, deque
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -51,6 +51,14 @@ def _undo(file: _File, entries: list[_Entry]) -> None:
         written.truncate(size)
 
 
+def _keys_beneath(folder: str) -> Iterator[Key]:
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with contextlib.suppress(OSError):  # other members go on working
+                found = os.lstat(os.path.join(parent, name))
+                yield found.st_dev, found.st_ino
+
+
 class Unsynced:
     def __init__(self) -> None:
         self._files: dict[Key, _File] = {}
@@ -74,10 +82,13 @@ class Unsynced:
         offset: int | None,
         saved: int,
         length: float,
-    ) -> None:
-        """With no `offset` it is an append. Of what it replaces, `saved` bytes are kept."""
+    ) -> str:
+        """With no `offset` it is an append. Of what it replaces, `saved` bytes are kept.
+
+        If this write or an earlier one now survives a cut, it returns why.
+        """
         if key in self._exempt:
-            return
+            return "of which all survives, as it is also written by O_DSYNC or O_DIRECT"
         if not (file := self._files.get(key)):
             file = self._files[key] = _File(os.open(path, os.O_RDONLY), 0)
         # Unlike `fstat`, this does not make the next write renew the file's times.
@@ -87,15 +98,21 @@ class Unsynced:
         file.most = file.most + length if offset is None else max(file.most, offset + length)
         offset, last = size if offset is None else offset, file.entries and file.entries[-1]
         if last and last.part == part and offset >= last.size and now < last.at + _JOINED:
-            return
+            return ""
         old = os.pread(file.descriptor, max(min(saved, size - offset, _MOST_BYTES // 2), 0), offset)
         file.entries.append(_Entry(now, part, size, offset, old))
         self._bytes += len(old) + _OVERHEAD
-        while self._bytes > _MOST_BYTES or len(self._files) > _MOST_FILES:
+        if self._is_full:
             self.write_back(-math.inf)
-            if self._bytes > _MOST_BYTES or len(self._files) > _MOST_FILES:
-                oldest = min(each.entries[0].at for each in self._files.values())
-                self.write_back(max((oldest + now) / 2, oldest))
+        overflows = self._is_full
+        while self._is_full:
+            oldest = min(each.entries[0].at for each in self._files.values())
+            self.write_back(max((oldest + now) / 2, oldest))
+        return "and leaves more unsynced than can be undone" if overflows else ""
+
+    @property
+    def _is_full(self) -> bool:
+        return self._bytes > _MOST_BYTES or len(self._files) > _MOST_FILES
 
     def exempt(self, key: Key, path: str) -> None:
         """From now on, all that is written to it survives."""
@@ -124,18 +141,20 @@ class Unsynced:
             os.close(self._exempt.pop(key))
 
     def lose(self, parts: Collection[str], folder: str, now: float) -> None:
-        """Undo their writes to what is still beneath the folder.
+        """Undo their writes to the files that have no name outside the folder.
 
         In a file that others share, only those after the others' last.
         """
         self.write_back(now - WRITEBACK)
+        links = Counter(_keys_beneath(folder))
         for key, file in list(self._files.items()):
             own = []
             while file.entries and file.entries[-1].part in parts:
                 own.append(file.entries.pop())
                 self._bytes -= len(own[-1].old) + _OVERHEAD
-            is_beneath = os.readlink(f"/proc/self/fd/{file.descriptor}").startswith(folder)
-            if own and is_beneath and os.fstat(file.descriptor).st_size <= file.most:
+            found = os.fstat(file.descriptor)
+            is_beneath = links[found.st_dev, found.st_ino] >= found.st_nlink
+            if own and is_beneath and found.st_size <= file.most:
                 with contextlib.suppress(PermissionError):  # it has been made read-only
                     _undo(file, own)
             if own:
