@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loopbed_core.errors import InfrastructureError
+from loopbed_core.system.children import last_lines
 from loopbed_drills.faults.abilities import HoldsSyncs, PowerCuts
 from loopbed_drills.systems.disk import calls, unsynced
 from loopbed_drills.systems.disk.disk import why_no_trap
@@ -201,6 +202,12 @@ def test_a_member_that_ends_on_an_interrupted_call_is_not_blamed(system):
     tell(system, "sys.exit('write: ' + strerror(4))").close()
     with pytest.raises(InfrastructureError, match="the trap for disk faults may have caused that"):
         wait_for(system.ended)
+
+
+def test_a_members_last_words_are_no_stack_frames():
+    frames = "goroutine 7 [running]:\nmain.f(0x1)\n\t/a.go:3 +0xa\ncreated by main\n\t/a.go:9\n"
+    assert last_lines(f"panic: the log is lost\n\n{frames}\n{frames}") == "panic: the log is lost"
+    assert last_lines("IOException: torn\n\tat a.B(B.java:1)\n") == "IOException: torn"
 
 
 def test_old_writes_and_too_many_reach_the_disk_by_themselves(monkeypatch):
