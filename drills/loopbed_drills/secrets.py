@@ -108,8 +108,11 @@ def _in_text(text: str) -> Iterator[str]:
     for login in _LOGIN.findall(text):
         yield from (login.partition(":")[2], re.split("[:/]", login)[-1])
     for name, *values in _PAIR.findall(text):
-        if is_secret_name(name):
-            yield from (value := "".join(values), unquote(value))
+        value = "".join(values)
+        if not is_secret_name(name):  # it may hold a pair, as in --from-literal=token=VALUE
+            name, _, value = value.partition("=")
+        if value and is_secret_name(name):
+            yield from (value, unquote(value))
     if len(text.split()) > 1:  # it may be a command
         try:
             words = split_command(text)

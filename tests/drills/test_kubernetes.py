@@ -161,7 +161,12 @@ def test_evictions_and_rollouts_need_no_privileged_pod(context):
 
 def test_what_keeps_a_copy_from_coming_up_is_named(context):
     never = WEB.replace("{port: 8080}, period", "{port: 9}, period")
+    telling = WEB.replace("trap exit TERM", "echo said $word; exit 7").replace(
+        "lifecycle:", "envFrom: [{secretRef: {name: s}}]\n          lifecycle:"
+    )
+    setup = "sh -c 'kubectl create secret generic s --from-literal=word=sesame$((70 + 7))'"
     cases = {
+        "ended with code 7": (context, telling, {"startup": "20 s", "setup": setup}),
         "cannot run: Err|ImagePull": (context, WEB.replace("busybox:1.37", "localhost:9/none"), {}),
         "Readiness probe failed": (context, never, {"startup": "20 s"}),
         "kill and pause cannot be made": (context, WEB + RESTRICTING, {}),
@@ -178,6 +183,7 @@ def test_what_keeps_a_copy_from_coming_up_is_named(context):
     for cause, done in zip(cases, runs, strict=True):
         print(done.stderr)
         assert (done.returncode, any(c in done.stderr for c in cause.split("|"))) == (4, True)
+    assert ("said ***" in runs[0].stderr, "sesame77" in stored_text("runs")) == (True, False)
     assert ours(context) == []
 
 

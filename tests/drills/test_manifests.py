@@ -133,6 +133,43 @@ def test_what_cannot_be_copied_is_found(old, new, words):
     assert "PersistentVolume" not in [e["kind"] for e in isolation.copies(manifests, "own", [])]
 
 
+@pytest.mark.parametrize(
+    ("hook", "is_kept"),
+    [
+        ("helm.sh/hook: 'pre-upgrade,post-install'", True),
+        ("helm.sh/hook: pre-delete", False),
+        ("helm.sh/hook: test", False),
+        ("argocd.argoproj.io/hook: PreSync", True),
+        ("argocd.argoproj.io/hook: SyncFail", False),
+    ],
+)
+def test_only_the_hooks_of_an_install_are_copied(hook, is_kept):
+    job = f"apiVersion: batch/v1\nkind: Job\nmetadata: {{name: j, annotations: {{{hook}}}}}\n"
+    assert len(read(f"{job}---\n{WEB}").of("Job")) == is_kept
+
+
+_SECRET = "---\napiVersion: v1\nkind: Secret\nmetadata: {name: s}\nstringData:\n  pin: "
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "paused: true",
+        "updateStrategy: {type: OnDelete}",
+        "updateStrategy: {rollingUpdate: {partition: 1}}",
+    ],
+)
+def test_a_rollout_that_would_leave_pods_is_refused(key):
+    Path("m.yaml").write_text(WEB.replace("replicas: 2", f"replicas: 2\n  {key}"))
+    system = {
+        "kubernetes": {"manifests": "m.yaml", "context": "closed"},
+        "probe": {"tcp": "[::1]:1"},
+    }
+    scenario = service(["web#1", "web#2"], deploys={"every": "1 d", "costs": "unknown"})
+    done = cli("run", *files(scenario, system), "--dry-run")
+    assert (done.returncode, "would not replace all of its pods" in done.stderr) == (2, True)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_from_windows_or_a_kustomization_is_read_the_same(encoding):
     plain = read(WEB).objects
@@ -174,6 +211,10 @@ def test_init_finds_the_front_and_spares_a_manifest_called_service():
         ({}, WEB.replace("containers:", "container:"), 2, "'web' is not whole"),
         ({}, f"{WEB}---\n{WEB}", 2, "two of the Deployment"),
         ({}, "apiVersion: v1\nstringData: {a: sesame-77}", 2, "'Kind' is missing"),
+        ({}, f"{WEB}{_SECRET}*sesame-77", 2, "unknown anchor"),
+        ({}, f"{WEB}{_SECRET}!!int sesame-77", 2, "cannot decode"),
+        ({}, f"{WEB}{_SECRET}{{{{ sesame-77 }}}}", 2, "m.yaml"),
+        ({}, f"{WEB}{_SECRET}0123", 2, "'pin' of the Secret 's' is no text"),
         ({}, WEB.replace("containers:", "hostPID: true\n      containers:"), 2, "--yes"),
     ],
 )

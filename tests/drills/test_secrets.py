@@ -36,6 +36,8 @@ from support import cli, run_json, stored_text
         "server --requirepass s3cr3t --port 1",
         "server\xa0--requirepass\xa0s3cr3t",
         "server --auth-token=s3cr3t",
+        "kubectl create secret generic login --from-literal=password=s3cr3t",
+        "docker run --env=DB_TOKEN=s3cr3t app",
         "java -Ddb.password=s3cr3t",
         "sh -c 'PGPASSWORD=s3cr3t psql; true'",
         "sh -c 'redis-cli -a s3cr3t; true'",

@@ -79,6 +79,7 @@ def _of_kubernetes(file: SystemFile, spec: ServiceSpec, victims: Sequence[str]) 
     checks.check_members(file, spec, parts)
     network_checks.check_clients(file, parts, str)
     kubernetes_checks.check_commands(file)
+    kubernetes_checks.check_rollouts(file, spec, manifests)
     for index, variable in enumerate(file.ports):
         with file.at("ports", index):
             manifests.port_for(variable)

@@ -78,9 +78,10 @@ def check_members(system: SystemFile, spec: ServiceSpec, parts: Collection[str] 
     for member, tier in spec.tier_of.items():
         if tier.drill and parts is not None and system.parts(member)[0] not in parts:
             with system.at(kind):
+                numbered = " (a single pod is NAME#1, NAME#2 and so on)" * (kind == "kubernetes")
                 raise Invalid(
                     f"there is no {what} for the member {quoted(member)}, only "
-                    f"{', '.join(parts)}; name one in `members`, or give the tier "
+                    f"{', '.join(parts)}{numbered}; name one in `members`, or give the tier "
                     f"{quoted(tier.name)} `drill: false`"
                 )
 

@@ -21,7 +21,7 @@ from loopbed_drills.systems.base import System
 from loopbed_drills.systems.journal import UndoJournal
 from loopbed_drills.systems.kubernetes import isolation, namespaces, relay
 from loopbed_drills.systems.kubernetes.kubectl import Kubectl, Object
-from loopbed_drills.systems.kubernetes.manifests import Manifests
+from loopbed_drills.systems.kubernetes.manifests import Manifests, secrets_of
 from loopbed_drills.systems.kubernetes.pods import Pod, Pods
 from loopbed_drills.systems.logs import Line, bounded, stamped_lines
 from loopbed_drills.systems.variables import new_name
@@ -66,6 +66,7 @@ class Deployed(System):
         self.variables["KUBECONFIG"] = os.pathsep.join([str(self._config), self.kubectl.config])
         self.closing = contextlib.ExitStack()
         self._tunnel: Child | None = None
+        self._known_secrets: set[str] = set()
 
     @cached_property
     def pods(self) -> Pods:
@@ -117,10 +118,14 @@ class Deployed(System):
             cause = next(self._why_hopeless(warnings), "")
             if not cause and waited > (least if warnings else max(least, self.startup)):
                 cause = f"{', '.join(left)} did not get ready in {format_duration(waited, 2)}"
-                cause += "".join(f" ({text.strip()})" for _, text in warnings[:1])
+                restarted = (pod for pod in self.pods if pod.restarts and pod.last_crash)
+                crashes = (f"{pod.name}: {pod.last_crash}" for pod in restarted)
+                signs = [*crashes, *(text.strip() for _, text in warnings)]
+                cause += "".join(f" ({text})" for text in signs[:1])
                 cause += "; if it needs longer, give the system file a `startup`"
             if cause:
-                said = [self.file.secrets.hide(cause), *self.last_lines()]
+                lines = self.last_lines()  # first, since that learns new secrets
+                said = [self.file.secrets.hide(cause), *lines]
                 raise InfrastructureError("the system did not come up: " + "\n  ".join(said))
             self.sleep(0.1)
 
@@ -160,7 +165,16 @@ class Deployed(System):
         listed = self.kubectl.run("api-resources", "--namespaced", "--no-headers")
         return [line.split()[-1] for line in listed.splitlines()]
 
+    def _learn_secrets(self) -> None:
+        """`setup`, a Job or an operator may have made some."""
+        with contextlib.suppress(InfrastructureError):
+            for each in self.kubectl.items("secrets"):
+                if (version := each["metadata"]["resourceVersion"]) not in self._known_secrets:
+                    self.file.secrets.add(secrets_of(each))
+                    self._known_secrets.add(version)
+
     def start(self) -> None:
+        self._learn_secrets()
         own = isolation.copies(self.manifests, self.kubectl.namespace, self._namespaced_kinds())
         self.kubectl.create(*own)
         if self.ports:
@@ -196,6 +210,7 @@ class Deployed(System):
 
     def _lines(self, *which: str) -> dict[str, list[bytes]]:
         """By part. Each line begins with its time."""
+        self._learn_secrets()
         parts = {pod.name: part for part in self.parts for pod in self.pods.of(part)}
         found: dict[str, list[bytes]] = {}
         options = "--all-containers", "--prefix", "--timestamps", "--ignore-errors"

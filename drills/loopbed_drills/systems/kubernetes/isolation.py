@@ -135,7 +135,7 @@ def _copy_of(given: Object, manifests: Manifests, namespace: str) -> Object:
             _admit_probes(own.setdefault("spec", {}))
         case "Secret":  # an error would quote it as it is sent
             text = own.pop("stringData").items()
-            own["data"] |= {k: base64.b64encode(str(v).encode()).decode() for k, v in text}
+            own["data"] |= {k: base64.b64encode((v or "").encode()).decode() for k, v in text}
         case "RoleBinding":
             for subject in own.get("subjects") or []:
                 if subject.get("namespace") in _namespaces(manifests):

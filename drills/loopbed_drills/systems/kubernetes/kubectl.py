@@ -23,6 +23,8 @@ Object = dict[str, Any]
 _TO_ANSWER = 15
 #: Its own log, and its warnings.
 _CHATTER = re.compile(r"[IWE]\d{4} |Warning: ")
+#: Of a file that it cannot read, and whose secrets are therefore not known.
+_QUOTATION = re.compile(r" in '\{.*|(?<=unknown anchor) '.*|(?<=invalid map key).*| `.*` as a !!.*")
 
 
 def kubeconfig() -> str:
@@ -64,8 +66,7 @@ class Kubectl:
 
     def failure(self, said: str) -> InfrastructureError:
         lines = [each for each in self.secrets.hide(said).splitlines() if not _CHATTER.match(each)]
-        # It may quote a whole object, before the secrets in that are known.
-        cause = re.sub(r" in '\{.*", "", " ".join(" ".join(lines).split()))
+        cause = _QUOTATION.sub("", " ".join(" ".join(lines).split()))
         return InfrastructureError(f"kubectl failed: {cause.removeprefix('error: ')[:600]}")
 
     def run(self, *arguments: str, given: object = None, timeout: float = _TO_ANSWER) -> str:

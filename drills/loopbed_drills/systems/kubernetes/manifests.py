@@ -17,6 +17,8 @@ from loopbed_drills.words import variable_for
 
 KUSTOMIZATIONS = ("kustomization.yaml", "kustomization.yml", "Kustomization")
 _ENDINGS = (".yaml", ".yml", ".json")
+#: The annotations that make an object a hook, each with the occasions of a first install.
+_HOOKS = {"helm.sh/hook": "-install", "argocd.argoproj.io/hook": r"Sync\b"}
 
 
 class ServicePort(NamedTuple):
@@ -36,6 +38,8 @@ def _options(path: Path) -> list[str]:
         raise Invalid(f"there is no {quoted(path.name)} in {path.parent}")
     if any((folder / name).is_file() for name in KUSTOMIZATIONS):
         return [f"--kustomize={folder}"]
+    if (folder / "Chart.yaml").is_file():
+        raise Invalid(f"{path} is a Helm chart; render it first, with `helm template`")
     files = list(filter(is_manifest, sorted(path.iterdir()))) if path.is_dir() else [path]
     if not files:
         raise Invalid(f"there is no manifest in {path}; name the folder that holds them")
@@ -47,6 +51,12 @@ def _objects_in(text: str) -> Iterator[Object]:
     """kubectl prints one after another, each from the start of a line."""
     for found in map(json.loads, re.findall(r"(?ms)^\{.*?^\}", text)):
         yield from found["items"] if found["kind"] == "List" else [found]
+
+
+def _is_installed(given: Object) -> bool:
+    """A hook for another occasion is not, such as one that wipes the data at an uninstall."""
+    notes = (given.get("metadata") or {}).get("annotations") or {}
+    return all(re.search(own, str(notes[key])) for key, own in _HOOKS.items() if key in notes)
 
 
 def pod_spec(given: Object) -> Object | None:
@@ -71,7 +81,7 @@ def decoded(secret: Object) -> Iterator[tuple[str, str]]:
             yield key, base64.b64decode(value).decode()
 
 
-def _secrets_of(given: Object) -> Iterator[str]:
+def secrets_of(given: Object) -> Iterator[str]:
     if given["kind"] == "Secret":
         values = [*dict(decoded(given)).values(), *(given.get("stringData") or {}).values()]
         yield from found_in([*values, *(given.get("data") or {}).values()], is_secret=True)
@@ -80,6 +90,12 @@ def _secrets_of(given: Object) -> Iterator[str]:
     for container in containers_of(pod_spec(given)):
         yield from found_in({e.get("name"): e.get("value") for e in container.get("env") or []})
         yield from found_in([*(container.get("command") or []), *(container.get("args") or [])])
+
+
+def _check_is_text(secret: object, values: Object) -> None:
+    """The cluster would refuse it, and YAML may have changed it, as it does 0123."""
+    for key in (each for each in values if not isinstance(values[each], str | None)):
+        raise Invalid(f"{quoted(key)} of the Secret {quoted(secret)} is no text; put it in quotes")
 
 
 def _time_to_be_ready(spec: Object) -> float:
@@ -119,6 +135,17 @@ class Workload(NamedTuple):
         one = self.time_to_be_ready + self.pod.get("terminationGracePeriodSeconds", 30)
         return float(self.replicas * (one + 10))
 
+    @property
+    def why_no_rollout(self) -> str:
+        """What keeps `kubectl rollout restart` from replacing all of its pods."""
+        strategy = self.spec.get("updateStrategy") or {}
+        causes = {
+            "is paused": self.spec.get("paused"),
+            "has the `updateStrategy` OnDelete": strategy.get("type") == "OnDelete",
+            "has a `partition`": (strategy.get("rollingUpdate") or {}).get("partition"),
+        }
+        return next((f"{self.name} {cause}" for cause, holds in causes.items() if holds), "")
+
     def is_behind(self, service: Object) -> bool:
         selector = service["spec"].get("selector") or {}
         labels = (self.spec["template"].get("metadata") or {}).get("labels") or {}
@@ -133,7 +160,8 @@ class Manifests:
         (kubectl := Kubectl(secrets=secrets)).words()
         try:
             for path in paths:
-                self.objects += _objects_in(kubectl.run(*unchanged, *_options(path), timeout=60))
+                text = kubectl.run(*unchanged, *_options(path), timeout=60)
+                self.objects += filter(_is_installed, _objects_in(text))
         except (InfrastructureError, OSError) as error:
             raise Invalid(str(error)) from None
         self.workloads: dict[str, Workload] = {}
@@ -141,11 +169,15 @@ class Manifests:
         for each in self.objects:
             kind, name = each["kind"], (each.get("metadata") or {}).get("name")
             try:
-                secrets.add(_secrets_of(each))
+                secrets.add(secrets_of(each))
                 if kind in ("Deployment", "StatefulSet"):
                     self._add_workload(each)
                 elif kind == "Service":
                     list(self._ports_of(each))
+                elif kind == "Secret":
+                    _check_is_text(name, each.get("stringData") or {})
+            except Invalid:
+                raise
             except (LookupError, TypeError, AttributeError, ValueError):
                 advice = "`kubectl apply --dry-run=server` tells what it lacks"
                 raise Invalid(f"the {kind} {quoted(name)} is not whole; {advice}") from None
@@ -154,7 +186,8 @@ class Manifests:
                 raise Invalid(cause if name else f"a {kind} has no name")
             seen.add((kind, name))
         if not self.workloads:
-            raise Invalid("there is no Deployment or StatefulSet with pods in them")
+            advice = "; if they are in subfolders, name those" * any(map(Path.is_dir, paths))
+            raise Invalid(f"there is no Deployment or StatefulSet with pods in them{advice}")
 
     def of(self, *kinds: str) -> list[Object]:
         return [each for each in self.objects if each["kind"] in kinds]

@@ -77,15 +77,21 @@ class Pod:
         return max((int(each["restartCount"]) for each in self._containers), default=0)
 
     @property
+    def last_crash(self) -> str:
+        """Of a container that is not ready again."""
+        for each in (each for each in self._containers if not each["ready"]):
+            if ending := each["state"].get("terminated") or each["lastState"].get("terminated"):
+                return f"its container {each['name']} ended with code {ending['exitCode']}"
+        return ""
+
+    @property
     def why_hopeless(self) -> str:
         for each in self._containers:
             waiting = each["state"].get("waiting", {})
             if _HOPELESS.fullmatch(reason := waiting.get("reason", "")):
                 return f"{reason}, for the image {each['image']}: {waiting.get('message', '')}"
-            if each["restartCount"] >= _CRASHES and not each["ready"]:
-                code = each["lastState"].get("terminated", {}).get("exitCode")
-                return f"its container {each['name']} keeps ending, with code {code}"
-        return ""
+        is_looping = self.restarts >= _CRASHES and self.last_crash
+        return f"{self.last_crash}, again and again" if is_looping else ""
 
 
 class Pods:
