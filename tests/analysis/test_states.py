@@ -370,6 +370,7 @@ def test_names_are_kept_as_they_are_written_also_in_a_stored_run():
         "mine.yaml",
         "--on=sim",
         "--set=events.Mend it=6h",
+        "--seed=1",
         "--precision=4%",
         "--tolerance=15%",
         "--out=run",
@@ -447,6 +448,6 @@ def test_it_is_swept_solved_and_has_sensitivities():
 
 
 def test_the_report_has_the_diagram_and_the_curves():
-    assert cli("run", "standby", "--on=sim", "--cycles=3000", "--out=run").returncode in (0, 3)
+    assert cli("run", "standby", "--on=sim", "--cycles=3000", "--seed=1", "--out=run").returncode == 3
     page = Path("run/report.html").read_text()
     assert all(each in page for each in ("The diagram", "Time in each state", "R(t)", "A(t)"))
