@@ -448,6 +448,8 @@ def test_it_is_swept_solved_and_has_sensitivities():
 
 
 def test_the_report_has_the_diagram_and_the_curves():
-    assert cli("run", "standby", "--on=sim", "--cycles=3000", "--seed=1", "--out=run").returncode == 3
+    assert (
+        cli("run", "standby", "--on=sim", "--cycles=3000", "--seed=1", "--out=run").returncode == 3
+    )
     page = Path("run/report.html").read_text()
     assert all(each in page for each in ("The diagram", "Time in each state", "R(t)", "A(t)"))
