@@ -6,7 +6,6 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from loopbed_analysis.predicting.prediction import Prediction, predict_point
 from loopbed_analysis.predicting.tails import Tail
@@ -14,17 +13,10 @@ from loopbed_core.distributions.plain import Distribution
 from loopbed_core.distributions.syntax import SIZES
 from loopbed_core.errors import InputError, Invalid
 from loopbed_core.models.spec import Kind, Spec
-from loopbed_core.scenarios.scenario import Point, assign, make_spec
+from loopbed_core.scenarios.scenario import Point, assign, look_up, make_spec
 from loopbed_core.units import parse_duration, parse_number, parse_probability
 
 _SMALLEST_STEP, _MOST_STEPS = 2.0**-40, 5
-
-
-def _written(point: Point, key: str) -> Any:
-    found: Any = point.written
-    for part in key.split("."):
-        found = found.get(part) if isinstance(found, Mapping) else None
-    return found
 
 
 @dataclass(frozen=True)
@@ -52,7 +44,7 @@ class Knob:
     @property
     def value(self) -> float | None:
         """None if it is now a word, such as `never`."""
-        written = _written(self.point, self.key)
+        written = look_up(self.point.written, self.key)
         if written is None and self.key in self.point.spec.numbers:
             return self.point.spec.numbers[self.key][1]
         if written is None:
@@ -66,7 +58,7 @@ class Knob:
 
 def find_knob(model: str, point: Point, key: str) -> Knob | None:
     """Unless the model says what kind of number a key takes, offering it some finds that out."""
-    known, value = point.spec.numbers.get(key), _written(point, key)
+    known, value = point.spec.numbers.get(key), look_up(point.written, key)
     if isinstance(value, Mapping):  # a distribution is turned by its size
         key += "." + next((size for size in SIZES if size in value), "")
     if key.endswith(".") or isinstance(value, list):
@@ -84,7 +76,7 @@ def find_knob(model: str, point: Point, key: str) -> Knob | None:
 
 def knobs(model: str, point: Point) -> Iterator[Knob]:
     for key in point.spec.numbers or type(point.spec).model_fields:
-        value = _written(point, key)
+        value = look_up(point.written, key)
         parts = [part for part in value if part != "dist"] if isinstance(value, Mapping) else []
         for name in [key if part in SIZES else f"{key}.{part}" for part in parts] or [key]:
             if knob := find_knob(model, point, name):

@@ -166,5 +166,5 @@ class _Search:
 
 
 def solve(knob: Knob, target: Target) -> Solution:
-    """The solution nearest to the key's present value, or else the best that can be reached."""
+    """The first solution outwards from the key's present value, or else the best there is."""
     return _Search(knob, target).run()

@@ -91,6 +91,13 @@ def located(document: Document, choices: Mapping[str, int]) -> Iterator[None]:
         raise document.error(problem) from None
 
 
+def look_up(data: Any, key: str) -> Any:
+    """The value of a dotted key; None if there is none."""
+    for part in key.split("."):
+        data = data.get(part) if isinstance(data, Mapping) else None
+    return data
+
+
 def assign(data: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key such as `lifetime.mean`. Mappings on the way are copied, not changed."""
     *parents, last = key.split(".")
@@ -194,9 +201,7 @@ def _months(value: object, key: str = "") -> Iterator[str]:
 
 def _lost_shape(data: dict[str, Any], key: str, values: list[Any]) -> Iterator[str]:
     """A note, if bare durations are about to take the place of a distribution."""
-    found: Any = data
-    for part in key.split("."):
-        found = found.get(part) if isinstance(found, dict) else None
+    found = look_up(data, key)
     if isinstance(found, dict) and all(isinstance(each, str) for each in values):
         for size in (each for each in SIZES if each in found):
             cause = "a bare duration replaces the whole distribution"

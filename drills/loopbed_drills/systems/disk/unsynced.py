@@ -146,6 +146,8 @@ class Unsynced:
         In a file that others share, only those after the others' last.
         """
         self.write_back(now - WRITEBACK)
+        if not self:
+            return
         links = Counter(_keys_beneath(folder))
         for key, file in list(self._files.items()):
             own = []

@@ -118,8 +118,7 @@ class Deployed(System):
             cause = next(self._why_hopeless(warnings), "")
             if not cause and waited > (least if warnings else max(least, self.startup)):
                 cause = f"{', '.join(left)} did not get ready in {format_duration(waited, 2)}"
-                restarted = (pod for pod in self.pods if pod.restarts and pod.last_crash)
-                crashes = (f"{pod.name}: {pod.last_crash}" for pod in restarted)
+                crashes = (f"{p.name}: {crash}" for p in self.pods if (crash := p.last_crash()))
                 signs = [*crashes, *(text.strip() for _, text in warnings)]
                 cause += "".join(f" ({text})" for text in signs[:1])
                 cause += "; if it needs longer, give the system file a `startup`"

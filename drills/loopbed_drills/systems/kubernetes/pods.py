@@ -76,11 +76,11 @@ class Pod:
     def restarts(self) -> int:
         return max((int(each["restartCount"]) for each in self._containers), default=0)
 
-    @property
-    def last_crash(self) -> str:
-        """Of a container that is not ready again."""
-        for each in (each for each in self._containers if not each["ready"]):
-            if ending := each["state"].get("terminated") or each["lastState"].get("terminated"):
+    def last_crash(self, restarts: int = 1) -> str:
+        """Of a container that has had so many restarts, and is not ready again."""
+        for each in self._containers:
+            ending = each["state"].get("terminated") or each["lastState"].get("terminated")
+            if ending and each["restartCount"] >= restarts and not each["ready"]:
                 return f"its container {each['name']} ended with code {ending['exitCode']}"
         return ""
 
@@ -90,8 +90,7 @@ class Pod:
             waiting = each["state"].get("waiting", {})
             if _HOPELESS.fullmatch(reason := waiting.get("reason", "")):
                 return f"{reason}, for the image {each['image']}: {waiting.get('message', '')}"
-        is_looping = self.restarts >= _CRASHES and self.last_crash
-        return f"{self.last_crash}, again and again" if is_looping else ""
+        return f"{crash}, again and again" if (crash := self.last_crash(_CRASHES)) else ""
 
 
 class Pods:
